@@ -1,0 +1,153 @@
+//! Expands rules into a network.
+
+use super::MAX_EXPANDED_ITEMS;
+use super::network::{Edge, Label, Network};
+use super::syntax::{Expression, Grammar, Kind, Source, excerpt};
+use crate::error::Result;
+
+pub(super) fn compile(source: Source, grammar: &Grammar) -> Result<Network> {
+    let mut compiler =
+        Compiler { source, grammar, outgoing: Vec::new(), active: Vec::new(), items: 0 };
+    let (start, end) = (compiler.state(), compiler.state());
+    let place = Place { from: start, to: end, log_weight: 0.0, depth: 0, first_tail_rule: 0 };
+    compiler.expand(&grammar.root, place)?;
+    Ok(Network { start, end, outgoing: compiler.outgoing, tags: grammar.tags.clone() })
+}
+
+/// Where an expression goes. It adds no edge into `from` or out of `to`, so alternatives can
+/// share both.
+#[derive(Clone, Copy)]
+struct Place {
+    from: usize,
+    to: usize,
+    /// Paid on leaving `from`.
+    log_weight: f64,
+    depth: usize,
+    /// The active rules from this index on have nothing left to match after the expression.
+    first_tail_rule: usize,
+}
+
+struct ActiveRule {
+    rule: usize,
+    entry: usize,
+}
+
+struct Compiler<'a> {
+    source: Source<'a>,
+    grammar: &'a Grammar,
+    outgoing: Vec<Vec<Edge>>,
+    /// The rules being expanded, outermost first.
+    active: Vec<ActiveRule>,
+    items: usize,
+}
+
+impl Compiler<'_> {
+    fn expand(&mut self, expression: &Expression, place: Place) -> Result<()> {
+        let place = Place { depth: place.depth + 1, ..place };
+        self.check_limits(expression.offset, place.depth)?;
+        match &expression.kind {
+            Kind::Word(word) => self.cross(place, Label::Word(*word)),
+            Kind::Reference(rule) => self.reference(*rule, expression.offset, place)?,
+            Kind::Sequence(items) => self.sequence(items, place)?,
+            Kind::Alternatives(items) => {
+                for (log_weight, item) in items {
+                    self.expand(
+                        item,
+                        Place { log_weight: place.log_weight + log_weight, ..place },
+                    )?;
+                }
+            }
+            Kind::Optional(item) => {
+                self.expand(item, place)?;
+                self.cross(place, Label::Epsilon);
+            }
+            Kind::Repeated { item, at_least_once } => self.repeat(item, *at_least_once, place)?,
+            Kind::Tagged { item, tag } => {
+                let inside = self.span(place, Some(*tag));
+                self.expand(item, inside)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn sequence(&mut self, items: &[Expression], mut place: Place) -> Result<()> {
+        let Some((last, leading)) = items.split_last() else {
+            self.cross(place, Label::Epsilon);
+            return Ok(());
+        };
+        for item in leading {
+            let to = self.state();
+            self.expand(item, Place { to, first_tail_rule: self.active.len(), ..place })?;
+            place = Place { from: to, log_weight: 0.0, ..place };
+        }
+        self.expand(last, place)
+    }
+
+    fn repeat(&mut self, item: &Expression, at_least_once: bool, place: Place) -> Result<()> {
+        let (from, to) = (self.state(), self.state());
+        self.cross(Place { to: from, ..place }, Label::Epsilon);
+        let first_tail_rule = self.active.len();
+        self.expand(item, Place { from, to, log_weight: 0.0, first_tail_rule, ..place })?;
+        self.link(to, from, Label::Epsilon);
+        // Leaving `*` from the top of the loop needs no bypass, and lets the loop shrink to a state.
+        self.link(if at_least_once { to } else { from }, place.to, Label::Epsilon);
+        Ok(())
+    }
+
+    fn reference(&mut self, rule: usize, offset: usize, place: Place) -> Result<()> {
+        let definition = &self.grammar.rules[rule];
+        match self.active.iter().position(|active| active.rule == rule) {
+            None => {
+                let inside = self.span(place, None);
+                self.active.push(ActiveRule { rule, entry: inside.from });
+                self.expand(&definition.body, inside)?;
+                self.active.pop();
+            }
+            Some(index) if index >= place.first_tail_rule => {
+                self.cross(Place { to: self.active[index].entry, ..place }, Label::Epsilon);
+            }
+            Some(_) => {
+                let message = format!(
+                    "<{}> refers to itself with more to follow, and only right recursion is \
+                     supported; put the reference last, or repeat with `*` or `+`",
+                    excerpt(&definition.name)
+                );
+                return Err(self.source.fault(offset, message));
+            }
+        }
+        Ok(())
+    }
+
+    /// Brackets `place` with the marks of a span, and returns the place between them.
+    fn span(&mut self, place: Place, tag: Option<usize>) -> Place {
+        let (from, to) = (self.state(), self.state());
+        self.cross(Place { to: from, ..place }, Label::Open { span: from, tag });
+        self.link(to, place.to, Label::Close { span: from });
+        Place { from, to, log_weight: 0.0, ..place }
+    }
+
+    fn check_limits(&mut self, offset: usize, depth: usize) -> Result<()> {
+        self.items += 1;
+        if self.items > MAX_EXPANDED_ITEMS {
+            let message = format!(
+                "the grammar expands to more than {MAX_EXPANDED_ITEMS} items; shorten it, or \
+                 refer to large rules in fewer places"
+            );
+            return Err(self.source.fault(offset, message));
+        }
+        self.source.check_depth(offset, depth)
+    }
+
+    fn state(&mut self) -> usize {
+        self.outgoing.push(Vec::new());
+        self.outgoing.len() - 1
+    }
+
+    fn cross(&mut self, Place { from, to, log_weight, .. }: Place, label: Label) {
+        self.outgoing[from].push(Edge { from, to, label, log_weight });
+    }
+
+    fn link(&mut self, from: usize, to: usize, label: Label) {
+        self.outgoing[from].push(Edge { from, to, label, log_weight: 0.0 });
+    }
+}

@@ -1,0 +1,106 @@
+//! Reads the meaning of a sentence off the tags along its path.
+
+use super::Meaning;
+use super::network::{Label, Network};
+use super::syntax::Tag;
+
+/// A span's mark on some path, linked to the mark before it.
+struct Mark {
+    label: Label,
+    /// The number of words before it.
+    position: usize,
+    previous: Option<usize>,
+}
+
+pub(super) fn interpret(
+    network: &Network,
+    words: &[usize],
+    vocabulary: &[String],
+) -> Option<Meaning> {
+    let mut meaning = Meaning::default();
+    let mut open = Vec::new();
+    for (label, position) in preferred_path(network, words)? {
+        match label {
+            Label::Open { span, tag } => open.push((span, tag, position)),
+            Label::Close { span } => {
+                while let Some((closed, tag, first)) = open.pop() {
+                    if let Some(tag) = tag {
+                        apply(
+                            &network.tags[tag],
+                            &words[first..position],
+                            vocabulary,
+                            &mut meaning,
+                        )?;
+                    }
+                    if closed == span {
+                        break;
+                    }
+                }
+            }
+            Label::Word(_) | Label::Epsilon => {}
+        }
+    }
+    Some(meaning)
+}
+
+/// The marks on the first path that spells `words`, each with its position.
+///
+/// All paths advance together in order of preference, and only the first to reach a state at a
+/// position goes on, so ambiguity costs no backtracking.
+fn preferred_path(network: &Network, words: &[usize]) -> Option<Vec<(Label, usize)>> {
+    let mut marks: Vec<Mark> = Vec::new();
+    let mut visited_at = vec![usize::MAX; network.outgoing.len()];
+    let mut pending = vec![(Label::Epsilon, network.start, None)];
+    for position in 0..=words.len() {
+        let mut advanced = Vec::new();
+        while let Some((label, state, mut last)) = pending.pop() {
+            if let Label::Word(word) = label {
+                if words.get(position) == Some(&word) {
+                    advanced.push((Label::Epsilon, state, last));
+                }
+                continue;
+            }
+            if std::mem::replace(&mut visited_at[state], position) == position {
+                continue;
+            }
+            if !matches!(label, Label::Epsilon) {
+                marks.push(Mark { label, position, previous: last });
+                last = Some(marks.len() - 1);
+            }
+            if state == network.end && position == words.len() {
+                let backwards = std::iter::successors(last, |&mark| marks[mark].previous);
+                let mut path: Vec<_> =
+                    backwards.map(|mark| (marks[mark].label, marks[mark].position)).collect();
+                path.reverse();
+                return Some(path);
+            }
+            let edges = network.outgoing[state].iter().rev();
+            pending.extend(edges.map(|edge| (edge.label, edge.to, last)));
+        }
+        pending.extend(advanced.into_iter().rev());
+    }
+    None
+}
+
+/// `None` if the vocabulary lacks one of the words.
+fn apply(tag: &Tag, words: &[usize], vocabulary: &[String], meaning: &mut Meaning) -> Option<()> {
+    match tag {
+        Tag::DefaultIntent(name) => {
+            meaning.intent.get_or_insert_with(|| name.clone());
+        }
+        Tag::Set { value: None, .. } if words.is_empty() => {}
+        Tag::Set { slot, value } => {
+            let value = value.clone().or_else(|| spell(words, vocabulary))?;
+            match slot {
+                Some(slot) => meaning.slots.insert(slot.clone(), value),
+                None => meaning.intent.replace(value),
+            };
+        }
+    }
+    Some(())
+}
+
+fn spell(words: &[usize], vocabulary: &[String]) -> Option<String> {
+    let spelled = words.iter().map(|&word| vocabulary.get(word).map(String::as_str));
+    Some(spelled.collect::<Option<Vec<_>>>()?.join(" "))
+}

@@ -1,0 +1,47 @@
+//! Phrase lists: one sentence a line.
+
+use std::collections::HashSet;
+
+use super::lexer::has_header;
+use super::syntax::{Expression, Grammar, Source};
+use super::vocabulary::Vocabulary;
+use crate::error::Result;
+
+/// Any sign of JSGF counts, so that a broken grammar is reported as one and not as unknown words.
+pub(super) fn is_phrase_list(source: Source) -> bool {
+    let is_jsgf = |line: &str| {
+        line.contains(['<', '=', ';']) || line.starts_with("//") || line.starts_with("/*")
+    };
+    !has_header(source.text) && !lines(source).any(is_jsgf)
+}
+
+pub(super) fn parse(source: Source, vocabulary: &Vocabulary) -> Result<Grammar> {
+    let mut seen = HashSet::new();
+    let mut phrases = Vec::new();
+    for line in lines(source) {
+        let words = vocabulary.phrase(line).map_err(|word| {
+            source.fault(source.offset_of(word), vocabulary.explain_unknown(word))
+        })?;
+        if seen.insert(words.clone()) {
+            phrases.push(Expression::phrase(source.offset_of(line), &words));
+        }
+    }
+    if phrases.is_empty() {
+        return Err(source.fault(0, "the grammar is empty; write one phrase a line, or JSGF rules"));
+    }
+    let root = Expression::any_of(source, 0, phrases)?;
+    Ok(Grammar { root, rules: Vec::new(), tags: Vec::new() })
+}
+
+fn lines(source: Source<'_>) -> impl Iterator<Item = &str> {
+    let lines = source.text.split(['\n', '\r']);
+    lines.map(|line| without_comment(line).trim()).filter(|line| !line.is_empty())
+}
+
+/// A `#` inside a word, as in `c#`, starts no comment.
+fn without_comment(line: &str) -> &str {
+    line.match_indices('#')
+        .map(|(offset, _)| &line[..offset])
+        .find(|before| before.chars().next_back().is_none_or(char::is_whitespace))
+        .unwrap_or(line)
+}

@@ -1,0 +1,158 @@
+//! The parsed form of a grammar, and faults located in its text.
+
+use super::{MAX_DEPTH, MAX_TEXT_BYTES};
+use crate::error::{Error, Result};
+
+/// Names are cut to this many characters in messages and in the search for a near one.
+const NAME_CHARACTERS: usize = 64;
+
+/// Rules, and the expression at which sentences begin.
+pub(super) struct Grammar {
+    pub root: Expression,
+    /// Indexed by [`Kind::Reference`].
+    pub rules: Vec<Rule>,
+    /// Indexed by [`Kind::Tagged`].
+    pub tags: Vec<Tag>,
+}
+
+pub(super) struct Rule {
+    pub name: String,
+    pub body: Expression,
+}
+
+pub(super) struct Expression {
+    /// The byte of the source at which it starts.
+    pub offset: usize,
+    pub kind: Kind,
+    height: usize,
+}
+
+pub(super) enum Kind {
+    Word(usize),
+    Reference(usize),
+    /// Empty for `<NULL>`.
+    Sequence(Vec<Expression>),
+    /// Each with its log weight. Empty for `<VOID>`.
+    Alternatives(Vec<(f64, Expression)>),
+    Optional(Box<Expression>),
+    Repeated {
+        item: Box<Expression>,
+        at_least_once: bool,
+    },
+    Tagged {
+        item: Box<Expression>,
+        tag: usize,
+    },
+}
+
+/// What passing through a tagged item does to the meaning.
+#[derive(Clone, Debug)]
+pub(super) enum Tag {
+    /// Sets a slot or the intent to `value`, or without one to the item's words.
+    Set { slot: Option<String>, value: Option<String> },
+    /// Sets the intent unless another tag has.
+    DefaultIntent(String),
+}
+
+impl Expression {
+    /// Refuses a tree so tall that walking or dropping it could overflow the stack.
+    pub fn new(source: Source, offset: usize, kind: Kind) -> Result<Self> {
+        let below = match &kind {
+            Kind::Word(_) | Kind::Reference(_) => None,
+            Kind::Sequence(items) => items.iter().map(|item| item.height).max(),
+            Kind::Alternatives(items) => items.iter().map(|(_, item)| item.height).max(),
+            Kind::Optional(item) | Kind::Repeated { item, .. } | Kind::Tagged { item, .. } => {
+                Some(item.height)
+            }
+        };
+        let height = below.unwrap_or(0) + 1;
+        source.check_depth(offset, height)?;
+        Ok(Self { offset, kind, height })
+    }
+
+    pub fn phrase(offset: usize, words: &[usize]) -> Self {
+        let leaf = |&word| Self { offset, kind: Kind::Word(word), height: 1 };
+        match words {
+            [word] => leaf(word),
+            _ => Self { offset, kind: Kind::Sequence(words.iter().map(leaf).collect()), height: 2 },
+        }
+    }
+
+    /// Equally likely alternatives.
+    pub fn any_of(source: Source, offset: usize, items: Vec<Self>) -> Result<Self> {
+        let log_weight = -(items.len() as f64).ln();
+        let items = items.into_iter().map(|item| (log_weight, item)).collect();
+        Self::new(source, offset, Kind::Alternatives(items))
+    }
+}
+
+/// Grammar text within the size limit, without its byte-order mark.
+#[derive(Clone, Copy)]
+pub(super) struct Source<'a> {
+    pub text: &'a str,
+}
+
+impl<'a> Source<'a> {
+    pub fn new(text: &'a str) -> Result<Self> {
+        let source = Self { text: text.trim_start_matches('\u{feff}') };
+        if text.len() > MAX_TEXT_BYTES {
+            let message = format!(
+                "the grammar has {} bytes and the limit is {MAX_TEXT_BYTES}; shorten it",
+                text.len()
+            );
+            return Err(source.fault(0, message));
+        }
+        Ok(source)
+    }
+
+    /// The byte at which `part`, a slice of the text, starts.
+    pub fn offset_of(self, part: &str) -> usize {
+        part.as_ptr().addr() - self.text.as_ptr().addr()
+    }
+
+    /// Line and column, both from 1. LF, CRLF and CR each end a line.
+    pub fn locate(self, offset: usize) -> (usize, usize) {
+        let before = &self.text[..offset];
+        let breaks = before.matches(['\n', '\r']).count() - before.matches("\r\n").count();
+        let column = before.chars().rev().take_while(|c| !matches!(c, '\n' | '\r')).count();
+        (breaks + 1, column + 1)
+    }
+
+    pub fn fault(self, offset: usize, message: impl Into<String>) -> Error {
+        let (line, column) = self.locate(offset);
+        Error::Grammar { line, column, message: message.into() }
+    }
+
+    pub fn check_depth(self, offset: usize, depth: usize) -> Result<()> {
+        if depth <= MAX_DEPTH {
+            return Ok(());
+        }
+        let message = format!(
+            "groups, operators and rule references nest more than {MAX_DEPTH} deep; flatten them"
+        );
+        Err(self.fault(offset, message))
+    }
+}
+
+/// A name cut short and with control characters escaped, so that a message can hold it.
+pub(super) fn excerpt(name: &str) -> String {
+    let mut shown = String::new();
+    for (index, character) in name.chars().enumerate() {
+        match character {
+            _ if index == NAME_CHARACTERS => return shown + "…",
+            _ if character.is_control() => shown.extend(character.escape_default()),
+            _ => shown.push(character),
+        }
+    }
+    shown
+}
+
+/// The first of the candidates fewest edits away from `name`, ignoring case.
+pub(super) fn nearest<'a>(
+    name: &str,
+    candidates: impl Iterator<Item = &'a str>,
+) -> Option<&'a str> {
+    let key = |name: &str| excerpt(name).to_lowercase();
+    let name = key(name);
+    candidates.min_by_key(|candidate| strsim::osa_distance(&name, &key(candidate)))
+}
