@@ -9,6 +9,7 @@ import threading
 import numpy as np
 import pytest
 import soundfile as sf
+
 from stentor import _audio
 from stentor._audio import as_samples, audio_files, read_audio, write_audio
 from stentor._errors import AudioError

@@ -1,6 +1,7 @@
 import unicodedata
 
 import pytest
+
 from stentor import _text
 from stentor._corpus import Clip, read_corpus, split_words
 from stentor._errors import DataError, GrammarError, StentorWarning

@@ -3,6 +3,7 @@ import sys
 import numpy as np
 import pytest
 from scipy.signal import welch
+
 from stentor import _synthetic
 from stentor._errors import OptionError
 from stentor._synthetic import TEST_VOICES, TRAINING_VOICES, generated_noise, speak, workshop_noise

@@ -1,0 +1,61 @@
+"""Offline voice commands for loud places.
+
+import stentor
+
+model = stentor.train("commands/", noise=["workshop.wav"])
+model.save("workshop.stentor")
+print(stentor.load("workshop.stentor").recognize("heard.wav").text)
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from stentor._errors import (
+    AudioError,
+    DataError,
+    GrammarError,
+    ModelError,
+    OptionError,
+    StentorError,
+    StentorWarning,
+)
+
+if TYPE_CHECKING:
+    from stentor._model import Model, load
+    from stentor._parameters import TreeSettings
+    from stentor._recognizer import Recognizer
+    from stentor._results import NoisePath, NoiseSegment, Result, Word
+    from stentor._training import train
+
+__all__ = [
+    "AudioError",
+    "DataError",
+    "GrammarError",
+    "Model",
+    "ModelError",
+    "NoisePath",
+    "NoiseSegment",
+    "OptionError",
+    "Recognizer",
+    "Result",
+    "StentorError",
+    "StentorWarning",
+    "TreeSettings",
+    "Word",
+    "load",
+    "train",
+]
+
+
+def __getattr__(name: str) -> object:
+    # NumPy and the engine load on first use, so that `stentor --help` need not wait for them.
+    if name in __all__:
+        for home in ("_results", "_recognizer", "_model", "_training"):
+            module = importlib.import_module(f"stentor.{home}")
+            if hasattr(module, name):
+                return getattr(module, name)
+    raise AttributeError(f"module 'stentor' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,5 +1,9 @@
 """What can go wrong. Every message names the file, the cause and the remedy."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class StentorError(Exception):
     """Bad input of any kind."""
@@ -27,3 +31,14 @@ class OptionError(StentorError, ValueError):
 
 class StentorWarning(UserWarning):
     """Input that can be used, but probably gives worse results than it could."""
+
+
+@contextmanager
+def naming(path: object, kind: type[StentorError]) -> Iterator[None]:
+    """The engine knows no file names; this adds one to its errors of the given kind."""
+    try:
+        yield
+    except kind as error:
+        if not isinstance(path, str | os.PathLike):
+            raise
+        raise kind(f"{os.fspath(path)}: {error}") from None

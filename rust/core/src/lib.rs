@@ -1,0 +1,55 @@
+//! Offline voice commands for loud places: the decoding engine.
+//!
+//! ```no_run
+//! use std::sync::Arc;
+//! use stentor::{Model, Options, Recognizer};
+//!
+//! # let samples = [0.0; 16_000];
+//! let model = Arc::new(Model::load("workshop.stentor")?);
+//! let recognizer = Recognizer::new(model, &Options::default())?;
+//! println!("{}", recognizer.recognize(&samples, 16_000)?.text);
+//! # Ok::<(), stentor::Error>(())
+//! ```
+
+#![forbid(unsafe_code)]
+
+mod baum_welch;
+mod cache;
+mod combine;
+mod decoder;
+mod environment;
+mod error;
+mod features;
+mod grammar;
+mod graph;
+mod methods;
+mod mixture;
+mod model;
+mod noise;
+mod options;
+mod recognizer;
+mod search;
+mod simd;
+mod transcript;
+
+pub use combine::Combination;
+pub use error::{Error, Result};
+pub use methods::Method;
+pub use model::Model;
+pub use options::Options;
+pub use recognizer::Recognizer;
+pub use transcript::{NoisePath, NoiseSegment, Transcript, Word};
+
+/// The kernels behind training and the reference checks. They may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::baum_welch::{Topology, expect};
+    pub use crate::combine::Combiner;
+    pub use crate::features::{Analysis, Frame, FrontEnd, Settings};
+    pub use crate::grammar::{Meaning, WordGraph};
+    pub use crate::graph::{Graph, Node, WordHmms};
+    pub use crate::mixture::{Bank, Blocks, Mixtures, score_all};
+    pub use crate::model::{FORMAT, Parts, Tensor};
+    pub use crate::search::{NoiseStep, Step, Transitions, decode_table};
+    pub use crate::simd::is_vectorised;
+}

@@ -1,0 +1,43 @@
+//! The `stentor._core` module: a thin binding, with the GIL released around all real work.
+
+mod kernels;
+mod model;
+
+use pyo3::prelude::*;
+
+pyo3::import_exception!(stentor._errors, AudioError);
+pyo3::import_exception!(stentor._errors, GrammarError);
+pyo3::import_exception!(stentor._errors, ModelError);
+pyo3::import_exception!(stentor._errors, OptionError);
+
+fn raise(error: stentor::Error) -> PyErr {
+    let message = error.to_string();
+    match error {
+        stentor::Error::Audio(_) => AudioError::new_err(message),
+        stentor::Error::Model(_) => ModelError::new_err(message),
+        stentor::Error::Grammar { .. } => GrammarError::new_err(message),
+        _ => OptionError::new_err(message),
+    }
+}
+
+/// Settings and results cross the boundary as JSON, so that the core alone defines their fields.
+fn from_json<T: serde::de::DeserializeOwned>(text: &str) -> PyResult<T> {
+    serde_json::from_str(text).map_err(|error| {
+        let message = error.to_string();
+        OptionError::new_err(message.split(" at line ").next().unwrap_or_default().to_owned())
+    })
+}
+
+fn to_json(value: &impl serde::Serialize) -> String {
+    serde_json::to_string(value).expect("results have string keys")
+}
+
+#[pymodule]
+mod _core {
+    #[pymodule_export]
+    use super::kernels::{
+        Mixtures, combine, compile_graph, expect, features, is_vectorised, search,
+    };
+    #[pymodule_export]
+    use super::model::{Model, Recognizer, read_parts, write_parts};
+}

@@ -65,6 +65,14 @@ pub struct Meaning {
 }
 
 impl WordGraph {
+    /// The grammar in `text`, or without one any sequence of words.
+    pub fn of(text: Option<&str>, vocabulary: &[String]) -> Result<Self> {
+        text.map_or_else(
+            || Ok(Self::word_loop(vocabulary.len())),
+            |text| Self::parse(text, vocabulary),
+        )
+    }
+
     /// Any sequence of the first `words` words, all equally likely.
     pub fn word_loop(words: usize) -> Self {
         let log_weight = -(words as f64).ln();

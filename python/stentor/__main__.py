@@ -1,0 +1,3 @@
+from stentor._cli import main
+
+main()

@@ -1,0 +1,54 @@
+"""The `stentor` command. Each subcommand imports what it needs when it runs."""
+
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from stentor._cli import demo, inspect, recognize, train
+from stentor._cli.console import complain
+from stentor._errors import OptionError, StentorError
+
+app = typer.Typer(
+    help="Offline voice commands for loud places.",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(train.train)
+app.command()(train.add_noise)
+app.command()(recognize.recognize)
+app.command()(inspect.inspect)
+app.command()(demo.demo)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"stentor {version('stentor')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    """Exits with 0 on success, 1 on bad input and 2 on bad usage."""
+    warnings.showwarning = lambda message, *_, **__: complain("warning", message)
+    try:
+        app(prog_name="stentor")
+    except StentorError as error:
+        complain("error", error)
+        sys.exit(2 if isinstance(error, OptionError) else 1)
+    except BrokenPipeError:
+        # The reader has what it wanted; the interpreter must not flush into the pipe again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

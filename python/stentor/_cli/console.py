@@ -1,0 +1,40 @@
+"""Progress and complaints, all on standard error."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from stentor._types import Progress
+
+
+def tell(message: object) -> None:
+    print(message, file=sys.stderr)
+
+
+def complain(severity: str, message: object) -> None:
+    tell(f"stentor: {severity}: {message}")
+
+
+@contextmanager
+def progress_bars() -> Iterator[Progress | None]:
+    """One bar for each stage, if a person is watching."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = (*progress.Progress.get_default_columns()[:3], progress.TimeElapsedColumn())
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bars:
+        tasks: dict[str, progress.TaskID] = {}
+
+        def show(stage: str, done: int, total: int) -> None:
+            if stage not in tasks:
+                tasks[stage] = bars.add_task(stage)
+            bars.update(tasks[stage], completed=done, total=total)
+
+        yield show

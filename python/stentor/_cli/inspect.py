@@ -1,0 +1,42 @@
+"""`stentor inspect`."""
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import stentor
+from stentor._cli.options import ModelFile
+
+
+def inspect(
+    model: ModelFile,
+    audio: Annotated[
+        Path | None, Argument(metavar="[AUDIO]", help="A recording whose first 30 s to draw too.")
+    ] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="PICTURE", help="Draw the noise tree to this file.")
+    ] = None,
+) -> None:
+    """Show what a model holds.
+
+    \b
+    Examples:
+      stentor inspect workshop.stentor
+      stentor inspect workshop.stentor heard.wav --plot tree.png
+    """
+    from stentor._inspection import describe
+
+    if audio and not plot:
+        raise stentor.OptionError("a recording can only be drawn; add --plot PICTURE")
+    if plot and not find_spec("matplotlib"):
+        raise stentor.OptionError(
+            '--plot needs matplotlib; run pip install ".[plot]" in the checkout'
+        )
+    loaded = stentor.load(model)
+    print(*describe(loaded._parameters), sep="\n")
+    if plot:
+        from stentor._plots import plot_model
+
+        plot_model(loaded, audio, plot)

@@ -1,0 +1,25 @@
+"""Arguments and options that several subcommands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from stentor._errors import ModelError
+from stentor._methods import METHODS
+
+ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A .stentor file.")]
+Output = Annotated[Path, Option("--output", "-o", metavar="MODEL", help="The model to write.")]
+Seed = Annotated[int, Option(min=0, help="The same seed gives the same model.")]
+Method = Annotated[str, Option(metavar="NAME", help=f"One of {', '.join(METHODS)}.")]
+Json = Annotated[bool, Option("--json", help="Print one line of JSON for each result.")]
+Grammar = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="JSGF, or one phrase a line. Default: any sequence of words."),
+]
+
+
+def check_output(path: Path) -> None:
+    """Fails before the work that would be lost, not after it."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise ModelError(f"{path}: cannot write a model there; name a file in a folder that exists")

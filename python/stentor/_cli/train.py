@@ -1,0 +1,106 @@
+"""`stentor train` and `stentor add-noise`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import stentor
+from stentor._cli.console import progress_bars, tell
+from stentor._cli.options import ModelFile, Output, Seed, check_output
+
+
+def train(
+    data: Annotated[
+        Path,
+        Argument(
+            metavar="DATA",
+            help="A folder with one subfolder for each transcript, or a table of audio and text.",
+        ),
+    ],
+    output: Output,
+    noise: Annotated[
+        list[Path] | None, Option(metavar="AUDIO", help="The site's noise alone. May be repeated.")
+    ] = None,
+    methods: Annotated[
+        list[str] | None,
+        Option("--for", metavar="METHOD", help="A method to support, or all. May be repeated."),
+    ] = None,
+    rate: Annotated[
+        int | None, Option(min=1, metavar="HZ", help="Default: the clips', up to 16000.")
+    ] = None,
+    frame_ms: Annotated[float | None, Option(metavar="MS", help="Default: 32.")] = None,
+    bands: Annotated[int | None, Option(min=1, metavar="N", help="Mel bands. Default: 24.")] = None,
+    cepstra: Annotated[int | None, Option(min=1, metavar="N", help="With c0. Default: 18.")] = None,
+    seed: Seed = 0,
+) -> None:
+    """Learn commands from recordings.
+
+    \b
+    Examples:
+      stentor train commands/ --noise workshop.wav -o workshop.stentor
+      stentor train takes.tsv -o words.stentor
+    """
+    check_output(output)
+    with progress_bars() as progress:
+        model = stentor.train(
+            data,
+            noise=noise or (),
+            methods=methods or "auto",
+            rate=rate,
+            frame_ms=frame_ms,
+            bands=bands,
+            cepstra=cepstra,
+            seed=seed,
+            progress=progress,
+        )
+    model.save(output)
+    tell(f"Wrote {output}: {len(model.words)} words at {model.rate} Hz.")
+
+
+def add_noise(
+    model: ModelFile,
+    audio: Annotated[list[Path], Argument(metavar="AUDIO...", help="The site's noise alone.")],
+    output: Output,
+    noise_states: Annotated[
+        int | None, Option(min=1, metavar="N", help="States of the flat noise HMM.")
+    ] = None,
+    layers: Annotated[int | None, Option(metavar="N", help="Of the tree. Default: 3.")] = None,
+    durations: Annotated[
+        list[float] | None,
+        Option(
+            "--duration", metavar="S", help="Mean segment of a layer; once for each, top first."
+        ),
+    ] = None,
+    branching: Annotated[int | None, Option(metavar="N", help="States a node. Default: 5.")] = None,
+    gaussians: Annotated[int | None, Option(metavar="N", help="Most a state. Default: 2.")] = None,
+    full_covariance: Annotated[bool, Option(help="Segment with full covariances.")] = False,
+    margin_frames: Annotated[
+        int | None, Option(metavar="N", help="BIC's ε: the shortest segment.")
+    ] = None,
+    penalty: Annotated[float | None, Option(metavar="X", help="BIC's λ. Default: 1.")] = None,
+    seed: Seed = 0,
+) -> None:
+    """Fit a model to a site, from a minute of its noise. No speech is needed.
+
+    \b
+    Example:
+      stentor add-noise words.stentor kitchen.wav -o kitchen.stentor
+    """
+    check_output(output)
+    settings: dict[str, Any] = {
+        "layers": layers,
+        "durations": durations or None,
+        "branching": branching,
+        "gaussians": gaussians,
+        "full_covariance": full_covariance,
+        "margin_frames": margin_frames,
+        "penalty": penalty,
+    }
+    tree = stentor.TreeSettings(**{k: value for k, value in settings.items() if value is not None})
+    with progress_bars() as progress:
+        fitted = stentor.load(model).add_noise(
+            *audio, noise_states=noise_states, tree=tree, seed=seed, progress=progress
+        )
+    fitted.save(output)
+    tell(f"Wrote {output}.")

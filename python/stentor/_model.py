@@ -1,0 +1,83 @@
+"""A trained model, as users hold it."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from functools import cached_property
+
+from numpy.typing import ArrayLike
+
+from stentor import _core
+from stentor._errors import ModelError, naming
+from stentor._parameters import Parameters, TreeSettings
+from stentor._parts import pack, unpack
+from stentor._recognizer import Recognizer
+from stentor._results import Result
+from stentor._types import PathLike, Progress
+
+
+class Model:
+    """Words, and optionally a site's noise. It never changes; `train` and `load` make one."""
+
+    def __init__(self, parameters: Parameters, engine: _core.Model | None = None) -> None:
+        self._parameters = parameters
+        self._engine = engine or _core.Model(*pack(parameters))
+
+    def __repr__(self) -> str:
+        return f"<stentor.Model of {len(self.words)} words at {self.rate} Hz>"
+
+    @property
+    def words(self) -> tuple[str, ...]:
+        return tuple(self._parameters.words)
+
+    @property
+    def rate(self) -> int:
+        """The sample rate that audio is converted to, in hertz."""
+        return self._parameters.features.rate
+
+    def save(self, path: PathLike) -> None:
+        """Replaces the file whole, or leaves it as it was."""
+        _core.write_parts(path, *pack(self._parameters))
+
+    def add_noise(
+        self,
+        *recordings: PathLike | ArrayLike,
+        rate: int | None = None,
+        noise_states: int | None = None,
+        tree: TreeSettings | None = None,
+        seed: int = 0,
+        progress: Progress | None = None,
+    ) -> Model:
+        """This model for the site in `recordings`, which takes the place of any earlier site.
+
+        Args:
+            recordings: Files, or arrays at `rate` hertz, of the noise alone.
+            noise_states: The size of the flat noise HMM; by default, sized to the recordings.
+            tree: How the noise tree is grown; by default, suited to the recordings.
+        """
+        from stentor._training.site import read_noise, train_site
+
+        noise = read_noise(recordings, rate, self._parameters.features)
+        site = train_site(noise, self._parameters.features, noise_states, tree, seed, progress)
+        return Model(replace(self._parameters, site=site))
+
+    def recognize(self, audio: PathLike | ArrayLike, rate: int | None = None) -> Result:
+        """What was said in a file, or in an array at `rate` hertz. `Recognizer` has options."""
+        return self._recognizer.recognize(audio, rate)
+
+    @cached_property
+    def _recognizer(self) -> Recognizer:
+        return Recognizer(self)
+
+
+def load(path: PathLike) -> Model:
+    """Reads a `.stentor` file."""
+    parts = _core.read_parts(path)
+    with naming(path, ModelError):
+        engine = _core.Model(*parts)
+    try:
+        return Model(unpack(Parameters, *parts), engine)
+    except (TypeError, ValueError):
+        message = f"{os.fspath(path)}: the model is incomplete; train it again"
+        raise ModelError(message) from None

@@ -1,0 +1,135 @@
+"""What a model holds, field for field as its file does."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from stentor import _core
+from stentor._errors import OptionError
+from stentor._features import FeatureSettings
+from stentor._types import Floats, Ints
+
+PAUSE = 0
+"""The speech state of the pause between words."""
+
+
+@dataclass(frozen=True)
+class Mixtures:
+    """One mixture of diagonal Gaussians for each of a list of states."""
+
+    sizes: list[int]  # Gaussians in each state
+    weights: Floats  # (Gaussians,)
+    means: Floats  # (Gaussians, dim)
+    variances: Floats  # (Gaussians, dim)
+
+    @classmethod
+    def chain(cls, parts: Sequence[Mixtures]) -> Mixtures:
+        return cls(
+            [size for part in parts for size in part.sizes],
+            np.concatenate([part.weights for part in parts]),
+            np.concatenate([part.means for part in parts]),
+            np.concatenate([part.variances for part in parts]),
+        )
+
+    @property
+    def states(self) -> Ints:
+        """The state of each Gaussian."""
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    def __getitem__(self, state: int) -> Mixtures:
+        first = sum(self.sizes[:state])
+        own = slice(first, first + self.sizes[state])
+        return Mixtures(
+            [self.sizes[state]], self.weights[own], self.means[own], self.variances[own]
+        )
+
+    def in_engine(self) -> _core.Mixtures:
+        arrays = (self.weights, self.means, self.variances)
+        return _core.Mixtures(self.sizes, *(np.ascontiguousarray(a, np.float32) for a in arrays))
+
+
+@dataclass(frozen=True)
+class NoiseHmm:
+    """An ergodic HMM."""
+
+    densities: list[int]  # each state's mixture in the model
+    children: list[int | None]  # the HMM that each state expands to
+    prior: Floats  # (states,)
+    transitions: Floats  # (from, to)
+
+
+@dataclass(frozen=True)
+class NoiseModel:
+    """A tree of HMMs at a mean level of 0 dB, the root first. A flat model has the root alone."""
+
+    densities: Mixtures
+    hmms: list[NoiseHmm]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TreeSettings:
+    """How a noise tree is grown."""
+
+    layers: int = 3
+    durations: list[float] | None = None
+    """Each layer's mean segment in seconds, in place of `layers`. By default 5, 1, 0.2, and
+    shorter where the sample is."""
+    branching: int = 5
+    """The most states in one HMM, beside the one that does not expand."""
+    gaussians: int = 2
+    """The most Gaussians in one state."""
+    full_covariance: bool = False
+    """For the segmentation."""
+    margin_frames: int | None = None
+    """ε: the shortest segment. By default, as short as the kind of covariance allows."""
+    penalty: float = 1.0
+    """λ: the larger, the fewer boundaries."""
+
+    def __post_init__(self) -> None:
+        durations = [1.0] if self.durations is None else self.durations
+        falling = all(a > b for a, b in pairwise([math.inf, *durations, 0.0]))
+        for holds, rule in [
+            (1 <= self.layers <= 8 and 1 <= len(durations) <= 8, "1 to 8 layers"),
+            (falling, "durations above zero that fall from layer to layer"),
+            (2 <= self.branching <= 32, "a branching of 2 to 32"),
+            (1 <= self.gaussians <= 64, "1 to 64 Gaussians a state"),
+            (self.margin_frames is None or self.margin_frames >= 2, "a margin of 2 frames or more"),
+            (0 <= self.penalty < math.inf, "a penalty of zero or more"),
+        ]:
+            if not holds:
+                raise OptionError(f"a noise tree needs {rule}")
+
+    def _with_durations(self, longest: float) -> TreeSettings:
+        """Durations in equal ratios from 5 s, or `longest` if that is less, to a 25th of it."""
+        top = min(5.0, longest)
+        durations = self.durations or np.geomspace(top, top / 25, self.layers).tolist()
+        return replace(self, layers=len(durations), durations=[*durations])
+
+
+@dataclass(frozen=True)
+class NoiseTree:
+    settings: TreeSettings
+    model: NoiseModel
+
+
+@dataclass(frozen=True)
+class Site:
+    seconds: float  # of noise that it was learned from
+    flat: NoiseModel
+    tree: NoiseTree
+
+
+@dataclass(frozen=True)
+class Parameters:
+    features: FeatureSettings
+    words: list[str]
+    word_states: list[list[int]]  # each word's speech states, left to right
+    speech: Mixtures  # over cepstra, at a level of 0 dB
+    stay: Floats  # (states,): the probability of lasting another frame
+    any_speech: Mixtures  # one mixture for all words
+    site: Site | None = None

@@ -1,0 +1,162 @@
+"""Pictures of a noise tree, and of a recording decoded with it."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from stentor._audio import read_audio
+from stentor._errors import ModelError, StentorError
+from stentor._features import NATS_PER_DB, Features, FeatureSettings
+from stentor._inspection import NoiseState, noise_states
+from stentor._model import Model
+from stentor._parameters import NoiseTree
+from stentor._recognizer import Recognizer
+from stentor._results import NoisePath
+from stentor._training.clustering import audible
+from stentor._training.noise_tree import cuts
+
+_MAX_SECONDS = 30  # more would be too dense to read
+
+
+def plot_model(model: Model, audio: Path | None, output: Path) -> None:
+    site, settings = model._parameters.site, model._parameters.features
+    if site is None:
+        raise ModelError("the model has no noise to draw; add it with `stentor add-noise`")
+    states = list(noise_states(site.tree.model, settings))
+    figure = Figure(figsize=(15, 12 if audio else 6), layout="constrained")
+    panels = figure.subfigures(2 if audio else 1, squeeze=False)[:, 0]
+    panels[0].suptitle("The noise tree: each state's spectrum, as wide as its share of time")
+    layers = max(len(state.path) for state in states)
+    _draw_tree(list(panels[0].subplots(layers, sharex=True, squeeze=False)[:, 0]), states, settings)
+    if audio:
+        panels[1].suptitle(
+            f"{audio.name}: BIC boundaries, the words, and each layer's path", parse_math=False
+        )
+        above, below = panels[1].subplots(2, sharex=True, height_ratios=[3, 1])
+        samples, rate = read_audio(audio)
+        samples = samples[: _MAX_SECONDS * rate]
+        _draw_spectrogram(above, Features.of(samples, rate, settings), site.tree, settings)
+        result = Recognizer(model, method="tree").recognize(samples, rate)
+        for word in result.words:
+            above.axvspan(word.start, word.end, 0.01, 0.09, color="white")
+            above.text(
+                (word.start + word.end) / 2,
+                0.05 * settings.bands,
+                word.word,
+                ha="center",
+                va="center",
+                size=8,
+                parse_math=False,
+            )
+        _draw_paths(below, result.noise, {state.id: state for state in states})
+    try:
+        figure.savefig(output, dpi=100)
+    except (OSError, ValueError) as error:
+        raise StentorError(
+            f"{output}: cannot write the picture ({error}); "
+            "name a .png, .svg or .pdf file in a folder that exists"
+        ) from None
+
+
+def _label_bands(axes: Axes, settings: FeatureSettings) -> None:
+    low, high, *ticks = np.log1p(
+        np.array([settings.low_hz, settings.high_hz, 500, 1500, 3000]) / 700
+    )
+    axes.set_yticks(
+        (np.array(ticks) - low) / (high - low) * (settings.bands + 1) - 0.5, ["0.5", "1.5", "3 kHz"]
+    )
+    axes.set_ylim(0, settings.bands)
+
+
+def _draw_tree(rows: list[Axes], states: list[NoiseState], settings: FeatureSettings) -> None:
+    low, high = np.percentile([state.spectrum_db for state in states], [2, 100])
+    edges = [0.0] * (len(rows) + 1)  # where the next state of each layer begins
+    for state in states:
+        layer = len(state.path) - 1
+        left = edges[layer]
+        edges[layer : layer + 2] = left + state.share, left
+        extent = (left, left + state.share, 0, settings.bands)
+        rows[layer].imshow(
+            state.spectrum_db[:, None],
+            "magma",
+            aspect="auto",
+            origin="lower",
+            extent=extent,
+            vmin=low,
+            vmax=high,
+        )
+        for row in rows[layer:]:
+            row.axvline(left, color="white", linewidth=3 / 2**layer)
+        if state.share > 0.012:
+            rows[layer].text(
+                left + state.share / 2,
+                1,
+                state.name,
+                color="white",
+                size=8,
+                ha="center",
+                rotation=90 * (state.share < 0.04),
+            )
+    for layer, row in enumerate(rows, 1):
+        _label_bands(row, settings)
+        row.set(xlim=(0, 1), ylabel=f"layer {layer}")
+    rows[-1].set_xlabel("share of time")
+
+
+def _draw_spectrogram(
+    axes: Axes, features: Features, tree: NoiseTree, settings: FeatureSettings
+) -> None:
+    if features.silent.all():
+        return
+    decibels, rate = (
+        features.log_mel[:, : settings.bands].T / NATS_PER_DB,
+        settings.frames_per_second,
+    )
+    extent, low = (
+        (0, len(features) / rate, 0, settings.bands),
+        np.percentile(decibels[:, ~features.silent], 2),
+    )
+    axes.imshow(decibels, "magma", aspect="auto", origin="lower", extent=extent, vmin=low)
+    for layer, boundaries in enumerate(
+        cuts(audible(features.cepstra, settings), tree.settings, settings)
+    ):
+        axes.vlines(
+            boundaries / rate,
+            settings.bands * (1 - 0.4**layer * 0.9),
+            settings.bands,
+            "cyan",
+            linewidth=1.5 / 1.5**layer,
+        )
+    _label_bands(axes, settings)
+
+
+def _draw_paths(axes: Axes, paths: list[NoisePath], states: dict[int, NoiseState]) -> None:
+    for layer, path in enumerate(paths):
+        for segment in path.segments:
+            state, seconds = states.get(segment.state), segment.end - segment.start
+            colour = (
+                colormaps["Set2"](state.path[-1] - 1)
+                if state and not state.inherits
+                else "lightgrey"
+                if state
+                else "white"
+            )
+            axes.barh(layer + 1, seconds, 0.9, segment.start, color=colour)
+            if seconds > path.segments[-1].end / 35:
+                axes.text(
+                    segment.start + seconds / 2,
+                    layer + 1,
+                    state.name if state else "learned",
+                    ha="center",
+                    va="center",
+                    size=8,
+                )
+    axes.set(
+        xlabel="seconds (grey: the parent's density; white: learned from pauses)", ylabel="layer"
+    )
+    axes.set(yticks=range(1, len(paths) + 1), ylim=(len(paths) + 0.5, 0.4))

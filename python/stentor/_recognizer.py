@@ -1,0 +1,109 @@
+"""Recognition of files and arrays."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
+
+from stentor import _core
+from stentor._audio import as_samples, read_audio
+from stentor._errors import AudioError, GrammarError, OptionError, naming
+from stentor._methods import check_method
+from stentor._parts import unpack
+from stentor._results import Result
+from stentor._text import read_text
+from stentor._types import Floats, PathLike
+
+if TYPE_CHECKING:
+    from stentor._model import Model
+
+_CACHE_MB = 96
+
+
+class Recognizer:
+    """A model, a method and a grammar, made ready once. Threads may share it.
+
+    Args:
+        method: How speech and noise are modelled; "auto" takes the best that the model holds.
+        grammar: A file of JSGF or of one phrase a line. Without one, any sequence of words.
+        noise_states: Merge the flat noise HMM down to this many states.
+        layers: Decode no more than this many layers of the noise tree.
+        combination: How the noise tree is combined with speech: "vts" or "pmc".
+        threads: How many threads to use; by default, one for each core.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        method: str = "auto",
+        grammar: PathLike | None = None,
+        noise_states: int | None = None,
+        layers: int | None = None,
+        combination: str = "vts",
+        threads: int | None = None,
+    ) -> None:
+        if threads is not None and threads < 1:
+            raise OptionError("the number of threads must be 1 or more")
+        self._threads = threads or os.cpu_count() or 1
+        options = {
+            "method": check_method(method),
+            "grammar": None if grammar is None else read_text(grammar, GrammarError),
+            "noise_states": noise_states,
+            "layers": layers,
+            "combination": combination,
+            "cache_mb": _CACHE_MB,
+            "parallel": self._threads >= (os.cpu_count() or 1) > 1,
+        }
+        with naming(grammar, GrammarError):
+            self._engine = _core.Recognizer(model._engine, json.dumps(options))
+
+    def recognize(self, audio: PathLike | ArrayLike, rate: int | None = None) -> Result:
+        """What was said in a file, or in an array of samples at `rate` hertz."""
+        return unpack(Result, self._recognize_json(audio, rate), {})
+
+    def recognize_files(self, paths: Iterable[PathLike]) -> Iterator[Result | AudioError]:
+        """Each file's result, in order, decoded in parallel. A bad file yields its error."""
+        for outcome in self._recognize_files_json(paths):
+            yield outcome if isinstance(outcome, AudioError) else unpack(Result, outcome, {})
+
+    def _recognize_json(self, audio: PathLike | ArrayLike, rate: int | None = None) -> str:
+        samples, rate = samples_of(audio, rate)
+        with naming(audio, AudioError):
+            return self._engine.recognize(samples, rate)
+
+    def _recognize_files_json(self, paths: Iterable[PathLike]) -> Iterator[str | AudioError]:
+        def attempt(path: PathLike) -> str | AudioError:
+            try:
+                return self._recognize_json(path)
+            except AudioError as error:
+                return error
+
+        if self._threads == 1:
+            yield from map(attempt, paths)
+            return
+        # A few files ahead keep the threads busy, and memory flat however long the list.
+        ahead: deque[Future[str | AudioError]] = deque()
+        with ThreadPoolExecutor(self._threads) as pool:
+            for path in paths:
+                ahead.append(pool.submit(attempt, path))
+                if len(ahead) > 4 * self._threads:
+                    yield ahead.popleft().result()
+            yield from (future.result() for future in ahead)
+
+
+def samples_of(audio: PathLike | ArrayLike, rate: int | None) -> tuple[Floats, int]:
+    """The rate travels with the audio: a file has its own, and an array must be given one."""
+    if isinstance(audio, str | os.PathLike):
+        if rate is not None:
+            raise OptionError(f"{os.fspath(audio)}: a file has its own rate; leave out `rate`")
+        return read_audio(audio)
+    if rate is None or not 0 < rate < 2**32:
+        raise OptionError("an array needs its sample rate in hertz, such as `rate=16000`")
+    return as_samples(audio), int(rate)

@@ -1,0 +1,107 @@
+"""Training clips, checked, levelled and with a pause at both ends."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stentor._audio import read_audio
+from stentor._corpus import Clip
+from stentor._errors import AudioError, DataError, naming
+from stentor._features import Features, FeatureSettings, mean_db
+from stentor._types import Floats, PathLike, Progress
+
+MIN_TAKES = 2
+_MAX_RATE = 16_000
+_MIN_SECONDS, _MAX_SECONDS = 0.11, 120
+_PAD_SECONDS = 0.12
+_EDGE_SECONDS = 0.2  # a clip with speech this near an end counts as trimmed there
+_FLOOR_DB = -42  # hiss under every take, so that no model depends on what lies below it
+_ACTIVE_DB = 20  # a level is the mean power of the frames within this of the loudest
+
+
+@dataclass(frozen=True)
+class Take:
+    clip: Clip
+    features: Features  # at a level of 0 dB
+    spoken: NDArray[np.bool_]  # a first guess, by energy alone, at the frames that hold speech
+    span: slice  # the frames that may: the rest is taken for a pause
+
+
+def check_counts(clips: Sequence[Clip], data: PathLike) -> None:
+    counts = Counter(word for clip in clips for word in clip.words)
+    if scarce := sorted(word for word, count in counts.items() if count < MIN_TAKES):
+        raise DataError(
+            f"{os.fspath(data)}: too few takes of {', '.join(map(repr, scarce))}; "
+            f"each word needs {MIN_TAKES}, and five or more are better"
+        )
+
+
+def choose_rate(clips: Sequence[Clip]) -> int:
+    """The highest rate, up to 16 kHz, that nine clips in ten can fill."""
+    rates = sorted(read_audio(clip.path)[1] for clip in clips[:: 1 + len(clips) // 50])
+    return min(rates[len(rates) // 10], _MAX_RATE)
+
+
+def read_takes(
+    clips: Sequence[Clip], settings: FeatureSettings, seed: int, progress: Progress | None
+) -> list[Take]:
+    rng = np.random.default_rng(seed)
+    takes = []
+    for clip in clips:
+        samples, rate = read_audio(clip.path)
+        with naming(clip.path, AudioError):
+            takes.append(_take(clip, samples, rate, settings, rng))
+        if progress:
+            progress("Reading clips", len(takes), len(clips))
+    return takes
+
+
+def _take(
+    clip: Clip, samples: Floats, rate: int, settings: FeatureSettings, rng: np.random.Generator
+) -> Take:
+    seconds = len(samples) / rate
+    if not _MIN_SECONDS <= seconds <= _MAX_SECONDS:
+        raise AudioError(
+            f"the clip lasts {seconds:.2f} s; a take must last {_MIN_SECONDS} to {_MAX_SECONDS} s"
+        )
+    if np.ptp(samples) == 0:
+        raise AudioError("the clip is silent; record it again or remove it")
+    samples = samples - samples.mean()
+    samples /= np.abs(samples).max()
+    # A trimmed clip gets the pause that it lacks, so that the model sees its words begin and end.
+    spoken = _spoken(Features.of(samples, rate, settings).power_db)
+    edge = round(_EDGE_SECONDS * settings.frames_per_second)
+    trimmed = [bool(spoken[:edge].any()), bool(spoken[-edge:].any())]
+    pads = [round(_PAD_SECONDS * rate) * is_trimmed for is_trimmed in trimmed]
+    block = rate // 100
+    power = np.mean(samples[: len(samples) // block * block].reshape(-1, block) ** 2, axis=1)
+    floor_db = _level_db(10 * np.log10(power + 1e-20)) + _FLOOR_DB
+    # White noise at a higher rate spreads over bands that the model never sees.
+    hiss = 10 ** (floor_db / 20) * np.sqrt(max(rate / settings.rate, 1))
+    samples = np.pad(samples, pads)
+    samples += rng.standard_normal(len(samples), np.float32) * np.float32(hiss)
+    features = Features.of(samples, rate, settings)
+
+    lead = round(pads[0] / rate * settings.frames_per_second)
+    spoken = np.pad(spoken, (lead, len(features)))[: len(features)]
+    first, last = np.flatnonzero(spoken)[[0, -1]]
+    margin = round(_PAD_SECONDS * settings.frames_per_second)
+    span = slice(
+        0 if trimmed[0] else first - margin, len(features) if trimmed[1] else last + 1 + margin
+    )
+    return Take(clip, features.raised(-_level_db(features.power_db)), spoken, span)
+
+
+def _spoken(power_db: Floats) -> NDArray[np.bool_]:
+    power_db = power_db - _level_db(power_db)
+    return np.asarray(power_db > np.clip(np.percentile(power_db, 5) + 6, -28, -15))
+
+
+def _level_db(power_db: Floats) -> float:
+    return mean_db(power_db[power_db >= power_db.max() - _ACTIVE_DB])

@@ -1,0 +1,55 @@
+//! Evidence for a level: log-likelihoods on a grid, which fade as newer ones come.
+
+/// The grid has one cell a decibel.
+pub const LOWEST_DB: f32 = -192.0;
+pub const CELLS: usize = 384;
+/// One frame in this many is weighed: neighbours overlap, and tell much the same.
+pub const EVERY: usize = 3;
+
+#[derive(Clone)]
+pub struct Evidence(pub [f32; CELLS]);
+
+impl Default for Evidence {
+    fn default() -> Self {
+        Self([0.0; CELLS])
+    }
+}
+
+impl Evidence {
+    pub fn fade(&mut self, frames_to_forget: f32) {
+        let keep = 1.0 - EVERY as f32 / frames_to_forget;
+        // The constant keeps cells that nothing supports from sinking into subnormals.
+        self.0.iter_mut().for_each(|cell| *cell = *cell * keep + 1e-20);
+    }
+
+    pub fn add(&mut self, other: &Self, weight: f32) {
+        self.0.iter_mut().zip(&other.0).for_each(|(cell, other)| *cell += weight * other);
+    }
+
+    /// Raises cells to the line through `values`, which lie `step_db` apart from `first_db` on.
+    pub fn raise_to(&mut self, first_db: f32, step_db: f32, values: &[f32]) {
+        let first_cell = (first_db - LOWEST_DB).ceil() as usize;
+        for (cell, value) in self.0.iter_mut().enumerate().skip(first_cell) {
+            let at = (LOWEST_DB + cell as f32 - first_db) / step_db;
+            let index = at as usize;
+            let Some(pair) = values.get(index..index + 2) else { break };
+            *value = value.max(pair[0] + (pair[1] - pair[0]) * (at - index as f32));
+        }
+    }
+
+    /// The level at which `evidence + prior` peaks, between cells.
+    pub fn peak_db(&self, prior: impl Fn(f32) -> f32) -> f32 {
+        let total: [f32; CELLS] =
+            std::array::from_fn(|cell| self.0[cell] + prior(LOWEST_DB + f32::from(cell as u16)));
+        let mut tops = [f32::MIN; 8];
+        for cells in total.as_chunks::<8>().0 {
+            tops.iter_mut()
+                .zip(cells)
+                .for_each(|(top, &cell)| *top = if cell > *top { cell } else { *top });
+        }
+        let top = tops.into_iter().fold(f32::MIN, f32::max);
+        let cell = total.iter().position(|&value| value == top).unwrap_or(0).clamp(1, CELLS - 2);
+        let (below, above) = (top - total[cell - 1], top - total[cell + 1]);
+        LOWEST_DB + cell as f32 + 0.5 * (below - above) / (below + above + 1e-9)
+    }
+}

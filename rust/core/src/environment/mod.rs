@@ -1,0 +1,211 @@
+//! What is estimated from the audio itself: the levels of speech and noise, and the noise that
+//! the pauses show.
+
+mod evidence;
+mod noise_level;
+mod pauses;
+mod speech_level;
+mod stand_in;
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use noise_level::NoiseLevel;
+use pauses::PauseLearner;
+use speech_level::SpeechLevel;
+use stand_in::StandIn;
+
+use crate::Model;
+use crate::combine::{Combination, Combiner};
+use crate::features::Frame;
+use crate::graph::PAUSE;
+use crate::noise::NoiseModel;
+
+/// Levels are estimated with the site's flat HMM merged down to this many states.
+const STAND_IN_STATES: usize = 8;
+
+/// A speech-to-noise ratio on the grid that combined models are made for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Snr(u8);
+
+impl Snr {
+    const LOWEST_DB: f32 = -18.0;
+    const STEP_DB: f32 = 3.0;
+    const COUNT: usize = 32;
+
+    pub fn nearest(db: f32) -> Self {
+        Self(((db - Self::LOWEST_DB) / Self::STEP_DB).round().clamp(0.0, (Self::COUNT - 1) as f32)
+            as u8)
+    }
+
+    pub fn db(self) -> f32 {
+        Self::LOWEST_DB + Self::STEP_DB * f32::from(self.0)
+    }
+
+    /// Moves with a little hysteresis: each change brings other models into the cache.
+    fn follow(&mut self, db: f32) -> Self {
+        if (self.db() - db).abs() > 0.75 * Self::STEP_DB {
+            *self = Self::nearest(db);
+        }
+        *self
+    }
+}
+
+/// A noise model, whose own level is 0 dB, as it is heard in one frame.
+#[derive(Clone)]
+pub struct Noise {
+    stand_in: Arc<StandIn>,
+    pub gain_db: f32,
+    pub snr: Snr,
+}
+
+impl Noise {
+    /// A few states that sum it up; for learned noise, all there is.
+    pub fn model(&self) -> &Arc<NoiseModel> {
+        &self.stand_in.noise
+    }
+}
+
+/// A frame with what is known of its surroundings.
+#[derive(Clone)]
+pub struct Observation {
+    pub frame: Frame,
+    pub speech_db: f32,
+    pub site: Option<Noise>,
+    /// Learned from the input's pauses. It covers what the site's sample lacks, or the lack of one.
+    pub learned: Noise,
+}
+
+impl Observation {
+    pub fn noises(&self) -> impl Iterator<Item = &Noise> + Clone {
+        self.site.iter().chain([&self.learned])
+    }
+
+    /// The level of all the noise.
+    pub fn noise_db(&self) -> f32 {
+        self.noises().map(|noise| noise.gain_db).fold(f32::MIN, f32::max)
+    }
+}
+
+/// How many frames each estimate may see before it is used.
+#[derive(Clone, Copy)]
+pub struct Lookahead {
+    pub noise: usize,
+    pub speech: usize,
+}
+
+/// A delay line: the noise is judged first, then the speech against it, then the frame is let go.
+#[derive(Clone)]
+pub struct Environment {
+    lookahead: Lookahead,
+    site: Option<(Arc<StandIn>, Box<NoiseLevel>)>,
+    learner: PauseLearner,
+    learned: Arc<StandIn>,
+    speech: SpeechLevel,
+    awaiting_noise: VecDeque<Frame>,
+    awaiting_speech: VecDeque<Observation>,
+    snrs: [Snr; 2],
+    finished: bool,
+}
+
+impl Environment {
+    /// Before any audio. Its clones share their tables.
+    pub fn new(model: &Model, lookahead: Lookahead) -> Self {
+        let combiner =
+            |speech| Arc::new(Combiner::new(speech, Combination::Vts, model.analysis.clone()));
+        let settings = model.analysis.settings;
+        let learner = PauseLearner::new(settings, model.site.is_some());
+        let learned =
+            StandIn::new(settings, combiner(&model.any_speech), learner.before_any_pause());
+        let site =
+            model.site.as_ref().map(|site| learned.with_noise(site.flat.reduced(STAND_IN_STATES)));
+        Self {
+            lookahead,
+            site: site.map(|site| (Arc::new(site), Box::default())),
+            learner,
+            learned: Arc::new(learned),
+            speech: SpeechLevel::new(combiner(&model.speech)),
+            awaiting_noise: VecDeque::new(),
+            awaiting_speech: VecDeque::new(),
+            snrs: Default::default(),
+            finished: false,
+        }
+    }
+
+    pub fn push(&mut self, frame: Frame) {
+        if let Some((stand_in, level)) = &mut self.site {
+            level.observe(stand_in, &frame);
+        }
+        self.learner.observe(&frame);
+        self.awaiting_noise.push_back(frame);
+        if self.awaiting_noise.len() > self.lookahead.noise {
+            self.judge_speech();
+        }
+    }
+
+    /// No more frames will come.
+    pub fn finish(&mut self) {
+        self.finished = true;
+        while !self.awaiting_noise.is_empty() {
+            self.judge_speech();
+        }
+    }
+
+    pub fn pop(&mut self) -> Option<Observation> {
+        if self.awaiting_speech.len() <= self.lookahead.speech && !self.finished {
+            return None;
+        }
+        let mut observation = self.awaiting_speech.pop_front()?;
+        observation.speech_db = self.speech.db(observation.learned.gain_db);
+        for (noise, snr) in
+            observation.site.iter_mut().chain([&mut observation.learned]).zip(&mut self.snrs)
+        {
+            noise.snr = snr.follow(observation.speech_db - noise.gain_db);
+        }
+        Some(observation)
+    }
+
+    /// Hears what the search made of the oldest frame that it had not decided.
+    pub fn decoded(&mut self, observation: &Observation, speech_state: u32) {
+        self.learner.decoded(speech_state == PAUSE);
+        if speech_state != PAUSE {
+            self.speech.observe_in_word(observation, speech_state as usize);
+        }
+    }
+
+    /// The frames last decoded were a word.
+    pub fn word_ended(&mut self) {
+        self.speech.word_ended();
+    }
+
+    /// How far the decoded words have moved the speech level from the one they were decoded at.
+    pub fn surprise_db(&self) -> f32 {
+        self.speech.surprise_db()
+    }
+
+    /// Starts from the level of the words that a `rehearsal` of the same audio has heard.
+    pub fn remember(&mut self, rehearsal: &Self) {
+        self.speech.remember(&rehearsal.speech);
+    }
+
+    fn judge_speech(&mut self) {
+        let Some(frame) = self.awaiting_noise.pop_front() else { return };
+        if let Some(noise) = self.learner.relearn() {
+            self.learned = Arc::new(self.learned.with_noise(noise));
+        }
+        let noise = |stand_in: &Arc<StandIn>, gain_db| Noise {
+            stand_in: stand_in.clone(),
+            gain_db,
+            snr: Snr::default(),
+        };
+        let site = self.site.as_mut().map(|(stand_in, level)| noise(stand_in, level.db()));
+        let observation = Observation {
+            frame,
+            speech_db: 0.0,
+            site,
+            learned: noise(&self.learned, self.learner.level_db()),
+        };
+        self.speech.observe(&observation);
+        self.awaiting_speech.push_back(observation);
+    }
+}

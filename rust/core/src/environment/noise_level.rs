@@ -1,0 +1,98 @@
+//! The gain of a site's noise model, by likelihood on a grid.
+
+use super::Snr;
+use super::evidence::{CELLS, EVERY, Evidence, LOWEST_DB};
+use super::stand_in::StandIn;
+use crate::features::Frame;
+use crate::mixture::distance;
+use crate::simd::{LANES, Lanes, Vector, kernel};
+
+const MEMORY_FRAMES: f32 = 600.0;
+/// No frame counts for more than this against any level, however odd it is.
+const CAP: f32 = 8.0;
+/// A frame may hold speech at any of these ratios, at this cost in nats.
+const RATIOS_DB: [f32; 4] = [3.0, 12.0, 24.0, 39.0];
+const SPEECH_COST: f32 = 2.0;
+
+/// A Gaussian's score as the level varies: `height − (steepness · (level − peak_db))²`.
+#[derive(Clone)]
+struct Parabola {
+    height: f32,
+    peak_db: f32,
+    steepness: f32,
+}
+
+/// The gain of the noise model. Speech may be at any level, so the two estimates cannot drag
+/// each other off.
+#[derive(Clone, Default)]
+pub struct NoiseLevel {
+    evidence: Evidence,
+    frames: usize,
+    parabolas: Vec<Parabola>,
+    db: Option<f32>,
+}
+
+impl NoiseLevel {
+    pub fn observe(&mut self, stand_in: &StandIn, frame: &Frame) {
+        if frame.silent {
+            return;
+        }
+        self.frames += 1;
+        if self.frames % EVERY == 1 {
+            self.evidence.fade(MEMORY_FRAMES);
+            weigh_noise_levels(self, stand_in, &frame.cepstra);
+            self.db = None;
+        }
+    }
+
+    pub fn db(&mut self) -> f32 {
+        *self.db.get_or_insert_with(|| self.evidence.peak_db(|_| 0.0))
+    }
+}
+
+kernel! {
+    fn weigh_noise_levels<'a>(simd, level: &'a mut NoiseLevel, stand_in: &'a StandIn, x: &'a [f32]) {
+        let c0_per_db = stand_in.settings.c0_per_db();
+        let alone = stand_in.log_prior.iter().enumerate().map(|(state, &prior)| (&stand_in.alone, state, prior));
+        let under_speech = RATIOS_DB.into_iter().flat_map(|db| {
+            let banks = stand_in.under_speech(Snr::nearest(db)).iter().zip(&stand_in.log_prior);
+            banks.map(|(bank, prior)| (bank, 0, prior - SPEECH_COST))
+        });
+        // The level moves c0 alone, so the other dimensions are scored once for all levels.
+        let mut top = f32::MIN;
+        level.parabolas.clear();
+        for (bank, state, log_prior) in alone.chain(under_speech) {
+            for block in bank.blocks().of_state(state) {
+                let mut heights = Lanes::default();
+                for part in 0..Vector::<S>::PARTS {
+                    let height = Vector::load(simd, &block[0], part) - distance(simd, &block[3..], &x[1..], part) + log_prior;
+                    top = top.max(height.largest());
+                    height.store(&mut heights, part);
+                }
+                for (lane, &height) in heights.0.iter().enumerate() {
+                    if height > top - CAP {
+                        let (offset, scale) = (block[1].0[lane], block[2].0[lane]);
+                        let peak_db = (x[0] + offset / scale) / c0_per_db;
+                        level.parabolas.push(Parabola { height, peak_db, steepness: scale * c0_per_db });
+                    }
+                }
+            }
+        }
+        let mut gains = [0.0f32; CELLS];
+        for parabola in &level.parabolas {
+            let (rise, centre) = (parabola.height - (top - CAP), parabola.peak_db - LOWEST_DB);
+            if rise > 0.0 {
+                let reach = rise.sqrt() / parabola.steepness;
+                let (first, last) = ((centre - reach) as usize / LANES, (centre + reach) as usize / LANES);
+                for (block, gains) in gains.as_chunks_mut::<LANES>().0.iter_mut().enumerate().take(last + 1).skip(first) {
+                    let start = (block * LANES) as f32 - centre;
+                    for (lane, gain) in (0u8..).zip(gains) {
+                        let value = rise - ((start + f32::from(lane)) * parabola.steepness).powi(2);
+                        *gain = if value > *gain { value } else { *gain };
+                    }
+                }
+            }
+        }
+        level.evidence.0.iter_mut().zip(gains).for_each(|(cell, gain)| *cell += gain);
+    }
+}

@@ -1,0 +1,172 @@
+//! The level of speech, by likelihood on a grid.
+//!
+//! Single frames under the stand-in give a first estimate. It runs high in loud noise, where only
+//! the peaks of speech show. Decoded words, whose weak parts count too, then correct it.
+
+use std::sync::Arc;
+
+use super::evidence::{EVERY, Evidence};
+use super::{Noise, Observation, Snr};
+use crate::combine::Combiner;
+use crate::features::Frame;
+use crate::mixture::Bank;
+use crate::simd::kernel;
+
+/// Evidence is forgotten over this many frames of clear speech, or of pause.
+const SPEECH_MEMORY_FRAMES: f32 = 400.0;
+const PAUSE_MEMORY_FRAMES: f32 = 6000.0;
+/// A frame is evidence if speech explains it better than noise does by this many nats.
+const MARGIN: f32 = 2.0;
+/// No frame, and no word, counts for more than this against any level, however odd it is.
+const FRAME_CAP: f32 = 8.0;
+const WORD_CAP: f32 = 15.0;
+const FRAME_WEIGHT: f32 = 0.2;
+const WORD_WEIGHT: f32 = 2.0;
+/// The speech's level lies within this range of the power of any of its telling frames.
+const FRAME_RANGE_DB: [f32; 2] = [-15.0, 24.0];
+/// A Laplace prior over the noise of the pauses: speech that leaves no evidence is faint.
+const PRIOR_DB: f32 = 3.0;
+const PRIOR_SCALE_DB: f32 = 4.0;
+/// The levels that a decoded word is tried at, against the one that it was decoded at.
+const WORD_STEPS: usize = 7;
+const WORD_STEP_DB: f32 = 4.0;
+const WORD_LOWEST_DB: f32 = -14.0;
+
+/// The scores so far of the word being decoded.
+#[derive(Clone)]
+struct Word {
+    speech_db: f32,
+    noise_db: f32,
+    frames: usize,
+    at_levels: [f32; WORD_STEPS],
+    as_noise: f32,
+}
+
+/// Its evidence fades as speech is heard, and hardly at all in pauses.
+#[derive(Clone)]
+pub struct SpeechLevel {
+    speech: Arc<Combiner>,
+    of_frames: Evidence,
+    of_words: Evidence,
+    frames: usize,
+    word: Option<Word>,
+    last_word: Option<Word>,
+    db: Option<f32>,
+}
+
+impl SpeechLevel {
+    pub fn new(speech: Arc<Combiner>) -> Self {
+        let (of_frames, of_words) = Default::default();
+        Self { speech, of_frames, of_words, frames: 0, word: None, last_word: None, db: None }
+    }
+
+    pub fn observe(&mut self, observation: &Observation) {
+        if observation.frame.silent {
+            return;
+        }
+        self.frames += 1;
+        if self.frames % EVERY != 1 {
+            return;
+        }
+        self.db = None;
+        let noise_alone = observation.noise_alone() + MARGIN;
+        let (mut gains, mut top) = (Evidence::default(), 0.0f32);
+        for noise in observation.noises() {
+            let [lowest, highest] = FRAME_RANGE_DB
+                .map(|db| Snr::nearest(observation.frame.power_db + db - noise.gain_db));
+            let mut scores = [f32::MIN; Snr::COUNT];
+            let scores = &mut scores[..=usize::from(highest.0 - lowest.0)];
+            score_ratios(noise, &observation.frame, lowest, scores);
+            scores.iter_mut().for_each(|score| *score -= noise_alone);
+            top = scores.iter().copied().fold(top, f32::max);
+            gains.raise_to(noise.gain_db + lowest.db(), Snr::STEP_DB, scores);
+        }
+        let memory =
+            PAUSE_MEMORY_FRAMES.min(SPEECH_MEMORY_FRAMES / (top / FRAME_CAP).clamp(1e-6, 1.0));
+        self.of_frames.fade(memory);
+        self.of_words.fade(memory);
+        gains.0.iter_mut().for_each(|gain| *gain = (*gain - (top - FRAME_CAP).max(0.0)).max(0.0));
+        self.of_frames.add(&gains, FRAME_WEIGHT);
+    }
+
+    pub fn observe_in_word(&mut self, observation: &Observation, state: usize) {
+        let word = self.word.get_or_insert(Word {
+            speech_db: observation.speech_db,
+            noise_db: observation.learned.gain_db,
+            frames: 0,
+            at_levels: [0.0; _],
+            as_noise: 0.0,
+        });
+        word.frames += 1;
+        if word.frames % EVERY == 2 && !observation.frame.silent {
+            word.as_noise += observation.noise_alone();
+            score_levels(&self.speech, observation, state, word);
+        }
+    }
+
+    pub fn word_ended(&mut self) {
+        let Some(word) = self.word.take() else { return };
+        // A word that noise explains nearly as well may be none, and counts for little.
+        let top = word.at_levels.into_iter().fold(f32::MIN, f32::max);
+        let floor = word.as_noise.max(top - WORD_CAP);
+        let mut gains = Evidence::default();
+        gains.raise_to(
+            word.speech_db + WORD_LOWEST_DB,
+            WORD_STEP_DB,
+            &word.at_levels.map(|score| score - floor),
+        );
+        self.of_words.add(&gains, WORD_WEIGHT);
+        (self.last_word, self.db) = (Some(word), None);
+    }
+
+    pub fn db(&mut self, noise_db: f32) -> f32 {
+        let db = self.db.unwrap_or_else(|| self.estimate_db(noise_db));
+        *self.db.insert(db)
+    }
+
+    pub fn surprise_db(&self) -> f32 {
+        self.last_word
+            .as_ref()
+            .map_or(0.0, |word| (self.estimate_db(word.noise_db) - word.speech_db).abs())
+    }
+
+    pub fn remember(&mut self, rehearsal: &Self) {
+        self.of_words = rehearsal.of_words.clone();
+    }
+
+    fn estimate_db(&self, noise_db: f32) -> f32 {
+        let mut evidence = self.of_frames.clone();
+        evidence.add(&self.of_words, 1.0);
+        evidence.peak_db(|db| -((db - noise_db - PRIOR_DB) / PRIOR_SCALE_DB).abs())
+    }
+}
+
+kernel! {
+    /// The frame's score as any speech, at each ratio from `lowest` on.
+    fn score_ratios<'a>(simd, noise: &'a Noise, frame: &'a Frame, lowest: Snr, scores: &'a mut [f32]) {
+        let (x, stand_in) = (noise.levelled(frame), &noise.stand_in);
+        // The noise state that suits the middle ratio serves for all.
+        let (_, state) = stand_in.likeliest_under_speech(simd, Snr(lowest.0 + scores.len() as u8 / 2), &x);
+        for (snr, score) in (lowest.0..).zip(scores) {
+            *score = stand_in.log_prior[state] + stand_in.under_speech(Snr(snr))[state].best_gaussian(simd, 0, &x);
+        }
+    }
+}
+
+kernel! {
+    /// Adds the frame's score in a speech state at each level, under the noise state that fits best.
+    fn score_levels<'a>(simd, speech: &'a Combiner, observation: &'a Observation, state: usize, word: &'a mut Word) {
+        let mut best = (f32::MIN, &observation.learned, 0);
+        for noise in observation.noises() {
+            let (fit, state) = noise.stand_in.likeliest_under_speech(simd, noise.snr, &noise.levelled(&observation.frame));
+            best = if fit > best.0 { (fit, noise, state) } else { best };
+        }
+        let (_, noise, index) = best;
+        let (x, densities) = (noise.levelled(&observation.frame), &noise.model().densities);
+        for (step, sum) in word.at_levels.iter_mut().enumerate() {
+            let snr_db = word.speech_db + WORD_LOWEST_DB + step as f32 * WORD_STEP_DB - noise.gain_db;
+            let noisy = speech.combine_state(state, densities.mean(index), densities.variance(index), snr_db);
+            *sum += noise.stand_in.log_prior[index] + Bank::from_moments(noisy).score(simd, 0, &x);
+        }
+    }
+}

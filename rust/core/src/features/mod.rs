@@ -1,0 +1,205 @@
+//! The front end: samples to log-mel frames and cepstra, each with two deltas.
+
+mod mel;
+mod resample;
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use serde::Deserialize;
+
+pub use mel::Analysis;
+use mel::Workspace;
+use resample::Resampler;
+
+use crate::{Error, Result};
+
+pub const MAX_BANDS: usize = 48;
+pub const MAX_CEPSTRA: usize = 24;
+/// Natural-log units of power in one decibel.
+pub const NATS_PER_DB: f32 = std::f32::consts::LN_10 / 10.0;
+const RATES: std::ops::RangeInclusive<u32> = 4_000..=384_000;
+
+/// Regression over ±2 frames, and the same applied twice.
+const DELTA: [f32; 9] = [0.0, 0.0, -0.2, -0.1, 0.0, 0.1, 0.2, 0.0, 0.0];
+const DELTA_DELTA: [f32; 9] = [0.04, 0.04, 0.01, -0.04, -0.1, -0.04, 0.01, 0.04, 0.04];
+const REACH: usize = 4;
+
+/// Everything that decides a model's features.
+#[derive(Clone, Copy, Debug, Deserialize)]
+pub struct Settings {
+    pub rate: u32,
+    pub frame_ms: f32,
+    pub hop_ms: f32,
+    pub bands: usize,
+    /// Counts c0.
+    pub cepstra: usize,
+    pub low_hz: f32,
+    pub high_hz: f32,
+    pub preemphasis: f32,
+}
+
+impl Settings {
+    pub fn frame_samples(&self) -> usize {
+        (self.frame_ms * self.rate as f32 / 1000.0).round() as usize
+    }
+
+    pub fn hop_samples(&self) -> usize {
+        (self.hop_ms * self.rate as f32 / 1000.0).round() as usize
+    }
+
+    /// When a frame starts to stand for the signal: half a hop before its centre.
+    pub fn seconds_at(&self, frame: usize) -> f64 {
+        let lead = (self.frame_samples() - self.hop_samples()) as f64 / 2.0;
+        (frame as f64 * self.hop_samples() as f64 + lead) / f64::from(self.rate)
+    }
+
+    /// What a gain of one decibel adds to c0; it leaves the other cepstra alone.
+    pub fn c0_per_db(&self) -> f32 {
+        NATS_PER_DB * (self.bands as f32).sqrt()
+    }
+
+    pub fn check(&self) -> Result<()> {
+        let nyquist = self.rate as f32 / 2.0;
+        let rules = [
+            (RATES.contains(&self.rate), "a rate of 4 to 384 kHz"),
+            ((5.0..=100.0).contains(&self.frame_ms), "frames of 5 to 100 ms"),
+            (2.0 <= self.hop_ms && self.hop_ms <= self.frame_ms, "a hop from 2 ms to one frame"),
+            ((4..=MAX_BANDS).contains(&self.bands), "4 to 48 bands"),
+            (
+                (2..=MAX_CEPSTRA.min(self.bands)).contains(&self.cepstra),
+                "2 to 24 cepstra, and no more than bands",
+            ),
+            (
+                0.0 <= self.low_hz && self.low_hz < self.high_hz && self.high_hz <= nyquist,
+                "a band below half the rate",
+            ),
+            ((0.0..=1.0).contains(&self.preemphasis), "a pre-emphasis of 0 to 1"),
+        ];
+        match rules.iter().find(|(holds, _)| !holds) {
+            Some((_, rule)) => Err(Error::Option(format!("the features need {rule}"))),
+            None => Ok(()),
+        }
+    }
+}
+
+/// One hop of audio.
+#[derive(Clone)]
+pub struct Frame {
+    /// Statics, deltas and delta-deltas, `bands` of each; the rest is unused.
+    pub log_mel: [f32; 3 * MAX_BANDS],
+    /// Likewise, `cepstra` of each.
+    pub cepstra: [f32; 3 * MAX_CEPSTRA],
+    /// The power summed over the bands.
+    pub power_db: f32,
+    /// Digital silence: a gap in the signal, which says nothing of levels or noise.
+    pub silent: bool,
+}
+
+/// Turns samples into frames as they come; any chunking gives the same frames.
+pub struct FrontEnd {
+    analysis: Arc<Analysis>,
+    workspace: Workspace,
+    resampler: Option<Resampler>,
+    samples: Vec<f32>,
+    /// Frames with statics only: up to `REACH` that were emitted, then those still to emit.
+    statics: VecDeque<Frame>,
+    emitted: usize,
+}
+
+impl FrontEnd {
+    pub fn new(analysis: Arc<Analysis>, rate: u32) -> Result<Self> {
+        if !RATES.contains(&rate) {
+            let message =
+                format!("a rate of {rate} Hz is not supported; give one of 4,000 to 384,000 Hz");
+            return Err(Error::Audio(message));
+        }
+        let own_rate = analysis.settings.rate;
+        let resampler = (rate != own_rate).then(|| Resampler::new(rate, own_rate));
+        let workspace = analysis.workspace();
+        Ok(Self {
+            analysis,
+            workspace,
+            resampler,
+            samples: Vec::new(),
+            statics: VecDeque::new(),
+            emitted: 0,
+        })
+    }
+
+    /// Takes all of `samples`, or on an error none.
+    pub fn push(&mut self, samples: &[f32], mut emit: impl FnMut(Frame)) -> Result<()> {
+        // Past 10⁹ the power spectrum would overflow; no recording format reaches it.
+        if !samples.iter().fold(true, |sound, sample| sound & (sample.abs() < 1e10)) {
+            let message = "the audio holds NaN, infinite or huge samples; check what produced it";
+            return Err(Error::Audio(message.into()));
+        }
+        for chunk in samples.chunks(4096) {
+            match &mut self.resampler {
+                Some(resampler) => resampler.push(chunk, &mut self.samples),
+                None => self.samples.extend_from_slice(chunk),
+            }
+            self.analyse(&mut emit);
+        }
+        Ok(())
+    }
+
+    /// Emits the frames that were waiting for their right context.
+    pub fn finish(&mut self, mut emit: impl FnMut(Frame)) {
+        if let Some(resampler) = &mut self.resampler {
+            resampler.finish(&mut self.samples);
+        }
+        self.analyse(&mut emit);
+        while self.emitted < self.statics.len() {
+            emit(self.next_with_deltas());
+        }
+    }
+
+    fn analyse(&mut self, emit: &mut impl FnMut(Frame)) {
+        let settings = self.analysis.settings;
+        let (length, mut start) = (settings.frame_samples(), 0);
+        while let Some(window) = self.samples.get(start..start + length) {
+            self.statics.push_back(self.analysis.frame(window, &mut self.workspace));
+            start += settings.hop_samples();
+            if self.statics.len() > self.emitted + REACH {
+                emit(self.next_with_deltas());
+            }
+        }
+        self.samples.drain(..start);
+    }
+
+    fn next_with_deltas(&mut self) -> Frame {
+        let Settings { bands, cepstra, .. } = self.analysis.settings;
+        let centre = self.emitted;
+        let mut frame = self.statics[centre].clone();
+        for direction in [-1, 1] {
+            // At the signal's ends and at gaps, the last frame with sound is repeated.
+            let mut at = centre;
+            for distance in 1..=REACH {
+                let next = at.wrapping_add_signed(direction);
+                if !frame.silent && self.statics.get(next).is_some_and(|other| !other.silent) {
+                    at = next;
+                }
+                let tap = REACH.wrapping_add_signed(direction * distance as isize);
+                accumulate_deltas(&mut frame.log_mel, &self.statics[at].log_mel[..bands], tap);
+                accumulate_deltas(&mut frame.cepstra, &self.statics[at].cepstra[..cepstra], tap);
+            }
+        }
+        if self.emitted == REACH {
+            self.statics.pop_front();
+        } else {
+            self.emitted += 1;
+        }
+        frame
+    }
+}
+
+/// Both filters sum to zero, so they may weigh differences from the centre, which round better.
+fn accumulate_deltas(features: &mut [f32], neighbour: &[f32], tap: usize) {
+    let (statics, rest) = features.split_at_mut(neighbour.len());
+    let (delta, delta_delta) = rest.split_at_mut(neighbour.len());
+    for (((x, centre), d), dd) in neighbour.iter().zip(statics).zip(delta).zip(delta_delta) {
+        *d += DELTA[tap] * (x - *centre);
+        *dd += DELTA_DELTA[tap] * (x - *centre);
+    }
+}

@@ -1,0 +1,258 @@
+//! Speech Gaussians combined with each state of a noise HMM: `pmc`, `vts` and the layers of `tree`.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::noise_states::{Branch, NoiseStates};
+use super::{FrameScorer, Method, Prepared};
+use crate::Options;
+use crate::cache::{CombinedModels, NoisySpeech};
+use crate::combine::{Combination, Combiner};
+use crate::environment::{Noise, Observation, Snr};
+use crate::features::MAX_CEPSTRA;
+use crate::graph::PAUSE;
+use crate::model::Model;
+use crate::noise::NoiseModel;
+use crate::search::{NoiseStep, Request, Scorer};
+use crate::simd::{kernel, log_add};
+
+const BEAM: f32 = 100.0;
+const WORD_PENALTY: f32 = 22.0;
+/// Words are scored under those Gaussians of a noise state that fit nearly as well as its best.
+const GAUSSIAN_BEAM: f32 = 2.0;
+/// No state scores further than this under the stand-in, so that one odd frame cannot end a path.
+const OUTLIER_IN_WORD: f32 = 12.0;
+const OUTLIER_IN_PAUSE: f32 = 30.0;
+
+pub fn flat(model: &Model, options: &Options, rule: Combination) -> Prepared {
+    let site = model.site.as_ref().map(|site| match options.noise_states {
+        Some(states) => Arc::new(site.flat.reduced(states)),
+        None => site.flat.clone(),
+    });
+    layered(
+        if rule == Combination::Pmc { Method::Pmc } else { Method::Vts },
+        1,
+        Combined::new(model, site, rule, options),
+    )
+}
+
+/// Without a site there is no tree, and the learned noise stands alone.
+pub fn tree(model: &Model, options: &Options) -> Prepared {
+    let tree = model.site.as_ref().map(|site| site.tree.clone());
+    let layers =
+        tree.as_ref().map_or(1, |tree| tree.layers()).min(options.layers.unwrap_or(usize::MAX));
+    layered(Method::Tree, layers, Combined::new(model, tree, options.combination, options))
+}
+
+fn layered(method: Method, layers: usize, scorer: Combined) -> Prepared {
+    let pass = move |layer| {
+        Box::new(Combined { is_last: layer == layers, ..scorer.clone() }) as Box<dyn FrameScorer>
+    };
+    Prepared {
+        method,
+        beam: BEAM,
+        word_penalty: WORD_PENALTY,
+        scorers: Box::new(move || (1..=layers).map(&pass).collect()),
+    }
+}
+
+/// The speech under one Gaussian of the noise.
+#[derive(Clone)]
+struct Noisy {
+    log_weight: f32,
+    speech: Arc<NoisySpeech>,
+    /// The frame's score in a pause, and under whichever of pause and any speech fits better.
+    pause: f32,
+    fit: f32,
+}
+
+/// The speech under each state of a branch.
+#[derive(Clone)]
+struct Group {
+    branch: Branch,
+    models: Arc<CombinedModels>,
+    snr: Option<Snr>,
+    gaussians: Vec<Noisy>,
+    /// Each state's Gaussians.
+    states: Vec<Range<usize>>,
+    x: [f32; 3 * MAX_CEPSTRA],
+}
+
+impl Group {
+    fn new(models: Arc<CombinedModels>, parent: Option<usize>, first_id: usize) -> Self {
+        let branch = Branch::new(&models.noise, parent, first_id);
+        Self { branch, models, snr: None, gaussians: Vec::new(), states: Vec::new(), x: [0.0; _] }
+    }
+
+    fn begin(&mut self, observation: &Observation, noise: &Noise) {
+        self.x = noise.levelled(&observation.frame);
+        if self.snr.replace(noise.snr) == self.snr {
+            return;
+        }
+        let (densities, mut gaussians) = (&self.branch.model.densities, Vec::new());
+        self.states.clear();
+        for node in &self.branch.model.nodes[self.branch.nodes.clone()] {
+            let first = gaussians.len();
+            gaussians.extend(densities.gaussians(node.density));
+            self.states.push(first..gaussians.len());
+        }
+        let banks = self.models.get(&gaussians, noise.snr).into_iter().zip(gaussians);
+        self.gaussians = banks
+            .map(|(speech, g)| Noisy {
+                log_weight: densities.weights[g].ln(),
+                speech,
+                pause: 0.0,
+                fit: 0.0,
+            })
+            .collect();
+    }
+
+    fn of_state(&self, state: usize) -> &[Noisy] {
+        &self.gaussians[self.states[state].clone()]
+    }
+}
+
+fn best_fit(gaussians: &[Noisy]) -> f32 {
+    gaussians.iter().map(|gaussian| gaussian.fit).fold(f32::MIN, f32::max)
+}
+
+#[derive(Clone)]
+pub struct Combined {
+    /// The graph's speech states, then the stand-in for any speech.
+    combiner: Arc<Combiner>,
+    any_speech: usize,
+    site: Option<Arc<CombinedModels>>,
+    /// Learned states join the last pass alone: higher up they would shut out the layers below.
+    is_last: bool,
+    groups: Vec<Group>,
+    states: NoiseStates,
+}
+
+impl Combined {
+    fn new(
+        model: &Model,
+        site: Option<Arc<NoiseModel>>,
+        rule: Combination,
+        options: &Options,
+    ) -> Self {
+        let combiner = Arc::new(Combiner::new(
+            &model.speech.chain(&model.any_speech),
+            rule,
+            model.analysis.clone(),
+        ));
+        // Of a tree, only the states that the search visits are worth combining.
+        let eager = options.parallel && site.as_ref().is_some_and(|site| site.layers() == 1);
+        let models = |noise| {
+            Arc::new(CombinedModels::new(combiner.clone(), noise, options.cache_mb << 20, eager))
+        };
+        let (site, any_speech) = (site.map(models), model.speech.states());
+        Self {
+            combiner,
+            any_speech,
+            site,
+            is_last: true,
+            groups: Vec::new(),
+            states: NoiseStates::default(),
+        }
+    }
+
+    /// Makes the groups those of the HMM under `parent`, and of the learned noise.
+    fn regroup(&mut self, parent: Option<usize>, learned: &Arc<NoiseModel>) {
+        let of_site = self.site.iter().map(|site| (&site.noise, parent));
+        let wanted = of_site.chain(self.is_last.then_some((learned, None)));
+        if wanted.clone().count() == self.groups.len()
+            && wanted
+                .clone()
+                .zip(&self.groups)
+                .all(|((model, parent), group)| group.branch.is(model, parent))
+        {
+            return;
+        }
+        let mut old = std::mem::take(&mut self.groups);
+        self.states.rebranch(|index| {
+            wanted.clone().position(|(model, parent)| old[index].branch.is(model, parent))
+        });
+        for (model, parent) in wanted {
+            self.groups.push(
+                match (old.iter().position(|group| group.branch.is(model, parent)), &self.site) {
+                    (Some(kept), _) => old.swap_remove(kept),
+                    (None, Some(site)) if Arc::ptr_eq(&site.noise, model) => {
+                        Group::new(site.clone(), parent, 0)
+                    }
+                    (None, site) => {
+                        let models =
+                            CombinedModels::new(self.combiner.clone(), learned.clone(), 0, false);
+                        Group::new(
+                            Arc::new(models),
+                            None,
+                            site.as_ref().map_or(0, |site| site.noise.nodes.len()),
+                        )
+                    }
+                },
+            );
+        }
+    }
+}
+
+impl FrameScorer for Combined {
+    fn begin(&mut self, observation: &Observation, above: Option<u32>) {
+        let learned = &observation.learned;
+        self.regroup(above.map(|node| node as usize), learned.model());
+        for group in &mut self.groups {
+            let site = observation
+                .site
+                .as_ref()
+                .filter(|_| !Arc::ptr_eq(&group.branch.model, learned.model()));
+            group.begin(observation, site.unwrap_or(learned));
+        }
+        fit(&mut self.groups, self.any_speech);
+        let groups = &self.groups;
+        self.states.choose(
+            groups.len(),
+            |index| &groups[index].branch,
+            |index, state| best_fit(groups[index].of_state(state)),
+        );
+    }
+}
+
+impl Scorer for Combined {
+    fn noise(&self) -> &NoiseStep {
+        &self.states.step
+    }
+
+    fn score(&mut self, requests: &[Request], scores: &mut [f32]) {
+        score(self, requests, scores);
+    }
+}
+
+kernel! {
+    fn fit<'a>(simd, groups: &'a mut [Group], any_speech: usize) {
+        for group in groups {
+            for gaussian in &mut group.gaussians {
+                gaussian.pause = gaussian.log_weight + gaussian.speech.state(PAUSE as usize).best_gaussian(simd, 0, &group.x);
+                gaussian.fit = gaussian.pause.max(gaussian.log_weight + gaussian.speech.state(any_speech).best_gaussian(simd, 0, &group.x));
+            }
+        }
+    }
+}
+
+kernel! {
+    fn score<'a>(simd, scorer: &'a Combined, requests: &'a [Request], scores: &'a mut [f32]) {
+        for (request, score) in requests.iter().zip(scores) {
+            let column = scorer.states.columns[request.column as usize];
+            let group = &scorer.groups[column.branch.unwrap_or_default()];
+            let gaussians = group.of_state(column.state);
+            let fit = best_fit(gaussians);
+            let floor = fit - GAUSSIAN_BEAM;
+            *score = f32::NEG_INFINITY;
+            for gaussian in gaussians {
+                if request.state == PAUSE {
+                    *score = log_add(*score, gaussian.pause);
+                } else if gaussian.fit >= floor {
+                    *score = log_add(*score, gaussian.log_weight + gaussian.speech.state(request.state as usize).best_gaussian(simd, 0, &group.x));
+                }
+            }
+            *score = score.max(fit - if request.state == PAUSE { OUTLIER_IN_PAUSE } else { OUTLIER_IN_WORD });
+        }
+    }
+}

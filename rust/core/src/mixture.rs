@@ -1,0 +1,276 @@
+//! Diagonal Gaussian mixtures, and their scores.
+
+use std::f32::consts::PI;
+use std::ops::Range;
+use std::sync::Arc;
+
+use pulp::Simd;
+
+use crate::simd::{LANES, Lanes, Vector, kernel, log_sum_exp};
+use crate::{Error, Result};
+
+/// The most Gaussians in one state.
+pub const MAX_GAUSSIANS: usize = 64;
+/// Stands for ln 0 where −∞ would breed NaN.
+pub const LOG_ZERO: f32 = -1e30;
+
+/// One mixture for each of a list of states.
+#[derive(Clone, Debug)]
+pub struct Mixtures {
+    pub dim: usize,
+    /// State s has the Gaussians `offsets[s]..offsets[s + 1]`.
+    offsets: Vec<usize>,
+    pub weights: Vec<f32>,
+    means: Vec<f32>,
+    variances: Vec<f32>,
+}
+
+impl Mixtures {
+    pub fn new(
+        dim: usize,
+        sizes: &[usize],
+        weights: Vec<f32>,
+        means: Vec<f32>,
+        variances: Vec<f32>,
+    ) -> Result<Self> {
+        let sound = !sizes.is_empty()
+            && sizes.iter().all(|size| (1..=MAX_GAUSSIANS).contains(size))
+            && sizes.iter().sum::<usize>() == weights.len()
+            && means.len() == weights.len() * dim
+            && variances.len() == means.len()
+            && weights.iter().all(|weight| (f32::MIN_POSITIVE..=1.001).contains(weight))
+            && means.iter().all(|mean| mean.abs() < 1e4)
+            && variances.iter().all(|variance| (1e-8..1e6).contains(variance));
+        if !sound {
+            return Err(Error::Model("its Gaussians have wrong shapes or values".into()));
+        }
+        Ok(Self { dim, offsets: offsets(sizes.iter().copied()), weights, means, variances })
+    }
+
+    /// States of one Gaussian each, from their means and variances.
+    pub fn single<'a>(dim: usize, gaussians: impl Iterator<Item = (&'a [f32], &'a [f32])>) -> Self {
+        let (mut means, mut variances) = (Vec::new(), Vec::new());
+        for (mean, variance) in gaussians {
+            means.extend_from_slice(mean);
+            variances.extend_from_slice(variance);
+        }
+        let states = means.len() / dim;
+        Self { dim, offsets: (0..=states).collect(), weights: vec![1.0; states], means, variances }
+    }
+
+    pub fn states(&self) -> usize {
+        self.offsets.len() - 1
+    }
+
+    pub fn gaussians(&self, state: usize) -> Range<usize> {
+        self.offsets[state]..self.offsets[state + 1]
+    }
+
+    pub fn mean(&self, gaussian: usize) -> &[f32] {
+        &self.means[gaussian * self.dim..][..self.dim]
+    }
+
+    pub fn variance(&self, gaussian: usize) -> &[f32] {
+        &self.variances[gaussian * self.dim..][..self.dim]
+    }
+
+    /// These states, followed by `other`'s.
+    pub fn chain(&self, other: &Self) -> Self {
+        let sizes = [self, other].map(|set| set.offsets.windows(2).map(|pair| pair[1] - pair[0]));
+        Self {
+            dim: self.dim,
+            offsets: offsets(sizes.into_iter().flatten()),
+            weights: [&self.weights[..], &other.weights].concat(),
+            means: [&self.means[..], &other.means].concat(),
+            variances: [&self.variances[..], &other.variances].concat(),
+        }
+    }
+}
+
+fn offsets(sizes: impl Iterator<Item = usize>) -> Vec<usize> {
+    let ends = sizes.scan(0, |end, size| {
+        *end += size;
+        Some(*end)
+    });
+    std::iter::once(0).chain(ends).collect()
+}
+
+/// Mixtures laid out across lanes, eight Gaussians of one state to a block.
+///
+/// A block is one row of constants and then a pair of rows for each dimension.
+#[derive(Clone)]
+pub struct Blocks {
+    pub dim: usize,
+    offsets: Arc<[usize]>,
+    rows: Vec<Lanes>,
+}
+
+impl Blocks {
+    /// Blocks of log weights, then (mean, variance) pairs. Spare lanes weigh nothing.
+    pub fn moments(mixtures: &Mixtures) -> Self {
+        let states = 0..mixtures.states();
+        let sizes = states.clone().map(|state| mixtures.gaussians(state).len().div_ceil(LANES));
+        let mut rows = Vec::new();
+        for gaussians in states.map(|state| mixtures.gaussians(state)) {
+            for first in gaussians.clone().step_by(LANES) {
+                let members: [usize; LANES] =
+                    std::array::from_fn(|lane| (first + lane).min(gaussians.end - 1));
+                let weight =
+                    |g: usize| if g < gaussians.end { mixtures.weights[g].ln() } else { LOG_ZERO };
+                rows.push(Lanes(std::array::from_fn(|lane| weight(first + lane))));
+                for d in 0..mixtures.dim {
+                    rows.push(Lanes(members.map(|g| mixtures.mean(g)[d])));
+                    rows.push(Lanes(members.map(|g| mixtures.variance(g)[d])));
+                }
+            }
+        }
+        Self { dim: mixtures.dim, offsets: offsets(sizes).into(), rows }
+    }
+
+    pub fn states(&self) -> usize {
+        self.offsets.len() - 1
+    }
+
+    #[inline(always)]
+    pub fn of_state(&self, state: usize) -> std::slice::ChunksExact<'_, Lanes> {
+        let stride = 1 + 2 * self.dim;
+        self.rows[self.offsets[state] * stride..self.offsets[state + 1] * stride]
+            .chunks_exact(stride)
+    }
+
+    /// One state alone.
+    pub fn only(&self, state: usize) -> Self {
+        let blocks = self.of_state(state);
+        Self {
+            dim: self.dim,
+            offsets: [0, blocks.len()].into(),
+            rows: blocks.collect::<Vec<_>>().concat(),
+        }
+    }
+
+    pub fn all_mut(&mut self) -> std::slice::ChunksExactMut<'_, Lanes> {
+        self.rows.chunks_exact_mut(1 + 2 * self.dim)
+    }
+}
+
+/// Mixtures ready to score: each block holds ln w − ½ Σ ln 2πσ², then (−μ·s, s) with s = 1/√(2σ²).
+pub struct Bank(Blocks);
+
+impl Bank {
+    pub fn new(mixtures: &Mixtures) -> Self {
+        Self::from_moments(Blocks::moments(mixtures))
+    }
+
+    pub fn from_moments(mut moments: Blocks) -> Self {
+        standardise(&mut moments);
+        Self(moments)
+    }
+
+    pub fn blocks(&self) -> &Blocks {
+        &self.0
+    }
+
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.0.rows[..])
+    }
+
+    /// ln w·N(x) of each of a state's Gaussians; returns the blocks of `out` that it filled.
+    #[inline(always)]
+    pub fn gaussian_scores<'a, S: Simd>(
+        &self,
+        simd: S,
+        state: usize,
+        x: &[f32],
+        out: &'a mut [Lanes],
+    ) -> &'a [Lanes] {
+        let blocks = self.0.of_state(state);
+        let out = &mut out[..blocks.len()];
+        for (block, out) in blocks.zip(&mut *out) {
+            for part in 0..Vector::<S>::PARTS {
+                (Vector::load(simd, &block[0], part) - distance(simd, &block[1..], x, part))
+                    .store(out, part);
+            }
+        }
+        out
+    }
+
+    /// The largest ln w·N(x) among a state's Gaussians.
+    #[inline(always)]
+    pub fn best_gaussian<S: Simd>(&self, simd: S, state: usize, x: &[f32]) -> f32 {
+        let mut best = Vector::splat(simd, f32::MIN);
+        for block in self.0.of_state(state) {
+            for part in 0..Vector::<S>::PARTS {
+                best = best.max(
+                    Vector::load(simd, &block[0], part) - distance(simd, &block[1..], x, part),
+                );
+            }
+        }
+        best.largest()
+    }
+
+    /// ln Σ w·N(x) over a state's Gaussians.
+    #[inline(always)]
+    pub fn score<S: Simd>(&self, simd: S, state: usize, x: &[f32]) -> f32 {
+        let mut scores = [Lanes::default(); MAX_GAUSSIANS / LANES];
+        log_sum_exp(simd, self.gaussian_scores(simd, state, x, &mut scores))
+    }
+}
+
+/// Σ (x − μ)² / 2σ² over a bank's pairs of rows; three sums hide the latency of the additions.
+#[inline(always)]
+pub fn distance<S: Simd>(simd: S, pairs: &[Lanes], x: &[f32], part: usize) -> Vector<S> {
+    let mut sums = [Vector::splat(simd, 0.0); 3];
+    let (triples, rest) = pairs.as_chunks::<6>();
+    let (x_triples, x_rest) = x[..pairs.len() / 2].as_chunks::<3>();
+    for (rows, x) in triples.iter().zip(x_triples) {
+        for k in 0..3 {
+            let z = Vector::load(simd, &rows[2 * k + 1], part)
+                .mul_add(x[k], Vector::load(simd, &rows[2 * k], part));
+            sums[k] = z.mul_add(z, sums[k]);
+        }
+    }
+    for (rows, &x) in rest.chunks_exact(2).zip(x_rest) {
+        let z = Vector::load(simd, &rows[1], part).mul_add(x, Vector::load(simd, &rows[0], part));
+        sums[0] = z.mul_add(z, sums[0]);
+    }
+    sums[0] + sums[1] + sums[2]
+}
+
+kernel! {
+    fn standardise<'a>(simd, moments: &'a mut Blocks) {
+        for block in moments.all_mut() {
+            let (constant, pairs) = block.split_at_mut(1);
+            for part in 0..Vector::<S>::PARTS {
+                let mut sum = Vector::load(simd, &constant[0], part);
+                // One logarithm serves four dimensions; their product cannot overflow.
+                for group in pairs.chunks_mut(8) {
+                    let mut product = Vector::splat(simd, 1.0);
+                    for pair in group.chunks_exact_mut(2) {
+                        let scale = (Vector::splat(simd, 0.5) / Vector::load(simd, &pair[1], part)).sqrt();
+                        (Vector::load(simd, &pair[0], part) * scale * -1.0).store(&mut pair[0], part);
+                        scale.store(&mut pair[1], part);
+                        product = product * scale * PI.sqrt().recip();
+                    }
+                    sum = sum + product.ln();
+                }
+                sum.store(&mut constant[0], part);
+            }
+        }
+    }
+}
+
+kernel! {
+    /// The scores of all states for all frames, `frames × states`.
+    pub fn score_all<'a>(simd, bank: &'a Bank, frames: &'a [f32], out: &'a mut [f32]) {
+        // A run of frames meets one state at a time, whose parameters then stay in cache.
+        const RUN: usize = 64;
+        let (dim, states) = (bank.0.dim, bank.0.states());
+        for (frames, out) in frames.chunks(RUN * dim).zip(out.chunks_mut(RUN * states)) {
+            for state in 0..states {
+                for (x, out) in frames.chunks_exact(dim).zip(out.chunks_exact_mut(states)) {
+                    out[state] = bank.score(simd, state, x);
+                }
+            }
+        }
+    }
+}

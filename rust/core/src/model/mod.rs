@@ -1,0 +1,103 @@
+//! A trained model: immutable, checked once, and shared between threads.
+
+mod file;
+
+use std::path::Path;
+use std::sync::Arc;
+
+pub use file::{FORMAT, Parts, Section, Tensor};
+
+use crate::features::Analysis;
+use crate::graph::WordHmms;
+use crate::mixture::Mixtures;
+use crate::noise::NoiseModel;
+use crate::{Error, Result};
+
+/// Words, and optionally the noise of the site where they are spoken.
+pub struct Model {
+    pub(crate) analysis: Arc<Analysis>,
+    pub(crate) words: Vec<String>,
+    pub(crate) hmms: WordHmms,
+    /// Clean speech at a level of 0 dB: the pause, then each word's states.
+    pub(crate) speech: Mixtures,
+    /// One mixture that stands in for all words where their identity does not matter.
+    pub(crate) any_speech: Mixtures,
+    pub(crate) site: Option<Site>,
+}
+
+/// Models of a site's noise, at a mean level of 0 dB.
+pub(crate) struct Site {
+    pub flat: Arc<NoiseModel>,
+    pub tree: Arc<NoiseModel>,
+}
+
+impl Model {
+    /// Reads a `.stentor` file.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        Self::from_parts(&Parts::read(path)?)
+            .map_err(|error| Error::Model(format!("{}: {error}", path.display())))
+    }
+
+    /// Reads the content of a `.stentor` file, such as one embedded in the program.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        Self::from_parts(&Parts::from_bytes(bytes)?)
+    }
+
+    /// The vocabulary.
+    pub fn words(&self) -> &[String] {
+        &self.words
+    }
+
+    /// The sample rate that audio is converted to, in hertz.
+    pub fn rate(&self) -> u32 {
+        self.analysis.settings.rate
+    }
+
+    #[doc(hidden)]
+    pub fn from_parts(parts: &Parts) -> Result<Self> {
+        Self::read(&parts.root()).map_err(|error| {
+            Error::Model(format!("the model is not valid: {error}; train it again"))
+        })
+    }
+
+    fn read(root: &Section) -> Result<Self> {
+        let analysis = Analysis::new(root.get("features")?)?;
+        let dim = 3 * analysis.settings.cepstra;
+        let speech = read_mixtures(&root.child("speech"), dim)?;
+        let any_speech = read_mixtures(&root.child("any_speech"), dim)?;
+        let words: Vec<String> = root.get("words")?;
+        let states: Vec<Vec<u32>> = root.get("word_states")?;
+        let spelled = |word: &Vec<u32>| {
+            !word.is_empty() && word.iter().all(|&s| (1..speech.states()).contains(&(s as usize)))
+        };
+        if words.is_empty() || states.len() != words.len() || !states.iter().all(spelled) {
+            return Err(root.invalid("word_states"));
+        }
+        let stay = root.floats("stay", &[speech.states()])?.to_vec();
+        if !stay.iter().all(|&p| 0.0 < p && p < 1.0) {
+            return Err(root.invalid("stay"));
+        }
+        let site = root.optional("site", |site| {
+            let [flat, tree] = [site.child("flat"), site.child("tree").child("model")]
+                .map(|noise| NoiseModel::read(&noise, dim).map(Arc::new));
+            Ok(Site { flat: flat?, tree: tree? })
+        })?;
+        Ok(Self {
+            analysis: Arc::new(analysis),
+            words,
+            hmms: WordHmms { states, stay },
+            speech,
+            any_speech,
+            site,
+        })
+    }
+}
+
+pub fn read_mixtures(section: &Section, dim: usize) -> Result<Mixtures> {
+    let sizes: Vec<usize> = section.get::<Vec<u8>>("sizes")?.into_iter().map(usize::from).collect();
+    let count = sizes.iter().sum();
+    let [means, variances] =
+        ["means", "variances"].map(|key| section.floats(key, &[count, dim]).map(Vec::from));
+    Mixtures::new(dim, &sizes, section.floats("weights", &[count])?.into(), means?, variances?)
+}

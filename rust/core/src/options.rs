@@ -1,0 +1,53 @@
+//! Settings of a recogniser.
+
+use serde::Deserialize;
+
+use crate::{Combination, Error, Method, Result};
+
+/// How to recognise. The defaults serve most uses.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Options {
+    pub method: Method,
+    /// The text of a grammar, JSGF or one phrase a line. Without one, any sequence of words.
+    pub grammar: Option<String>,
+    /// Merge the flat noise HMM down to this many states.
+    pub noise_states: Option<usize>,
+    /// Decode no more than this many layers of the noise tree.
+    pub layers: Option<usize>,
+    /// How the noise tree is combined with speech.
+    pub combination: Combination,
+    /// The most memory for combined models, in mebibytes.
+    pub cache_mb: usize,
+    /// Combine models on rayon's threads. Off, the engine starts no thread.
+    pub parallel: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            method: Method::Auto,
+            grammar: None,
+            noise_states: None,
+            layers: None,
+            combination: Combination::Vts,
+            cache_mb: 8,
+            parallel: false,
+        }
+    }
+}
+
+impl Options {
+    pub(crate) fn check(&self) -> Result<()> {
+        let rules = [
+            (self.noise_states != Some(0), "the number of noise states must be 1 or more"),
+            (self.layers != Some(0), "the number of layers must be 1 or more"),
+            (self.cache_mb < 1 << 12, "the cache must be smaller than 4,096 MiB"),
+        ];
+        rules
+            .iter()
+            .find(|(holds, _)| !holds)
+            .map_or(Ok(()), |(_, rule)| Err(Error::Option((*rule).into())))
+    }
+}

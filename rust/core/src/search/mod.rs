@@ -1,0 +1,286 @@
+//! The one Viterbi beam search, over a graph of speech states times any number of noise sources.
+//!
+//! It is frame-synchronous and knows no Gaussian. Each live node holds a row of tokens, one for
+//! each joint noise state that the scorer offers in this frame: a *column*. A frame maximises over
+//! each source's transitions in turn and then over the graph's, so that S speech states and N
+//! noise states cost S·N·(N + 2), not (S·N)².
+
+mod noise_step;
+mod table;
+mod trace;
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+pub use noise_step::{NoiseStep, Transitions};
+pub use table::decode_table;
+pub use trace::Step;
+use trace::Trace;
+
+use crate::graph::{Graph, Node, PAUSE};
+
+/// While the pause leads, words are still guesses, and get this share of the beam.
+const PAUSE_BEAM_SHARE: f32 = 0.5;
+
+/// A speech state and a column whose likelihood the search needs.
+#[derive(Clone, Copy, Debug)]
+pub struct Request {
+    pub state: u32,
+    pub column: u32,
+}
+
+/// What the search knows of the current frame.
+pub trait Scorer {
+    /// The frame's noise states, and how they follow the previous frame's.
+    fn noise(&self) -> &NoiseStep;
+    /// Writes each request's log-likelihood, which must be finite.
+    fn score(&mut self, requests: &[Request], scores: &mut [f32]);
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Token {
+    score: f32,
+    /// The last step of its path, in the trace.
+    record: u32,
+}
+
+const DEAD: Token = Token { score: f32::NEG_INFINITY, record: 0 };
+const NONE: u32 = u32::MAX;
+
+/// A row of tokens for each of a few nodes.
+struct Rows {
+    width: usize,
+    nodes: Vec<u32>,
+    tokens: Vec<Token>,
+    /// Each node's row, or `NONE`.
+    row_of: Vec<u32>,
+}
+
+impl Rows {
+    fn new(nodes: usize) -> Self {
+        Self { width: 1, nodes: Vec::new(), tokens: Vec::new(), row_of: vec![NONE; nodes] }
+    }
+
+    fn clear(&mut self, width: usize) {
+        for node in self.nodes.drain(..) {
+            self.row_of[node as usize] = NONE;
+        }
+        self.tokens.clear();
+        self.width = width;
+    }
+
+    fn row(&self, node: u32) -> &[Token] {
+        match self.row_of[node as usize] {
+            NONE => &[],
+            row => &self.tokens[row as usize * self.width..][..self.width],
+        }
+    }
+
+    /// Offers `token` to a cell, and says whether it won.
+    #[inline]
+    fn offer(&mut self, node: u32, column: u32, token: Token) -> bool {
+        let row = &mut self.row_of[node as usize];
+        if *row == NONE {
+            *row = self.nodes.len() as u32;
+            self.nodes.push(node);
+            self.tokens.resize(self.tokens.len() + self.width, DEAD);
+        }
+        let held = &mut self.tokens[*row as usize * self.width + column as usize];
+        let wins = token.score > held.score;
+        *held = if wins { token } else { *held };
+        wins
+    }
+}
+
+/// A token on its way through the current frame.
+#[derive(Clone, Copy)]
+struct Candidate {
+    token: Token,
+    node: u32,
+    column: u32,
+    request: u32,
+}
+
+pub struct Search {
+    graph: Arc<Graph>,
+    beam: f32,
+    /// Tokens about to enter emitting nodes, still in the last frame's columns.
+    entering: Rows,
+    /// Tokens in nodes that emit nothing, after the last frame.
+    passing: Rows,
+    /// The best token of the last frame, and its column.
+    best: (Token, u32),
+    /// What has been taken from all scores, to keep the best at zero.
+    offset: f64,
+    trace: Trace,
+    speech_states: usize,
+    candidates: Vec<Candidate>,
+    requests: Vec<Request>,
+    /// The request for each state and column, or `NONE`; nodes that share a state share it.
+    request_of: Vec<u32>,
+    scores: Vec<f32>,
+    scratch: [Vec<Token>; 2],
+    agenda: VecDeque<(u32, u32)>,
+}
+
+impl Search {
+    /// Paths more than `beam` nats behind the best are dropped.
+    pub fn new(graph: Arc<Graph>, beam: f32) -> Self {
+        Self::starting_in(graph, beam, 1, 0)
+    }
+
+    fn starting_in(graph: Arc<Graph>, beam: f32, width: usize, column: u32) -> Self {
+        let states = graph
+            .nodes
+            .iter()
+            .map(|node| if let Node::Emitting(state) = node { *state as usize + 1 } else { 0 });
+        let first = Token { score: 0.0, record: 0 };
+        let mut search = Self {
+            beam,
+            entering: Rows::new(graph.nodes.len()),
+            passing: Rows::new(graph.nodes.len()),
+            best: (first, column),
+            offset: 0.0,
+            trace: Trace::new(),
+            speech_states: states.max().unwrap_or(0),
+            candidates: Vec::new(),
+            requests: Vec::new(),
+            request_of: Vec::new(),
+            scores: Vec::new(),
+            scratch: Default::default(),
+            agenda: VecDeque::new(),
+            graph: graph.clone(),
+        };
+        search.entering.clear(width);
+        search.passing.clear(width);
+        search.passing.offer(graph.start, column, first);
+        search.agenda.push_back((graph.start, column));
+        search.follow_empty_arcs(&graph);
+        search
+    }
+
+    /// Consumes one frame.
+    pub fn step(&mut self, scorer: &mut dyn Scorer) {
+        self.gather(scorer, true);
+        if self.candidates.is_empty() {
+            self.gather(scorer, false);
+        }
+        self.scores.clear();
+        self.scores.resize(self.requests.len(), 0.0);
+        scorer.score(&self.requests, &mut self.scores);
+        let mut best = f32::NEG_INFINITY;
+        for candidate in &mut self.candidates {
+            candidate.token.score += self.scores[candidate.request as usize];
+            best = best.max(candidate.token.score);
+        }
+        self.offset += f64::from(best);
+
+        let (graph, ids) = (self.graph.clone(), &scorer.noise().ids);
+        self.entering.clear(ids.len());
+        self.passing.clear(ids.len());
+        self.trace.begin_frame();
+        for index in 0..self.candidates.len() {
+            let Candidate { token, node, column, request } = self.candidates[index];
+            let score = token.score - best;
+            if score >= -self.beam {
+                let (state, log_likelihood) =
+                    (self.requests[request as usize].state, self.scores[request as usize]);
+                let step = Step::Frame { state, noise: ids[column as usize], log_likelihood };
+                let token = Token { score, record: self.trace.push(token.record, step) };
+                if score == 0.0 {
+                    self.best = (token, column);
+                }
+                self.leave(&graph, node, column, token);
+            }
+        }
+        self.follow_empty_arcs(&graph);
+    }
+
+    /// Moves the entering tokens into this frame's columns, and lists what must be scored.
+    fn gather(&mut self, scorer: &dyn Scorer, prune: bool) {
+        let noise = scorer.noise();
+        let width = noise.ids.len();
+        self.candidates.clear();
+        self.requests.clear();
+        self.request_of.resize(self.request_of.len().max(self.speech_states * width), NONE);
+        let in_pause = matches!(self.latest().next(), Some(Step::Frame { state: PAUSE, .. }));
+        let beam = if in_pause { self.beam * PAUSE_BEAM_SHARE } else { self.beam };
+        let floors =
+            if prune { [-beam, -beam * noise.runners_up_beam_share()] } else { [f32::MIN; 2] };
+        for (&node, row) in
+            self.entering.nodes.iter().zip(self.entering.tokens.chunks_exact(self.entering.width))
+        {
+            let Node::Emitting(state) = self.graph.nodes[node as usize] else { unreachable!() };
+            for (column, &token) in (0..).zip(noise.advance(row, &mut self.scratch)) {
+                if token.score >= floors[usize::from(column > 0)].max(f32::MIN) {
+                    let request = &mut self.request_of[state as usize * width + column as usize];
+                    if *request == NONE {
+                        *request = self.requests.len() as u32;
+                        self.requests.push(Request { state, column });
+                    }
+                    self.candidates.push(Candidate { token, node, column, request: *request });
+                }
+            }
+        }
+        for request in &self.requests {
+            self.request_of[request.state as usize * width + request.column as usize] = NONE;
+        }
+    }
+
+    /// Sends a token along all arcs out of `node`.
+    #[inline]
+    fn leave(&mut self, graph: &Graph, node: u32, column: u32, token: Token) {
+        for &(to, log_probability) in &graph.arcs[node as usize] {
+            let token = Token { score: token.score + log_probability, ..token };
+            if let Node::Emitting(_) = graph.nodes[to as usize] {
+                self.entering.offer(to, column, token);
+            } else if self.passing.offer(to, column, token)
+                && self.agenda.back() != Some(&(to, column))
+            {
+                self.agenda.push_back((to, column));
+            }
+        }
+    }
+
+    fn follow_empty_arcs(&mut self, graph: &Graph) {
+        while let Some((node, column)) = self.agenda.pop_front() {
+            let mut token = self.passing.row(node)[column as usize];
+            if let Node::WordEnd(word) = graph.nodes[node as usize] {
+                token.record = self.trace.push(token.record, Step::Word(word));
+            }
+            self.leave(graph, node, column, token);
+        }
+    }
+
+    /// Frames searched whose steps have not been handed out.
+    pub fn unsettled(&self) -> usize {
+        self.trace.frames()
+    }
+
+    /// Hands out the best path up to `lag` frames ago, and drops the paths that disagree with it.
+    pub fn settle(&mut self, lag: usize, path: &mut Vec<Step>) {
+        // The best token may have lost all its successors to rivals; one that lives on must lead.
+        let entering = (0..self.entering.width as u32).cycle().zip(&self.entering.tokens);
+        if let Some((column, &token)) = entering.max_by(|a, b| a.1.score.total_cmp(&b.1.score)) {
+            self.best = (token, column);
+        }
+        let rows = [&mut self.entering, &mut self.passing];
+        let tokens = rows.into_iter().flat_map(|rows| &mut rows.tokens);
+        self.best.0.record = self.trace.settle(self.best.0.record, lag, tokens, path);
+    }
+
+    /// The unsettled part of the best path so far, latest step first.
+    pub fn latest(&self) -> impl Iterator<Item = Step> {
+        self.trace.backwards(self.best.0.record)
+    }
+
+    /// Hands out the rest of the best path that reaches the graph's end, and returns its whole
+    /// score. If none does, it hands out the best path and returns nothing.
+    pub fn finish(&self, path: &mut Vec<Step>) -> Option<f64> {
+        let ended =
+            self.passing.row(self.graph.end).iter().filter(|token| token.score > DEAD.score);
+        let ended = ended.max_by(|a, b| a.score.total_cmp(&b.score));
+        self.trace.append(ended.unwrap_or(&self.best.0).record, path);
+        ended.map(|token| self.offset + f64::from(token.score))
+    }
+}

@@ -1,0 +1,107 @@
+//! The paths behind the live tokens, kept only as far back as they are undecided.
+
+use super::{DEAD, Token};
+
+/// One item of a decoded path.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Step {
+    Frame {
+        state: u32,
+        noise: u32,
+        log_likelihood: f32,
+    },
+    /// The frames since the last word or pause were this word.
+    Word(u32),
+}
+
+struct Record {
+    step: Step,
+    /// How many records earlier the path's previous step lies.
+    back: u32,
+}
+
+/// Records in order of time. The first is the last step handed out, which all paths share.
+pub(super) struct Trace {
+    records: Vec<Record>,
+    frames: usize,
+    /// For each record: whether it is known to descend from the settled path.
+    descends: Vec<Option<bool>>,
+}
+
+impl Trace {
+    pub fn new() -> Self {
+        Self {
+            records: vec![Record { step: Step::Word(0), back: 0 }],
+            frames: 0,
+            descends: Vec::new(),
+        }
+    }
+
+    pub fn begin_frame(&mut self) {
+        self.frames += 1;
+    }
+
+    pub fn frames(&self) -> usize {
+        self.frames
+    }
+
+    #[inline]
+    pub fn push(&mut self, previous: u32, step: Step) -> u32 {
+        let index = self.records.len() as u32;
+        self.records.push(Record { step, back: index - previous });
+        index
+    }
+
+    fn ancestors(records: &[Record], record: u32) -> impl Iterator<Item = usize> {
+        let previous = |&at: &usize| at.checked_sub(records[at].back as usize);
+        std::iter::successors(Some(record as usize), previous).take_while(|&at| at > 0)
+    }
+
+    pub fn backwards(&self, record: u32) -> impl Iterator<Item = Step> {
+        Self::ancestors(&self.records, record).map(|at| self.records[at].step)
+    }
+
+    pub fn append(&self, record: u32, path: &mut Vec<Step>) {
+        let first = path.len();
+        path.extend(self.backwards(record));
+        path[first..].reverse();
+    }
+
+    /// Hands out the path of `best` but for its last `lag` frames, kills the tokens that left it
+    /// earlier, and forgets all that came before. Returns the new index of `best`.
+    pub fn settle<'a>(
+        &mut self,
+        best: u32,
+        lag: usize,
+        tokens: impl Iterator<Item = &'a mut Token>,
+        path: &mut Vec<Step>,
+    ) -> u32 {
+        let is_frame = |&at: &usize| matches!(self.records[at].step, Step::Frame { .. });
+        let Some(anchor) = Self::ancestors(&self.records, best).filter(is_frame).nth(lag) else {
+            return best;
+        };
+        self.append(anchor as u32, path);
+        self.descends.clear();
+        self.descends.resize(anchor, Some(false));
+        self.descends.push(Some(true));
+        self.descends.resize(self.records.len(), None);
+        for token in tokens.filter(|token| token.score > DEAD.score) {
+            let ancestors = || Self::ancestors(&self.records, token.record);
+            let verdict = ancestors().find_map(|at| self.descends[at]).unwrap_or(false);
+            for at in ancestors() {
+                if self.descends[at].is_some() {
+                    break;
+                }
+                self.descends[at] = Some(verdict);
+            }
+            *token = if verdict {
+                Token { record: token.record - anchor as u32, ..*token }
+            } else {
+                DEAD
+            };
+        }
+        self.records.drain(..anchor);
+        self.frames = lag;
+        best - anchor as u32
+    }
+}

@@ -1,0 +1,216 @@
+//! Single stages of the pipeline, for training and for checks against the NumPy reference.
+
+use std::sync::Arc;
+
+use numpy::{
+    PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods,
+};
+use pyo3::prelude::*;
+use stentor::internal::{
+    self as core, Analysis, Frame, FrontEnd, Graph, Node, NoiseStep, Step, Topology, Transitions,
+    WordGraph, WordHmms,
+};
+
+use crate::{from_json, raise};
+
+type Vector<'py, T = f32> = Bound<'py, PyArray1<T>>;
+type Matrix<'py, T = f32> = Bound<'py, PyArray2<T>>;
+
+fn matrix<T: numpy::Element>(
+    py: Python<'_>,
+    values: Vec<T>,
+    columns: usize,
+) -> PyResult<Matrix<'_, T>> {
+    let rows = values.len() / columns;
+    PyArray1::from_vec(py, values).reshape([rows, columns])
+}
+
+fn analysis(settings: &str) -> PyResult<Arc<Analysis>> {
+    Analysis::new(from_json(settings)?).map(Arc::new).map_err(raise)
+}
+
+#[pyfunction]
+pub fn is_vectorised() -> bool {
+    core::is_vectorised()
+}
+
+#[pyfunction]
+pub fn features<'py>(
+    py: Python<'py>,
+    settings: &str,
+    chunks: Vec<PyReadonlyArray1<f32>>,
+    rate: u32,
+) -> PyResult<(Matrix<'py>, Matrix<'py>, Vector<'py>, Vector<'py, bool>)> {
+    let analysis = analysis(settings)?;
+    let (bands, cepstra) = (3 * analysis.settings.bands, 3 * analysis.settings.cepstra);
+    let chunks = chunks.iter().map(|chunk| chunk.as_slice()).collect::<Result<Vec<_>, _>>()?;
+    let (mut log_mel, mut mfcc, mut power_db, mut silent) =
+        (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let mut keep = |frame: Frame| {
+        log_mel.extend_from_slice(&frame.log_mel[..bands]);
+        mfcc.extend_from_slice(&frame.cepstra[..cepstra]);
+        power_db.push(frame.power_db);
+        silent.push(frame.silent);
+    };
+    let run = || {
+        let mut front_end = FrontEnd::new(analysis, rate)?;
+        chunks.iter().try_for_each(|chunk| front_end.push(chunk, &mut keep))?;
+        front_end.finish(keep);
+        Ok(())
+    };
+    py.detach(run).map_err(raise)?;
+    Ok((
+        matrix(py, log_mel, bands)?,
+        matrix(py, mfcc, cepstra)?,
+        PyArray1::from_vec(py, power_db),
+        PyArray1::from_vec(py, silent),
+    ))
+}
+
+#[pyclass(frozen)]
+pub struct Mixtures(core::Mixtures);
+
+#[pymethods]
+impl Mixtures {
+    #[new]
+    fn new(
+        sizes: Vec<usize>,
+        weights: PyReadonlyArray1<f32>,
+        means: PyReadonlyArray2<f32>,
+        variances: PyReadonlyArray2<f32>,
+    ) -> PyResult<Self> {
+        core::Mixtures::new(
+            means.shape()[1],
+            &sizes,
+            weights.to_vec()?,
+            means.to_vec()?,
+            variances.to_vec()?,
+        )
+        .map(Self)
+        .map_err(raise)
+    }
+
+    fn score<'py>(&self, py: Python<'py>, frames: PyReadonlyArray2<f32>) -> PyResult<Matrix<'py>> {
+        let mut scores = vec![0.0; frames.shape()[0] * self.0.states()];
+        let frames = frames.as_slice()?;
+        py.detach(|| core::score_all(&core::Bank::new(&self.0), frames, &mut scores));
+        matrix(py, scores, self.0.states())
+    }
+}
+
+#[pyfunction]
+pub fn combine<'py>(
+    py: Python<'py>,
+    settings: &str,
+    rule: &str,
+    speech: &Mixtures,
+    noise_mean: Vec<f32>,
+    noise_variance: Vec<f32>,
+    snr_db: f32,
+) -> PyResult<(Matrix<'py>, Matrix<'py>)> {
+    let combiner =
+        core::Combiner::new(&speech.0, from_json(&format!("{rule:?}"))?, analysis(settings)?);
+    let blocks = py.detach(|| combiner.combine(&noise_mean, &noise_variance, snr_db));
+    let (mut means, mut variances) = (Vec::new(), Vec::new());
+    for state in 0..speech.0.states() {
+        let lanes = blocks
+            .of_state(state)
+            .flat_map(|block| (0..block[0].0.len()).map(move |lane| (block, lane)));
+        for (block, lane) in lanes.take(speech.0.gaussians(state).len()) {
+            means.extend(block[1..].iter().step_by(2).map(|row| row.0[lane]));
+            variances.extend(block[2..].iter().step_by(2).map(|row| row.0[lane]));
+        }
+    }
+    Ok((matrix(py, means, speech.0.dim)?, matrix(py, variances, speech.0.dim)?))
+}
+
+type TopologyFields = (Vec<usize>, Vec<f64>, Vec<f64>, Vec<(usize, usize, f64)>);
+type Expected<'py> = (Matrix<'py, f64>, Vec<Vec<f64>>, Vector<'py, f64>, Vector<'py, u32>);
+
+#[pyfunction]
+pub fn expect<'py>(
+    py: Python<'py>,
+    mixtures: &Mixtures,
+    topologies: Vec<TopologyFields>,
+    recordings: Vec<(usize, PyReadonlyArray2<f32>)>,
+) -> PyResult<Expected<'py>> {
+    let topologies: Vec<_> = topologies
+        .into_iter()
+        .map(|(states, initial, last, arcs)| Topology { states, initial, last, arcs })
+        .collect();
+    let recordings = recordings
+        .iter()
+        .map(|(index, frames)| Ok((*index, frames.as_slice()?)))
+        .collect::<PyResult<Vec<_>>>()?;
+    let counts = py.detach(|| core::expect(&mixtures.0, &topologies, &recordings));
+    let moments = matrix(py, counts.moments, 1 + 2 * mixtures.0.dim)?;
+    Ok((
+        moments,
+        counts.arcs,
+        PyArray1::from_vec(py, counts.log_likelihoods),
+        PyArray1::from_vec(py, counts.alignment),
+    ))
+}
+
+/// Each node's speech state and word, its arcs, and the start and end nodes.
+type GraphFields = (Vec<(Option<u32>, Option<u32>)>, Vec<Vec<(u32, f32)>>, u32, u32);
+
+#[pyfunction]
+pub fn compile_graph(
+    grammar: Option<&str>,
+    words: Vec<String>,
+    states: Vec<Vec<u32>>,
+    stay: Vec<f32>,
+    word_penalty: f32,
+) -> PyResult<GraphFields> {
+    let words = WordGraph::of(grammar, &words).map_err(raise)?;
+    let graph = Graph::compile(&words, &WordHmms { states, stay }, word_penalty);
+    let fields = |node: &Node| match *node {
+        Node::Emitting(state) => (Some(state), None),
+        Node::WordEnd(word) => (None, Some(word)),
+        Node::Junction => (None, None),
+    };
+    Ok((graph.nodes.iter().map(fields).collect(), graph.arcs, graph.start, graph.end))
+}
+
+/// Each source's log transitions into a frame, and the frame's scores by state and column.
+type TableFrame<'py> = (Vec<PyReadonlyArray2<'py, f32>>, PyReadonlyArray2<'py, f32>);
+/// The state and column of each frame, each word with the frame after it, and the score.
+type Decoded = (Vec<(u32, u32)>, Vec<(u32, usize)>, Option<f64>);
+
+#[pyfunction]
+pub fn search(
+    graph: GraphFields,
+    frames: Vec<TableFrame>,
+    beam: f32,
+    lag: usize,
+) -> PyResult<Decoded> {
+    let (nodes, arcs, start, end) = graph;
+    let node = |(state, word): (Option<u32>, Option<u32>)| {
+        state.map(Node::Emitting).or(word.map(Node::WordEnd)).unwrap_or(Node::Junction)
+    };
+    let graph = Graph { nodes: nodes.into_iter().map(node).collect(), arcs, start, end };
+    let source = |table: &PyReadonlyArray2<f32>| {
+        let (mut transitions, table) = (Transitions::default(), table.as_array());
+        transitions.fill(table.nrows(), table.ncols(), |i, j| table[[i, j]]);
+        transitions
+    };
+    let frames = frames.iter().map(|(sources, scores)| {
+        let noise = NoiseStep {
+            sources: sources.iter().map(source).collect(),
+            ids: (0..scores.shape()[1] as u32).collect(),
+            ranked: false,
+        };
+        Ok((noise, scores.as_slice()?))
+    });
+    let (path, score) =
+        core::decode_table(graph, &frames.collect::<PyResult<Vec<_>>>()?, beam, lag);
+    let (mut frames, mut words) = (Vec::new(), Vec::new());
+    for step in path {
+        match step {
+            Step::Frame { state, noise, .. } => frames.push((state, noise)),
+            Step::Word(word) => words.push((word, frames.len())),
+        }
+    }
+    Ok((frames, words, score))
+}

@@ -1,0 +1,80 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import soundfile as sf
+from hypothesis import HealthCheck, settings
+
+import stentor
+from sounds import RATE, WORDS, machine_noise, say
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data(tmp_path_factory):
+    """Six synthetic takes of each word, one folder a word."""
+    folder = tmp_path_factory.mktemp("data")
+    for word in WORDS:
+        (folder / word).mkdir()
+        for take in range(6):
+            sf.write(
+                folder / word / f"voice_{take}.wav", say(word, take) * 0.5**take, RATE, "FLOAT"
+            )
+    return folder
+
+
+@pytest.fixture(scope="session")
+def noise_file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("noise") / "machine.wav"
+    sf.write(path, machine_noise(30, seed=1) * 0.05, RATE)
+    return path
+
+
+@pytest.fixture(scope="session")
+def clean_model(data):
+    return stentor.train(data, methods="vts")
+
+
+@pytest.fixture(scope="session")
+def model(clean_model, noise_file):
+    return clean_model.add_noise(noise_file)
+
+
+@pytest.fixture(scope="session")
+def model_file(model, tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "machine.stentor"
+    model.save(path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def cli():
+    def run(*args, stdin=b"", **environment):
+        command = [sys.executable, "-m", "stentor", *map(str, args)]
+        done = subprocess.run(
+            command, input=stdin, capture_output=True, env=os.environ | environment
+        )
+        done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
+        assert "Traceback" not in done.stderr
+        assert "panicked" not in done.stderr
+        return done
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = Path(os.environ.get("STENTOR_SHARED", Path(__file__).parents[2] / "shared"))
+    if not (folder / "corpus").is_dir():
+        pytest.skip("the real corpus is not beside the checkout")
+    return folder

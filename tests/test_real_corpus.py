@@ -1,0 +1,25 @@
+"""Short runs of the independent scorer, on real speech under real noise."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+RUNS = {
+    "vts": "digits --method vts --noise added --sites machinegun kitchen --snrs 5 "
+    "--at-most clean=1.7 noisy=9",
+}
+
+
+@pytest.mark.parametrize("run", RUNS)
+def test_errors_stay_within_their_limits(shared, run):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    done = subprocess.run(
+        [sys.executable, shared / "bench" / "score.py", *RUNS[run].split()],
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
