@@ -43,14 +43,15 @@ def plot_model(model: Model, audio: Path | None, output: Path) -> None:
         _draw_spectrogram(above, Features.of(samples, rate, settings), site.tree, settings)
         result = Recognizer(model, method="tree").recognize(samples, rate)
         for word in result.words:
-            above.axvspan(word.start, word.end, 0.01, 0.09, color="white")
+            above.axvspan(word.start, word.end, 0, 0.02, color="white")
             above.text(
                 (word.start + word.end) / 2,
-                0.05 * settings.bands,
+                0.06 * settings.bands,
                 word.word,
                 ha="center",
                 va="center",
                 size=8,
+                bbox={"color": "white", "pad": 1},
                 parse_math=False,
             )
         _draw_paths(below, result.noise, {state.id: state for state in states})
@@ -159,4 +160,5 @@ def _draw_paths(axes: Axes, paths: list[NoisePath], states: dict[int, NoiseState
     axes.set(
         xlabel="seconds (grey: the parent's density; white: learned from pauses)", ylabel="layer"
     )
+    axes.margins(x=0)
     axes.set(yticks=range(1, len(paths) + 1), ylim=(len(paths) + 0.5, 0.4))

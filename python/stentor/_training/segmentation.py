@@ -19,15 +19,12 @@ class Boundaries:
 
     frames: Ints
     depths: Ints  # in the recursion
-    gains: Doubles  # ΔBIC
-
-    def ranked(self) -> Ints:
-        """Indices from the top of the hierarchy down; within one depth, the clearest first."""
-        return np.lexsort((-self.gains, self.depths))
+    heights: Doubles  # the largest ΔBIC at or under each, so none stands above its parent
 
     def cut(self, count: int) -> Ints:
         """The horizontal cut through the hierarchy that leaves `count` boundaries above it."""
-        return np.sort(self.frames[self.ranked()[: max(count, 0)]])
+        ranked = np.lexsort((self.depths, -self.heights))
+        return np.sort(self.frames[ranked[: max(count, 0)]])
 
 
 class RunningSums:
@@ -85,19 +82,29 @@ def delta_bic(sums: RunningSums, a: int, b: Ints, c: int, penalty: float) -> Dou
 def segment(frames: Floats, *, full: bool, margin: int, penalty: float) -> Boundaries:
     """Boundaries in (frames, dim), at least `margin` (ε) frames apart; `penalty` is λ."""
     sums = RunningSums(frames, full)
-    found, intervals = [], [(0, len(frames), 0)]
+    found: list[tuple[int, int]] = []
+    heights: list[float] = []
+    parents: list[int | None] = []
+    intervals: list[tuple[int, int, int, int | None]] = [(0, len(frames), 0, None)]
     while intervals:
-        a, c, depth = intervals.pop()
+        a, c, depth, parent = intervals.pop()
         if c - a < 2 * margin:
             continue
         b, gain = _best_boundary(sums, a, c, margin, penalty)
         if gain > 0:
-            found.append((b, depth, gain))
+            found.append((b, depth))
+            heights.append(gain)
+            parents.append(parent)
+            parent = len(found) - 1
         else:
             b = (a + c) // 2  # a change may be too brief to show in so long an interval
-        intervals += [(a, b, depth + 1), (b, c, depth + 1)]
-    places, depths, gains = np.array(sorted(found)).reshape(-1, 3).T
-    return Boundaries(places.astype(np.int64), depths.astype(np.int64), gains)
+        intervals += [(a, b, depth + 1, parent), (b, c, depth + 1, parent)]
+    for child, parent in reversed(list(enumerate(parents))):
+        if parent is not None:
+            heights[parent] = max(heights[parent], heights[child])
+    places, depths = np.array(found, np.int64).reshape(-1, 2).T
+    order = np.argsort(places)
+    return Boundaries(places[order], depths[order], np.array(heights)[order])
 
 
 def _best_boundary(
