@@ -5,7 +5,7 @@ SOURCES := $(shell find rust -type f) Cargo.toml Cargo.lock pyproject.toml
 export VIRTUAL_ENV := $(CURDIR)/.venv
 export PATH := $(VIRTUAL_ENV)/bin:$(PATH)
 
-.PHONY: demo install test lint format clean
+.PHONY: demo install c test lint format clean
 
 demo: install
 	$(BIN)/stentor demo
@@ -17,10 +17,16 @@ $(BIN)/maturin:
 	$(BIN)/pip install --quiet "maturin>=1.9,<2"
 
 .venv/installed: $(SOURCES) | $(BIN)/maturin
-	$(BIN)/maturin develop --release --extras demo,plot,dev
+	$(BIN)/maturin develop --release --extras demo,mic,plot,dev
 	touch $@
 
-test: lint
+# The C libraries, in target/release, and the example that uses them.
+c:
+	cargo build --quiet --release -p stentor-c
+	$(CC) -std=c99 -O2 -Wall -Wextra -Werror -Irust/capi/include rust/capi/examples/listen.c \
+		target/release/libstentor_c.a -lm -lpthread -ldl -o target/release/listen
+
+test: lint c
 	cargo test --quiet --workspace --exclude stentor-python
 	$(BIN)/pytest -q
 

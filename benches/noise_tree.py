@@ -89,7 +89,9 @@ def word_errors() -> None:
     )
     print_row("Word errors, %", *(f"{snr} dB" for snr in snrs), header=True)
     for layers in (1, 2, 3):
-        recognizer = Recognizer(model, method="tree", combination="pmc", layers=layers)
+        recognizer = Recognizer(
+            model, method="tree", combination="pmc", reject=False, layers=layers
+        )
         rates = (errors(recognizer, speech, in_noise(speech, SITE, snr)).wer for snr in snrs)
         print_row(f"{layers} of 3 layers", *(f"{100 * rate:.1f}" for rate in rates))
 

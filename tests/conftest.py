@@ -42,7 +42,7 @@ def noise_file(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def clean_model(data):
-    return stentor.train(data, methods="vts")
+    return stentor.train(data, methods=["vts", "decompose"])
 
 
 @pytest.fixture(scope="session")
@@ -54,6 +54,18 @@ def model(clean_model, noise_file):
 def model_file(model, tmp_path_factory):
     path = tmp_path_factory.mktemp("model") / "machine.stentor"
     model.save(path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def fused_model(data, noise_file):
+    return stentor.train(data, noise=noise_file, methods="all")
+
+
+@pytest.fixture(scope="session")
+def fused_file(fused_model, tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "fused.stentor"
+    fused_model.save(path)
     return path
 
 

@@ -51,6 +51,19 @@ def test_bad_input_exits_with_1_and_bad_usage_with_2(cli, model_file, data, hear
         assert message in done.stderr
 
 
-@pytest.mark.parametrize("command", ["train", "add-noise", "recognize", "inspect", "demo"])
+@pytest.mark.parametrize(
+    "command",
+    [
+        "record",
+        "train",
+        "add-noise",
+        "listen",
+        "grammar",
+        "recognize",
+        "separate",
+        "inspect",
+        "demo",
+    ],
+)
 def test_help_gives_an_example(cli, command):
     assert f"  stentor {command}" in cli(command, "--help").stdout

@@ -45,9 +45,9 @@ def leaves(value):
 
 @settings(max_examples=400)
 @given(st.data())
-def test_wrong_content_under_a_right_checksum_is_refused_or_harmless(model_file, data):
-    text, tensors = _core.read_parts(model_file)
-    header, path = json.loads(text), model_file.with_name("odd.stentor")
+def test_wrong_content_under_a_right_checksum_is_refused_or_harmless(fused_file, data):
+    text, tensors = _core.read_parts(fused_file)
+    header, path = json.loads(text), fused_file.with_name("odd.stentor")
     if data.draw(st.booleans()):
         owner, key = data.draw(st.sampled_from(list(leaves(header))))
         owner[key] = data.draw(st.sampled_from([None, 0, 1, -1, 200, 10**12, 0.5, "x", [], {}]))

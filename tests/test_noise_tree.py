@@ -97,9 +97,9 @@ def test_tree_of_one_layer_decodes_like_flat_noise(model, combination):
         replace(model._parameters, site=replace(site, tree=replace(site.tree, model=site.flat)))
     )
     tree = Recognizer(one_layer, method="tree", combination=combination).recognize(samples, RATE)
-    assert replace(tree, method=combination) == Recognizer(model, method=combination).recognize(
-        samples, RATE
-    )
+    assert replace(
+        tree, method=combination, noise=[replace(tree.noise[0], source="noise")]
+    ) == Recognizer(model, method=combination).recognize(samples, RATE)
 
 
 @pytest.mark.parametrize("layers", [1, 2, 3])

@@ -10,6 +10,8 @@ import pytest
 RUNS = {
     "vts": "digits --method vts --noise added --sites machinegun kitchen --snrs 5 "
     "--at-most clean=1.7 noisy=9",
+    "tree": "digits --method tree --noise added --sites outdoors --snrs 5 --at-most noisy=10",
+    "fused": "fewshot --sites --at-most clean=4",
 }
 
 

@@ -9,7 +9,13 @@ import pytest
 
 from stentor import _core
 
-KERNEL_TESTS = ["test_features.py", "test_gaussians.py", "test_combination.py"]
+KERNEL_TESTS = [
+    "test_features.py",
+    "test_gaussians.py",
+    "test_combination.py",
+    "test_decomposition.py",
+    "test_network.py",
+]
 
 
 @pytest.mark.skipif(not _core.is_vectorised(), reason="the scalar code is already under test")

@@ -24,13 +24,25 @@ if TYPE_CHECKING:
     from stentor._model import Model, load
     from stentor._parameters import TreeSettings
     from stentor._recognizer import Recognizer
-    from stentor._results import NoisePath, NoiseSegment, Result, Word
+    from stentor._results import (
+        Alternative,
+        Levels,
+        NoisePath,
+        NoiseSegment,
+        Result,
+        Separation,
+        Word,
+    )
+    from stentor._separation import separate
+    from stentor._stream import Stream
     from stentor._training import train
 
 __all__ = [
+    "Alternative",
     "AudioError",
     "DataError",
     "GrammarError",
+    "Levels",
     "Model",
     "ModelError",
     "NoisePath",
@@ -38,11 +50,14 @@ __all__ = [
     "OptionError",
     "Recognizer",
     "Result",
+    "Separation",
     "StentorError",
     "StentorWarning",
+    "Stream",
     "TreeSettings",
     "Word",
     "load",
+    "separate",
     "train",
 ]
 
@@ -50,7 +65,7 @@ __all__ = [
 def __getattr__(name: str) -> object:
     # NumPy and the engine load on first use, so that `stentor --help` need not wait for them.
     if name in __all__:
-        for home in ("_results", "_recognizer", "_model", "_training"):
+        for home in ("_results", "_recognizer", "_model", "_training", "_separation"):
             module = importlib.import_module(f"stentor.{home}")
             if hasattr(module, name):
                 return getattr(module, name)

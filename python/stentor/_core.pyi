@@ -15,10 +15,30 @@ _Graph: TypeAlias = tuple[
 
 class Model:
     def __init__(self, header: str, tensors: Mapping[str, Floats]) -> None: ...
+    def log_posteriors(self, log_mel: Floats) -> list[list[float]]:
+        """The network's output for the frames that have had all their right context."""
+
+    def sample_sentences(self, grammar: str, count: int) -> list[list[int]]: ...
+    def interpret(self, grammar: str, text: str) -> str: ...
 
 class Recognizer:
     def __init__(self, model: Model, options: str) -> None: ...
     def recognize(self, samples: Floats, rate: int) -> str: ...
+    def separate(self, samples: Floats, rate: int) -> tuple[str, Floats]:
+        """The result, and each component's share, (frames · components · bands,)."""
+
+    def evidence(self, samples: Floats, rate: int) -> list[tuple[str, float, float, list[float]]]:
+        """Each word, its start and end, and the features that its confidence is based on."""
+
+    def stream(self, rate: int) -> Stream: ...
+
+class Stream:
+    def feed(self, samples: Floats) -> list[str]: ...
+    def finish(self) -> list[str]: ...
+    def partial(self) -> str: ...
+    def set_grammar(self, text: str | None) -> None: ...
+    def levels(self) -> tuple[float, float]: ...
+    def set_levels(self, speech_db: float, noise_db: float) -> None: ...
 
 class Mixtures:
     def __init__(
@@ -44,6 +64,12 @@ def combine(
     snr_db: float,
 ) -> tuple[Floats, Floats]:
     """The means and variances of the speech's Gaussians under the noise, by "pmc" or "vts"."""
+
+def log_max(speech: Mixtures, others: Mixtures, frame: Floats, deltas: bool) -> list[float]:
+    """Each speech state's score under one Gaussian from each state of `others`."""
+
+def masked(speech: Mixtures, frame: Floats, mask: Floats) -> list[float]:
+    """Each state's score of the static log-mel energies, under Klatt's masking."""
 
 def expect(
     mixtures: Mixtures, topologies: Sequence[_Topology], recordings: Sequence[tuple[int, Floats]]

@@ -43,7 +43,9 @@ def run_demo(folder: Path, progress: Progress | None) -> Iterator[Trial]:
     model = train(folder / "commands", noise=noise, progress=progress)
     model.save(folder / "workshop.stentor")
 
-    recognizers = {name: Recognizer(model, method=name, grammar=grammar) for name in METHODS}
+    recognizers = {
+        name: Recognizer(model, method=name, grammar=grammar, reject=False) for name in METHODS
+    }
     other_noise, rng = workshop_noise(60, _RATE, seed=2), np.random.default_rng(0)
     (folder / "test").mkdir(exist_ok=True)
     for index, (snr_db, voice, command) in enumerate(product((10, 5, 0), TEST_VOICES, COMMANDS)):

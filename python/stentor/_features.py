@@ -67,6 +67,11 @@ class Features:
         return Features(log_mel, cepstra, self.power_db + np.float32(gain_db), self.silent)
 
     @property
+    def filterbank(self) -> Floats:
+        """Log-mel energies and their deltas, (frames, 2 · bands)."""
+        return np.ascontiguousarray(self.log_mel[:, : 2 * self.bands])
+
+    @property
     def bands(self) -> int:
         return int(self.log_mel.shape[1]) // 3
 
@@ -74,3 +79,12 @@ class Features:
 def mean_db(power_db: Floats) -> float:
     """The level of the mean power."""
     return float(10 * np.log10(np.mean(10 ** (power_db.astype(np.float64) / 10))))
+
+
+def resampled(samples: Floats, rate: int, to_rate: int) -> Floats:
+    """For mixing audio in training; the engine converts rates itself."""
+    if rate == to_rate:
+        return samples
+    from scipy.signal import resample_poly
+
+    return np.asarray(resample_poly(samples, to_rate, rate), np.float32)

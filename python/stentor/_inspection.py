@@ -79,11 +79,26 @@ def describe(parameters: Parameters) -> Iterator[str]:
         f"Features  {features.rate} Hz; {features.frame_ms:g} ms frames every "
         f"{features.hop_ms:g} ms; {features.bands} mel bands, {features.cepstra} cepstra"
     )
+    methods = ["plain", "pmc", "vts", "tree"]
+    methods += ["decompose", "klatt"] if parameters.filterbank else []
+    methods += ["neural", "fused"] if parameters.network else []
+    yield f"Methods   {', '.join(methods)}; auto is {'fused' if parameters.network else 'vts'}"
+    if parameters.network:
+        fusion, weights = (
+            parameters.fusion,
+            sum(layer.weights.size for layer in parameters.network.layers),
+        )
+        yield (
+            f"Network   {weights:,} weights; fused at weight {fusion.weight:g} with the "
+            f"{'noise tree' if fusion.tree else 'flat noise HMM'}"
+        )
     if site is None:
         yield "Site      none, so noise is learned from pauses; `stentor add-noise` adds one"
         return
     flat_states = len(site.flat.densities.sizes)
     yield f"Site      {site.seconds:.0f} s of noise; a flat HMM of {flat_states} states"
+    sources = (f"{s.name} ({len(s.model.densities.sizes)} states)" for s in site.sources)
+    yield f"Sources   {', '.join(sources)}"
     durations = ", ".join(f"{seconds:.2g}" for seconds in site.tree.settings.durations or ())
     yield f"Tree      {leaves(site.tree.model)} leaves; layers cut at {durations} s"
     yield ""

@@ -2,7 +2,7 @@
 
 from stentor._errors import OptionError
 
-METHODS = ("auto", "plain", "pmc", "vts", "tree")
+METHODS = ("auto", "plain", "pmc", "vts", "tree", "decompose", "klatt", "neural", "fused")
 
 
 def check_method(name: str) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -16,12 +17,15 @@ from stentor._recognizer import Recognizer
 from stentor._results import Result
 from stentor._types import PathLike, Progress
 
+_UNMET_NOISE_WEIGHT = 0.5
+
 
 class Model:
     """Words, and optionally a site's noise. It never changes; `train` and `load` make one."""
 
     def __init__(self, parameters: Parameters, engine: _core.Model | None = None) -> None:
         self._parameters = parameters
+        self._report: str | None = None
         self._engine = engine or _core.Model(*pack(parameters))
 
     def __repr__(self) -> str:
@@ -36,6 +40,11 @@ class Model:
         """The sample rate that audio is converted to, in hertz."""
         return self._parameters.features.rate
 
+    @property
+    def report(self) -> str | None:
+        """What training found: the errors to expect, and doubtful clips. It is not saved."""
+        return self._report
+
     def save(self, path: PathLike) -> None:
         """Replaces the file whole, or leaves it as it was."""
         _core.write_parts(path, *pack(self._parameters))
@@ -44,6 +53,7 @@ class Model:
         self,
         *recordings: PathLike | ArrayLike,
         rate: int | None = None,
+        sources: Mapping[str, PathLike | ArrayLike] | None = None,
         noise_states: int | None = None,
         tree: TreeSettings | None = None,
         seed: int = 0,
@@ -53,14 +63,19 @@ class Model:
 
         Args:
             recordings: Files, or arrays at `rate` hertz, of the noise alone.
-            noise_states: The size of the flat noise HMM; by default, sized to the recordings.
+            sources: Named noises that come and go independently, each recorded on its own at the
+                level that it has on site. Decomposition follows each of them.
+            noise_states: The size of each flat noise HMM; by default, sized to the recordings.
             tree: How the noise tree is grown; by default, suited to the recordings.
         """
         from stentor._training.site import read_noise, train_site
 
-        noise = read_noise(recordings, rate, self._parameters.features)
+        noise = read_noise(recordings, sources or {}, rate, self._parameters.features)
         site = train_site(noise, self._parameters.features, noise_states, tree, seed, progress)
-        return Model(replace(self._parameters, site=site))
+        # The network has not met this noise, so it gets less of a say.
+        fusion = self._parameters.fusion
+        fusion = replace(fusion, weight=min(fusion.weight, _UNMET_NOISE_WEIGHT), tree=False)
+        return Model(replace(self._parameters, site=site, fusion=fusion))
 
     def recognize(self, audio: PathLike | ArrayLike, rate: int | None = None) -> Result:
         """What was said in a file, or in an array at `rate` hertz. `Recognizer` has options."""

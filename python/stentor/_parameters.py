@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -118,10 +118,89 @@ class NoiseTree:
 
 
 @dataclass(frozen=True)
+class Source:
+    """A noise that sounds independently of the site's others."""
+
+    name: str
+    model: NoiseModel  # flat, over log-mel energies and their deltas
+
+
+@dataclass(frozen=True)
+class Filterbank:
+    """The speech states over log-mel energies and their deltas."""
+
+    speech: Mixtures
+    any_speech: Mixtures
+
+
+@dataclass(frozen=True)
 class Site:
     seconds: float  # of noise that it was learned from
     flat: NoiseModel
     tree: NoiseTree
+    sources: list[Source]
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Sees `taps` steps, `dilation` apart, the newest first."""
+
+    taps: int
+    dilation: int
+    outputs: int
+    weights: Floats  # (taps · inputs, outputs)
+    bias: Floats
+
+
+@dataclass(frozen=True)
+class Network:
+    """Its classes are the speech states, and then speech that is no command."""
+
+    layers: list[Layer]
+    delay_steps: int
+    memory_frames: float  # of the running means that its inputs are measured against
+    log_prior: Floats
+
+
+@dataclass(frozen=True)
+class Fusion:
+    weight: float = 1.5  # of the network's scores; the Gaussians' have weight one
+    word_penalty: float = 20.0  # for each unit of weight
+    tree: bool = False  # use the noise tree, not the flat HMM
+
+
+@dataclass(frozen=True)
+class Heads:
+    """Weights on a word's evidence, each giving the log-odds that it is a command rightly heard."""
+
+    correct: list[float]  # against being wrong, while commands are spoken
+    not_other: list[float]  # against other speech
+    not_noise: list[float]  # against noise
+    thresholds: list[float]  # that a word must pass against other speech, and against noise
+
+
+@dataclass(frozen=True)
+class Calibration:
+    gaussians: Heads
+    network: Heads  # for methods with the network's evidence too
+    measured: bool  # on speech held aside
+
+
+def _built_in_calibration() -> Calibration:
+    """Where calibration starts from; benches/calibration_prior.py fits these."""
+    gaussians = Heads(
+        [-1.18, -0.84, 0.86, 0.75, 0.34, 1.48, -2.44],
+        [0.79, 0.73, -1.35, 1.78, 0.82, 0.34, -1.72],
+        [-5.33, 0.65, 1.04, 0.0, -0.61, 1.18, -3.24],
+        thresholds=[-0.5, -3.5],
+    )
+    network = Heads(
+        [-0.02, -0.41, 0.35, 0.39, 0.68, 0.6, -0.49, -0.25, 1.13, -0.04, 0.17, -0.24, 0.55],
+        [1.51, 0.67, -1.22, 1.17, 0.66, -0.18, -0.22, -0.28, 0.43, 0.06, -0.67, 0.21, 0.74],
+        [-2.69, 1.07, 0.63, -0.59, 0.06, -0.35, -0.22, -0.33, 1.5, -0.09, 0.58, -0.93, 1.16],
+        thresholds=[0.9, -1.0],
+    )
+    return Calibration(gaussians, network, measured=False)
 
 
 @dataclass(frozen=True)
@@ -132,4 +211,8 @@ class Parameters:
     speech: Mixtures  # over cepstra, at a level of 0 dB
     stay: Floats  # (states,): the probability of lasting another frame
     any_speech: Mixtures  # one mixture for all words
+    filterbank: Filterbank | None = None
     site: Site | None = None
+    network: Network | None = None
+    fusion: Fusion = field(default_factory=Fusion)
+    calibration: Calibration = field(default_factory=_built_in_calibration)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import json
 import os
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -17,12 +17,14 @@ from stentor._errors import AudioError, GrammarError, OptionError, naming
 from stentor._methods import check_method
 from stentor._parts import unpack
 from stentor._results import Result
+from stentor._stream import Stream
 from stentor._text import read_text
 from stentor._types import Floats, PathLike
 
 if TYPE_CHECKING:
     from stentor._model import Model
 
+T = TypeVar("T")
 _CACHE_MB = 96
 
 
@@ -32,9 +34,15 @@ class Recognizer:
     Args:
         method: How speech and noise are modelled; "auto" takes the best that the model holds.
         grammar: A file of JSGF or of one phrase a line. Without one, any sequence of words.
+        reject: Give no text for other speech and for noise.
+        sensitivity: From 0 to 1. Higher misses fewer commands, and accepts more that are none.
+        alternatives: How many next likeliest sentences to give.
         noise_states: Merge the flat noise HMM down to this many states.
         layers: Decode no more than this many layers of the noise tree.
         combination: How the noise tree is combined with speech: "vts" or "pmc".
+        deltas: In decomposition, let the loudest component explain each band's delta too.
+        talker: In decomposition, also recognise a second, quieter talker of the model's words.
+            A path gives that talker a grammar.
         threads: How many threads to use; by default, one for each core.
     """
 
@@ -44,9 +52,14 @@ class Recognizer:
         *,
         method: str = "auto",
         grammar: PathLike | None = None,
+        reject: bool = True,
+        sensitivity: float = 0.5,
+        alternatives: int = 0,
         noise_states: int | None = None,
         layers: int | None = None,
         combination: str = "vts",
+        deltas: bool = True,
+        talker: bool | PathLike = False,
         threads: int | None = None,
     ) -> None:
         if threads is not None and threads < 1:
@@ -55,14 +68,23 @@ class Recognizer:
         options = {
             "method": check_method(method),
             "grammar": None if grammar is None else read_text(grammar, GrammarError),
+            "reject": reject,
+            "sensitivity": sensitivity,
+            "alternatives": alternatives,
             "noise_states": noise_states,
             "layers": layers,
             "combination": combination,
+            "deltas": deltas,
+            "talker": bool(talker),
+            "talker_grammar": None if isinstance(talker, bool) else read_text(talker, GrammarError),
             "cache_mb": _CACHE_MB,
             "parallel": self._threads >= (os.cpu_count() or 1) > 1,
         }
-        with naming(grammar, GrammarError):
-            self._engine = _core.Recognizer(model._engine, json.dumps(options))
+        for path, text in ((grammar, "grammar"), (talker, "talker_grammar")):
+            if options[text] is not None:
+                with naming(path, GrammarError):
+                    model._engine.sample_sentences(str(options[text]), 0)
+        self._engine = _core.Recognizer(model._engine, json.dumps(options))
 
     def recognize(self, audio: PathLike | ArrayLike, rate: int | None = None) -> Result:
         """What was said in a file, or in an array of samples at `rate` hertz."""
@@ -70,18 +92,30 @@ class Recognizer:
 
     def recognize_files(self, paths: Iterable[PathLike]) -> Iterator[Result | AudioError]:
         """Each file's result, in order, decoded in parallel. A bad file yields its error."""
-        for outcome in self._recognize_files_json(paths):
-            yield outcome if isinstance(outcome, AudioError) else unpack(Result, outcome, {})
+        return self._for_files(self.recognize, paths)
+
+    def find_commands(self, audio: PathLike | ArrayLike, rate: int | None = None) -> list[Result]:
+        """Every utterance in a long recording, as a stream would hear them."""
+        samples, rate = samples_of(audio, rate)
+        with naming(audio, AudioError):
+            stream = self.stream(rate)
+            return stream.feed(samples) + stream.finish()
+
+    def stream(self, rate: int) -> Stream:
+        """Opens a stream of live audio at `rate` hertz. Many may share this recogniser."""
+        return Stream(self._engine.stream(_checked(rate)))
 
     def _recognize_json(self, audio: PathLike | ArrayLike, rate: int | None = None) -> str:
         samples, rate = samples_of(audio, rate)
         with naming(audio, AudioError):
             return self._engine.recognize(samples, rate)
 
-    def _recognize_files_json(self, paths: Iterable[PathLike]) -> Iterator[str | AudioError]:
-        def attempt(path: PathLike) -> str | AudioError:
+    def _for_files(
+        self, work: Callable[[PathLike], T], paths: Iterable[PathLike]
+    ) -> Iterator[T | AudioError]:
+        def attempt(path: PathLike) -> T | AudioError:
             try:
-                return self._recognize_json(path)
+                return work(path)
             except AudioError as error:
                 return error
 
@@ -89,7 +123,7 @@ class Recognizer:
             yield from map(attempt, paths)
             return
         # A few files ahead keep the threads busy, and memory flat however long the list.
-        ahead: deque[Future[str | AudioError]] = deque()
+        ahead: deque[Future[T | AudioError]] = deque()
         with ThreadPoolExecutor(self._threads) as pool:
             for path in paths:
                 ahead.append(pool.submit(attempt, path))
@@ -104,6 +138,10 @@ def samples_of(audio: PathLike | ArrayLike, rate: int | None) -> tuple[Floats, i
         if rate is not None:
             raise OptionError(f"{os.fspath(audio)}: a file has its own rate; leave out `rate`")
         return read_audio(audio)
+    return as_samples(audio), _checked(rate)
+
+
+def _checked(rate: int | None) -> int:
     if rate is None or not 0 < rate < 2**32:
-        raise OptionError("an array needs its sample rate in hertz, such as `rate=16000`")
-    return as_samples(audio), int(rate)
+        raise OptionError("samples need their rate in hertz, such as `rate=16000`")
+    return int(rate)

@@ -2,12 +2,31 @@
 
 from dataclasses import dataclass
 
+from stentor._types import Floats
+
 
 @dataclass(frozen=True, kw_only=True)
 class Word:
     word: str
     start: float
     end: float
+    confidence: float | None
+    """The probability that it is right; None if the model could not be calibrated."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alternative:
+    text: str
+    cost: float
+    """How far its log-likelihood lies under the best sentence's."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Levels:
+    """What a stream has tracked, in decibels on a scale of the model's own."""
+
+    speech_db: float
+    noise_db: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,10 +47,29 @@ class NoisePath:
 @dataclass(frozen=True, kw_only=True)
 class Result:
     text: str
-    """The words, joined by spaces; empty if no sentence of the grammar was heard."""
+    """The words, joined by spaces; empty if the input was rejected."""
     words: list[Word]
+    confidence: float | None
+    """The probability that all the words are right."""
+    rejected: str | None
+    """Why there is no text: "noise", "other-speech" or "incomplete"."""
+    intent: str | None
+    slots: dict[str, str]
+    alternatives: list[Alternative]
     method: str
     """The method that ran; never "auto"."""
     snr_db: float | None
     """The estimated speech-to-noise ratio under the words, in the model's mel bands."""
     noise: list[NoisePath]
+    background: list[Word]
+    """The words of the background talker, if one was listened for."""
+    at: float | None
+    """In a stream, the seconds of audio consumed when this became final."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Separation:
+    result: Result
+    components: dict[str, Floats]
+    """The samples of "speech", of each source of noise, and of "talker". They sum to the input."""
+    rate: int

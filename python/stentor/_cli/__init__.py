@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from stentor._cli import demo, inspect, recognize, train
+from stentor._cli import demo, grammar, inspect, live, recognize, separate, train
 from stentor._cli.console import complain
 from stentor._errors import OptionError, StentorError
 
@@ -17,9 +17,13 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(live.record)
 app.command()(train.train)
 app.command()(train.add_noise)
 app.command()(recognize.recognize)
+app.command()(live.listen)
+app.command()(grammar.grammar)
+app.command()(separate.separate)
 app.command()(inspect.inspect)
 app.command()(demo.demo)
 

@@ -13,6 +13,16 @@ Output = Annotated[Path, Option("--output", "-o", metavar="MODEL", help="The mod
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same model.")]
 Method = Annotated[str, Option(metavar="NAME", help=f"One of {', '.join(METHODS)}.")]
 Json = Annotated[bool, Option("--json", help="Print one line of JSON for each result.")]
+Reject = Annotated[bool, Option(help="Give no text for other speech and for noise.")]
+Sensitivity = Annotated[
+    float, Option(min=0, max=1, metavar="X", help="Higher misses fewer commands, and accepts more.")
+]
+Alternatives = Annotated[
+    int, Option(min=0, max=100, metavar="N", help="Give the next likeliest sentences in the JSON.")
+]
+Talker = Annotated[
+    bool, Option("--talker", help="In decomposition, recognise a second, quieter talker too.")
+]
 Grammar = Annotated[
     Path | None,
     Option(metavar="FILE", help="JSGF, or one phrase a line. Default: any sequence of words."),

@@ -22,6 +22,12 @@ def train(
     noise: Annotated[
         list[Path] | None, Option(metavar="AUDIO", help="The site's noise alone. May be repeated.")
     ] = None,
+    noise_library: Annotated[
+        Path | None, Option(metavar="DIR", help="Other noises, for a site that cannot be sampled.")
+    ] = None,
+    background: Annotated[
+        list[Path] | None, Option(metavar="AUDIO", help="Talk to ignore. May be repeated.")
+    ] = None,
     methods: Annotated[
         list[str] | None,
         Option("--for", metavar="METHOD", help="A method to support, or all. May be repeated."),
@@ -46,6 +52,8 @@ def train(
         model = stentor.train(
             data,
             noise=noise or (),
+            noise_library=noise_library,
+            background=background or (),
             methods=methods or "auto",
             rate=rate,
             frame_ms=frame_ms,
@@ -56,12 +64,19 @@ def train(
         )
     model.save(output)
     tell(f"Wrote {output}: {len(model.words)} words at {model.rate} Hz.")
+    tell(model.report)
 
 
 def add_noise(
     model: ModelFile,
-    audio: Annotated[list[Path], Argument(metavar="AUDIO...", help="The site's noise alone.")],
     output: Output,
+    audio: Annotated[
+        list[Path] | None, Argument(metavar="AUDIO...", help="The site's noise alone.")
+    ] = None,
+    sources: Annotated[
+        list[str] | None,
+        Option("--source", metavar="NAME=AUDIO", help="A source on its own. May be repeated."),
+    ] = None,
     noise_states: Annotated[
         int | None, Option(min=1, metavar="N", help="States of the flat noise HMM.")
     ] = None,
@@ -84,10 +99,14 @@ def add_noise(
     """Fit a model to a site, from a minute of its noise. No speech is needed.
 
     \b
-    Example:
+    Examples:
       stentor add-noise words.stentor kitchen.wav -o kitchen.stentor
+      stentor add-noise words.stentor --source pump=p.wav --source alarm=a.wav -o ward.stentor
     """
     check_output(output)
+    named = dict(source.partition("=")[::2] for source in sources or ())
+    if not all(named.values()) or len(named) < len(sources or ()):
+        raise stentor.OptionError("give each source once, as --source NAME=AUDIO")
     settings: dict[str, Any] = {
         "layers": layers,
         "durations": durations or None,
@@ -100,7 +119,12 @@ def add_noise(
     tree = stentor.TreeSettings(**{k: value for k, value in settings.items() if value is not None})
     with progress_bars() as progress:
         fitted = stentor.load(model).add_noise(
-            *audio, noise_states=noise_states, tree=tree, seed=seed, progress=progress
+            *audio or (),
+            sources=named,
+            noise_states=noise_states,
+            tree=tree,
+            seed=seed,
+            progress=progress,
         )
     fitted.save(output)
     tell(f"Wrote {output}.")

@@ -6,20 +6,36 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 
-from stentor._corpus import read_corpus
-from stentor._features import FeatureSettings
+import numpy as np
+
+from stentor._audio import audio_files
+from stentor._corpus import Clip, read_corpus
+from stentor._errors import DataError
+from stentor._features import FeatureSettings, resampled
 from stentor._methods import METHODS, check_method
 from stentor._model import Model
-from stentor._training.site import read_noise, train_site
+from stentor._parameters import Parameters
+from stentor._synthetic import generated_noise
+from stentor._training.calibration import calibrate
+from stentor._training.filterbank import train_filterbank
+from stentor._training.held_aside import read_speech, set_aside, trials_of, tune_fusion
+from stentor._training.neural import NetworkTrainer, examples_of
+from stentor._training.report import expected_errors, suspect_clips
+from stentor._training.site import read_noise, read_sound, train_site
 from stentor._training.takes import check_counts, choose_rate, read_takes
-from stentor._training.words import train_words
-from stentor._types import PathLike, Progress
+from stentor._training.words import WordTrainer
+from stentor._types import Floats, PathLike, Progress
+
+_BEFORE_TRIALS = 0.85  # of the network's schedule; the rest also learns from the takes held aside
+_HEARD_NOISE = 0.8  # of the site's noise by then; the trials use the rest
 
 
 def train(
     data: PathLike,
     *,
     noise: PathLike | Sequence[PathLike] = (),
+    noise_library: PathLike | None = None,
+    background: PathLike | Sequence[PathLike] = (),
     methods: str | Sequence[str] = "auto",
     rate: int | None = None,
     frame_ms: float | None = None,
@@ -33,25 +49,112 @@ def train(
     Args:
         data: A folder with one subfolder for each transcript, or a table of `audio` and `text`.
         noise: Recordings of the site's noise alone.
+        noise_library: A folder of other noises, for the network to learn from.
+        background: Recordings of talk that holds no command, for the network to learn to ignore.
         methods: The methods that the model must support, or "all".
         rate, frame_ms, bands, cepstra: The features; by default, suited to the recordings.
         progress: Told each stage's name, steps done and steps in all.
     """
     methods = [methods] if isinstance(methods, str) else methods
-    methods = METHODS if "all" in methods else [check_method(name) for name in methods]
+    wanted = set(METHODS if "all" in methods else map(check_method, methods))
     clips = read_corpus(data)
     check_counts(clips, data)
     changes = {"frame_ms": frame_ms, "bands": bands, "cepstra": cepstra}
     given = {name: value for name, value in changes.items() if value is not None}
     settings = FeatureSettings.for_rate(rate or choose_rate(clips), **given)
+
     # All input is read before the long work starts, so that a bad file fails at once.
-    noise = [noise] if isinstance(noise, str | os.PathLike) else noise
-    site_noise = read_noise(noise, None, settings) if noise else None
+    site_noise = read_noise(_listed(noise), {}, None, settings) if noise else None
+    library = [read_sound(path, None, settings) for path in _library_files(noise_library)]
+    talk = [read_sound(path, None, settings).features for path in _listed(background)]
     takes = read_takes(clips, settings, seed, progress)
 
-    parameters, _ = train_words(takes, settings, seed, progress)
-    if site_noise:
+    rng = np.random.default_rng(seed)
+    aside = set_aside(takes, rng)
+    kept = [take for index, take in enumerate(takes) if index not in aside]
+    words = WordTrainer(kept, settings, seed, progress)
+    site = train_site(site_noise, settings, None, None, seed, progress) if site_noise else None
+    parameters = replace(words.parameters(), site=site)
+    trainer, whole = None, site_noise.whole if site_noise else []
+    if wanted & {"auto", "neural", "fused"}:
+        heard = [sound[: int(_HEARD_NOISE * len(sound))] for sound in whole]
+        examples = examples_of(kept, words.alignments)
+        others = [sound.features for sound in library]
+        trainer = NetworkTrainer(parameters, examples, library=others, background=talk, seed=seed)
         parameters = replace(
-            parameters, site=train_site(site_noise, settings, None, None, seed, progress)
+            parameters, network=trainer.run(examples, heard, _BEFORE_TRIALS, progress)
         )
-    return Model(parameters)
+
+    report = ["Too few takes to hold any aside, so errors cannot be foretold; record five a word."]
+    if aside:
+        sounds, first = (site_noise.recordings, _HEARD_NOISE) if site_noise else (library, 0)
+        noises = [
+            resampled(sound.samples[int(first * len(sound.samples)) :], sound.rate, settings.rate)
+            for sound in sounds
+        ]
+        parameters, report = _try_out(
+            parameters, [clips[i] for i in sorted(aside)], noises, rng, progress
+        )
+
+    words.refit(takes)
+    final = words.parameters()
+    parameters = replace(
+        parameters, speech=final.speech, stay=final.stay, any_speech=final.any_speech
+    )
+    if trainer:
+        parameters = replace(
+            parameters,
+            network=trainer.run(examples_of(takes, words.alignments), whole, 1, progress),
+        )
+    if wanted & {"decompose", "klatt"}:
+        parameters = replace(
+            parameters, filterbank=train_filterbank(takes, words.alignments, parameters, seed)
+        )
+    model = Model(parameters)
+    model._report = "\n".join([*report, *suspect_clips(model, takes, words.fits)])
+    return model
+
+
+def _try_out(
+    parameters: Parameters,
+    clips: Sequence[Clip],
+    noises: Sequence[Floats],
+    rng: np.random.Generator,
+    progress: Progress | None,
+) -> tuple[Parameters, list[str]]:
+    """Sets what only unheard speech can tell, and reports the errors on it."""
+    rate, name = (
+        parameters.features.rate,
+        "the site's noise" if parameters.site else "the library's noises",
+    )
+    if not noises:
+        noises, name = (
+            [generated_noise(15, rate, int(seed)) for seed in rng.integers(2**31, size=7)],
+            "synthetic noises",
+        )
+    if progress:
+        progress("Trying it out", 0, 1)
+    speech = read_speech(clips, parameters.features)
+    quiet, noisy = (
+        trials_of(speech, [], rate, rng, at_least=0),
+        trials_of(speech, noises, rate, rng),
+    )
+    if parameters.network:
+        parameters = replace(parameters, fusion=tune_fusion(parameters, noisy))
+    calibration = calibrate(parameters, speech, [*quiet[::2], *noisy], noises, rng)
+    parameters = replace(parameters, calibration=calibration)
+    report = list(expected_errors(parameters, quiet, noisy, name))
+    if progress:
+        progress("Trying it out", 1, 1)
+    return parameters, report
+
+
+def _listed(paths: PathLike | Sequence[PathLike]) -> Sequence[PathLike]:
+    return [paths] if isinstance(paths, str | os.PathLike) else paths
+
+
+def _library_files(folder: PathLike | None) -> Sequence[PathLike]:
+    files = [] if folder is None else audio_files(folder)
+    if folder is not None and not files:
+        raise DataError(f"{os.fspath(folder)}: no recordings here; name a folder of noises")
+    return files

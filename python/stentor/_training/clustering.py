@@ -12,15 +12,21 @@ _AUDIBLE_DB = -20.0
 
 
 def audible(frames: Floats, settings: FeatureSettings) -> Floats:
-    """The static cepstra of noise, floored under its mean spectrum.
+    """The static cepstra of noise, floored as by `audible_log_mel`."""
+    log_mel = scipy.fft.idct(frames[:, : settings.cepstra], n=settings.bands, norm="ortho")
+    cepstra = scipy.fft.dct(audible_log_mel(log_mel, settings), norm="ortho")
+    return np.asarray(cepstra[:, : settings.cepstra], np.float32)
+
+
+def audible_log_mel(frames: Floats, settings: FeatureSettings) -> Floats:
+    """The static log-mel energies of noise, floored under its mean spectrum.
 
     Differences among the quiet stretches of a recording can be the largest of all, yet matter
     least to speech. Unfloored, they would take most of the states.
     """
-    log_mel = scipy.fft.idct(frames[:, : settings.cepstra], n=settings.bands, norm="ortho")
+    log_mel = frames[:, : settings.bands]
     floor = np.log(np.exp(log_mel).mean(axis=0)) + _AUDIBLE_DB * NATS_PER_DB
-    cepstra = scipy.fft.dct(np.logaddexp(log_mel, floor), norm="ortho")
-    return np.asarray(cepstra[:, : settings.cepstra], np.float32)
+    return np.asarray(np.logaddexp(log_mel, floor), np.float32)
 
 
 def k_means(

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from stentor import _core
-from stentor._features import FeatureSettings
 from stentor._parameters import Mixtures, NoiseHmm, NoiseModel
-from stentor._training.clustering import audible, k_means
+from stentor._training.clustering import k_means
 from stentor._training.gaussians import Convergence, maximise, single
 from stentor._types import Doubles, Floats, Ints
 
@@ -24,9 +23,12 @@ def expected_likelihood(counts: Doubles | Ints) -> Floats:
 
 
 def train_flat(
-    recordings: Sequence[Floats], states: int, settings: FeatureSettings, rng: np.random.Generator
+    recordings: Sequence[Floats],
+    states: int,
+    view: Callable[[Floats], Floats],
+    rng: np.random.Generator,
 ) -> NoiseModel:
-    """At most `states` states of one Gaussian each. A recording is (frames, 3 · statics)."""
+    """At most `states` states of one Gaussian each, from clusters in a `view` of the frames."""
     pieces = [
         piece
         for frames in recordings
@@ -35,7 +37,7 @@ def train_flat(
     spread = np.linspace(0, len(pieces) - 1, min(len(pieces), _MAX_PIECES + states)).astype(int)
     pieces = [pieces[index] for index in spread]
     frames = np.concatenate(pieces)
-    labels = k_means(audible(frames, settings), states, rng)
+    labels = k_means(view(frames), states, rng)
     states = int(labels.max()) + 1
     densities = Mixtures.chain([single(frames[labels == state]) for state in range(states)])
     occupancy = np.bincount(labels).astype(np.float64)

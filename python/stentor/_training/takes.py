@@ -22,6 +22,8 @@ _MIN_SECONDS, _MAX_SECONDS = 0.11, 120
 _PAD_SECONDS = 0.12
 _EDGE_SECONDS = 0.2  # a clip with speech this near an end counts as trimmed there
 _FLOOR_DB = -42  # hiss under every take, so that no model depends on what lies below it
+_CLIPPED_SHARE = 0.005  # of the samples, at a loud peak
+_FLAT_DB = 8
 _ACTIVE_DB = 20  # a level is the mean power of the frames within this of the loudest
 
 
@@ -30,6 +32,7 @@ class Take:
     clip: Clip
     features: Features  # at a level of 0 dB
     spoken: NDArray[np.bool_]  # a first guess, by energy alone, at the frames that hold speech
+    fault: str | None  # what is wrong with the recording, if anything
     span: slice  # the frames that may: the rest is taken for a pause
 
 
@@ -72,18 +75,23 @@ def _take(
         )
     if np.ptp(samples) == 0:
         raise AudioError("the clip is silent; record it again or remove it")
+    clipped = np.mean(np.abs(samples) >= max(0.999 * np.abs(samples).max(), 0.5)) > _CLIPPED_SHARE
     samples = samples - samples.mean()
     samples /= np.abs(samples).max()
     # A trimmed clip gets the pause that it lacks, so that the model sees its words begin and end.
-    spoken = _spoken(Features.of(samples, rate, settings).power_db)
+    power_db = Features.of(samples, rate, settings).power_db
+    flat = seconds > 0.5 and np.ptp(power_db) < _FLAT_DB
+    fault = (
+        "silent? Nothing stands out of its background" if flat else "clipped" if clipped else None
+    )
+    spoken = spoken_frames(power_db)
     edge = round(_EDGE_SECONDS * settings.frames_per_second)
     trimmed = [bool(spoken[:edge].any()), bool(spoken[-edge:].any())]
     pads = [round(_PAD_SECONDS * rate) * is_trimmed for is_trimmed in trimmed]
-    block = rate // 100
-    power = np.mean(samples[: len(samples) // block * block].reshape(-1, block) ** 2, axis=1)
-    floor_db = _level_db(10 * np.log10(power + 1e-20)) + _FLOOR_DB
     # White noise at a higher rate spreads over bands that the model never sees.
-    hiss = 10 ** (floor_db / 20) * np.sqrt(max(rate / settings.rate, 1))
+    hiss = (
+        active_rms(samples, rate) * 10 ** (_FLOOR_DB / 20) * np.sqrt(max(rate / settings.rate, 1))
+    )
     samples = np.pad(samples, pads)
     samples += rng.standard_normal(len(samples), np.float32) * np.float32(hiss)
     features = Features.of(samples, rate, settings)
@@ -95,13 +103,19 @@ def _take(
     span = slice(
         0 if trimmed[0] else first - margin, len(features) if trimmed[1] else last + 1 + margin
     )
-    return Take(clip, features.raised(-_level_db(features.power_db)), spoken, span)
+    return Take(clip, features.raised(-level_db(features.power_db)), spoken, fault, span)
 
 
-def _spoken(power_db: Floats) -> NDArray[np.bool_]:
-    power_db = power_db - _level_db(power_db)
+def spoken_frames(power_db: Floats) -> NDArray[np.bool_]:
+    power_db = power_db - level_db(power_db)
     return np.asarray(power_db > np.clip(np.percentile(power_db, 5) + 6, -28, -15))
 
 
-def _level_db(power_db: Floats) -> float:
+def level_db(power_db: Floats) -> float:
     return mean_db(power_db[power_db >= power_db.max() - _ACTIVE_DB])
+
+
+def active_rms(samples: Floats, rate: int) -> float:
+    block = rate // 100
+    power = np.mean(samples[: len(samples) // block * block].reshape(-1, block) ** 2, axis=1)
+    return float(10 ** (level_db(10 * np.log10(power + 1e-20)) / 20))

@@ -24,55 +24,69 @@ _PAUSE_GAUSSIANS = 7  # and one more for true silence
 _STAND_IN_GAUSSIANS = 16
 _PAUSE_STAY = 0.95
 _LEVEL_DOUBT_DB = 3.0  # how far a word's level may lie from the tracked one
-_SILENCE_DB = -50  # true silence, against the quietest trained pause
+SILENCE_DB = -50  # true silence, against the quietest trained pause
 
 Topology = tuple[list[int], list[float], list[float], list[tuple[int, int, float]]]
 
 
-def train_words(
-    takes: Sequence[Take], settings: FeatureSettings, seed: int, progress: Progress | None
-) -> tuple[Parameters, list[Ints]]:
-    """The model of clean speech, and each take's speech state in each frame."""
-    rng = np.random.default_rng(seed)
-    spellings = _spell(takes, settings)
-    states = 1 + sum(map(len, spellings.values()))
-    frames = np.concatenate([take.features.cepstra for take in takes])
-    spoken = np.concatenate([take.spoken for take in takes])
-    pause = fit_mixture(_some(frames[~spoken]), _PAUSE_GAUSSIANS, rng)
-    speech = Mixtures.chain([pause] + [single(frames[spoken])] * (states - 1))
-    stay = np.full(states, 1 - 1 / (_SECONDS_PER_STATE * settings.frames_per_second + 1))
-    stay[PAUSE] = _PAUSE_STAY
+class WordTrainer:
+    """Trains the model of clean speech on `takes` as it is made."""
 
-    # Frames of one take are alike, so few takes tell less of a variance than their frames suggest.
-    takes_per_word = sum(len(take.clip.words) for take in takes) / len(spellings)
-    prior_frames = 12 + 200.0 / takes_per_word
-    doublings = (_MAX_GAUSSIANS - 1).bit_length()
-    occupancy = np.zeros(states)
-    for doubling in range(doublings + 1):
-        sizes = np.clip(occupancy // _FRAMES_PER_GAUSSIAN, 1, min(2**doubling, _MAX_GAUSSIANS))
-        sizes[PAUSE] = _PAUSE_GAUSSIANS
-        speech = split(speech, sizes.astype(int), rng)
-        convergence = Convergence(0.01, 12 if doubling == 0 else 8)
+    alignments: list[Ints]
+    """Each take's speech state in each frame."""
+    fits: list[float]
+    """Each take's log-likelihood per frame."""
+
+    def __init__(
+        self, takes: Sequence[Take], settings: FeatureSettings, seed: int, progress: Progress | None
+    ) -> None:
+        self._settings, self._rng = settings, np.random.default_rng(seed)
+        self._spellings = _spell(takes, settings)
+        states = 1 + sum(map(len, self._spellings.values()))
+        frames = np.concatenate([take.features.cepstra for take in takes])
+        spoken = np.concatenate([take.spoken for take in takes])
+        quiet = frames[~spoken] if (~spoken).any() else frames
+        pause = fit_mixture(thinned(quiet), _PAUSE_GAUSSIANS, self._rng)
+        self._speech = Mixtures.chain([pause] + [single(frames[spoken])] * (states - 1))
+        self._stay: Doubles = np.full(
+            states, 1 - 1 / (_SECONDS_PER_STATE * settings.frames_per_second + 1)
+        )
+        self._stay[PAUSE] = _PAUSE_STAY
+
+        doublings, occupancy = (_MAX_GAUSSIANS - 1).bit_length(), np.zeros(states, np.int64)
+        for doubling in range(doublings + 1):
+            sizes = np.clip(occupancy // _FRAMES_PER_GAUSSIAN, 1, min(2**doubling, _MAX_GAUSSIANS))
+            sizes[PAUSE] = _PAUSE_GAUSSIANS
+            self._speech = split(self._speech, sizes, self._rng)
+            self.refit(takes, 12 if doubling == 0 else 6)
+            occupancy = np.bincount(np.concatenate(self.alignments), minlength=states)
+            if progress:
+                progress("Training words", doubling + 1, doublings + 1)
+        in_words = frames[np.concatenate(self.alignments) != PAUSE]
+        self._any_speech = fit_mixture(thinned(in_words), _STAND_IN_GAUSSIANS, self._rng)
+
+    def refit(self, takes: Sequence[Take], iterations: int = 3) -> None:
+        """Baum-Welch from the model as it stands, on these takes."""
+        # Frames of one take are alike, so few takes tell less of a variance than they seem to.
+        prior_frames = 12 + 200 * len(self._spellings) / sum(len(take.clip.words) for take in takes)
+        convergence = Convergence(0.01, iterations)
         # Halves of a split part slowly at first, which is no sign of convergence.
-        while not convergence.reached or len(convergence.history) < 4:
-            moments, stay, log_likelihood, alignments = reestimate(takes, spellings, speech, stay)
-            occupancy = np.bincount(speech.states, moments[:, 0]).astype(np.float64)
-            speech = maximise(speech, moments, prior_frames)
-            convergence.report(log_likelihood / len(frames))
-        if progress:
-            progress("Training words", doubling + 1, doublings + 1)
+        while not convergence.reached or len(convergence.history) < min(4, iterations):
+            moments, self._stay, self.fits, self.alignments = reestimate(
+                takes, self._spellings, self._speech, self._stay
+            )
+            self._speech = maximise(self._speech, moments, prior_frames)
+            convergence.report(float(np.mean(self.fits)))
 
-    in_words = frames[np.concatenate(alignments) != PAUSE]
-    any_speech = fit_mixture(_some(in_words), _STAND_IN_GAUSSIANS, rng)
-    speech = _allow_for_levels(speech, settings)
-    words, word_states = list(spellings), list(spellings.values())
-    parameters = Parameters(
-        settings, words, word_states, speech, stay.astype(np.float32), any_speech
-    )
-    return parameters, alignments
+    def parameters(self) -> Parameters:
+        speech = _allow_for_levels(self._speech, self._settings)
+        words, states = list(self._spellings), list(self._spellings.values())
+        return Parameters(
+            self._settings, words, states, speech, self._stay.astype(np.float32), self._any_speech
+        )
 
 
-def _some(frames: Floats) -> Floats:
+def thinned(frames: Floats) -> Floats:
     return frames[:: 1 + len(frames) // 30_000].copy()
 
 
@@ -110,8 +124,8 @@ def _chain(words: Sequence[Sequence[int]], stay: Doubles) -> Topology:
 
 def reestimate(
     takes: Sequence[Take], spellings: dict[str, list[int]], speech: Mixtures, stay: Doubles
-) -> tuple[Doubles, Doubles, float, list[Ints]]:
-    """One E step: the Gaussians' moments, new stay probabilities, the likelihood, alignments."""
+) -> tuple[Doubles, Doubles, list[float], list[Ints]]:
+    """One E step: Gaussians' moments, new stay probabilities, each take's fit and alignment."""
     transcripts = {words: i for i, words in enumerate(sorted({take.clip.words for take in takes}))}
     chains = [_chain([spellings[word] for word in words], stay) for words in transcripts]
     # Left free, a word's first and last states would learn the room around it.
@@ -138,12 +152,8 @@ def reestimate(
     stay = stayed / (stayed + left)
     stay[PAUSE] = _PAUSE_STAY
     ends = np.cumsum([len(take.features) for take in takes])
-    return (
-        moments,
-        stay,
-        float(log_likelihoods[np.isfinite(log_likelihoods)].sum()),
-        np.split(states.astype(np.int64), ends[:-1]),
-    )
+    fits = log_likelihoods[1::3] / [len(span) for _, span in recordings[1::3]]
+    return moments, stay, fits.tolist(), np.split(states.astype(np.int64), ends[:-1])
 
 
 def _allow_for_levels(speech: Mixtures, settings: FeatureSettings) -> Mixtures:
@@ -152,14 +162,19 @@ def _allow_for_levels(speech: Mixtures, settings: FeatureSettings) -> Mixtures:
     variances: Floats = speech.variances.copy()
     variances[:, 0] += (_LEVEL_DOUBT_DB * c0_per_db) ** 2
     speech = replace(speech, variances=variances)
+    quietest = speech[PAUSE].means[:, 0].min()
+    silence = np.zeros(speech.means.shape[1], np.float32)
+    silence[0] = quietest + SILENCE_DB * c0_per_db
+    return with_true_silence(speech, silence)
+
+
+def with_true_silence(speech: Mixtures, mean: Floats) -> Mixtures:
+    """Gives half the pause to a Gaussian at `mean`, under which only the noise is heard."""
     pause = speech[PAUSE]
-    quietest = int(np.argmin(pause.means[:, 0]))
-    silence = np.zeros_like(pause.means[:1])
-    silence[0, 0] = pause.means[quietest, 0] + _SILENCE_DB * c0_per_db
     pause = Mixtures(
         [pause.sizes[0] + 1],
         (np.append(pause.weights, 1) / 2).astype(np.float32),
-        np.concatenate([pause.means, silence]),
-        np.concatenate([pause.variances, pause.variances[[quietest]]]),
+        np.vstack([pause.means, mean]),
+        np.vstack([pause.variances, pause.variances[np.argmin(pause.means[:, 0])]]),
     )
     return Mixtures.chain([pause, *(speech[state] for state in range(1, len(speech.sizes)))])

@@ -1,6 +1,6 @@
 //! The network of HMM states that the search walks: a word graph with its words spelled out.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
 use crate::grammar::WordGraph;
 
@@ -25,6 +25,17 @@ pub struct Graph {
     /// Neither of these emits.
     pub start: u32,
     pub end: u32,
+    /// For each pause, by node: how an utterance that stops there stands with the grammar.
+    pub endings: BTreeMap<u32, Ending>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Ending {
+    Incomplete,
+    /// A whole sentence that could go on.
+    Open,
+    /// A whole sentence that cannot.
+    Closed,
 }
 
 /// The left-to-right HMMs of a vocabulary.
@@ -50,6 +61,23 @@ impl Graph {
 
     /// Spells out `words`, with an optional pause at the start and after every word.
     pub fn compile(words: &WordGraph, hmms: &WordHmms, word_penalty: f32) -> Self {
+        Self::spell_out(words, hmms, word_penalty, true)
+    }
+
+    /// The same for input that need not hold a sentence at all.
+    pub fn compile_for_stream(words: &WordGraph, hmms: &WordHmms, word_penalty: f32) -> Self {
+        Self::spell_out(words, hmms, word_penalty, false)
+    }
+
+    fn spell_out(
+        words: &WordGraph,
+        hmms: &WordHmms,
+        word_penalty: f32,
+        expects_sentence: bool,
+    ) -> Self {
+        let owed = words_to(words, [words.end]);
+        let before_a_word =
+            words_to(words, words.arcs.iter().filter(|arc| arc.word.is_some()).map(|arc| arc.from));
         let mut graph =
             Self { start: words.start as u32, end: words.end as u32, ..Self::default() };
         for _ in 0..words.states {
@@ -65,15 +93,21 @@ impl Graph {
             let pause = graph.add(Node::Emitting(PAUSE));
             graph.join(junction as u32, pause, pause_stay.ln());
             graph.join(pause, junction as u32, 0.0);
+            let ending = match (owed[junction] == 0.0, before_a_word[junction].is_finite()) {
+                (false, _) => Ending::Incomplete,
+                (true, true) => Ending::Open,
+                (true, false) => Ending::Closed,
+            };
+            graph.endings.insert(pause, ending);
         }
-        // A word that the grammar demands anyway is not penalised, or the beam would favour paths
-        // that put it off. All complete paths gain alike.
-        let owed = words_to_end(words);
         for arc in &words.arcs {
-            let excused = (owed[arc.from] - owed[arc.to]) * word_penalty;
-            let (mut last, mut log_probability) = (arc.from as u32, arc.log_weight + excused);
+            let (mut last, mut log_probability) = (arc.from as u32, arc.log_weight);
             if let Some(word) = arc.word {
-                log_probability += (1.0 - pause_stay).ln() - word_penalty;
+                // A word that the grammar demands is no insertion, and the beam must not put it off.
+                let demanded =
+                    owed[arc.to] < owed[arc.from] && (expects_sentence || arc.from != words.start);
+                log_probability +=
+                    (1.0 - pause_stay).ln() - if demanded { 0.0 } else { word_penalty };
                 for &state in &hmms.states[word] {
                     let (node, stay) =
                         (graph.add(Node::Emitting(state)), hmms.stay[state as usize]);
@@ -91,12 +125,14 @@ impl Graph {
     }
 }
 
-/// The fewest words from each state to the end, by breadth-first search backwards.
-fn words_to_end(words: &WordGraph) -> Vec<f32> {
+/// The fewest words from each state to one of `targets`, by breadth-first search backwards.
+fn words_to(words: &WordGraph, targets: impl IntoIterator<Item = usize>) -> Vec<f32> {
     let mut arriving = vec![Vec::new(); words.states];
     words.arcs.iter().for_each(|arc| arriving[arc.to].push(arc));
-    let (mut fewest, mut agenda) =
-        (vec![f32::INFINITY; words.states], VecDeque::from([(words.end, 0.0)]));
+    let (mut fewest, mut agenda) = (
+        vec![f32::INFINITY; words.states],
+        targets.into_iter().map(|state| (state, 0.0)).collect::<VecDeque<_>>(),
+    );
     while let Some((state, count)) = agenda.pop_front() {
         if count < fewest[state] {
             fewest[state] = count;

@@ -16,20 +16,26 @@
 mod baum_welch;
 mod cache;
 mod combine;
+mod confidence;
 mod decoder;
 mod environment;
 mod error;
 mod features;
 mod grammar;
 mod graph;
+mod judge;
+mod log_max;
 mod methods;
 mod mixture;
 mod model;
+mod network;
 mod noise;
 mod options;
 mod recognizer;
 mod search;
 mod simd;
+mod stream;
+mod transcriber;
 mod transcript;
 
 pub use combine::Combination;
@@ -38,7 +44,8 @@ pub use methods::Method;
 pub use model::Model;
 pub use options::Options;
 pub use recognizer::Recognizer;
-pub use transcript::{NoisePath, NoiseSegment, Transcript, Word};
+pub use stream::{Levels, Stream};
+pub use transcript::{Alternative, NoisePath, NoiseSegment, Rejection, Transcript, Word};
 
 /// The kernels behind training and the reference checks. They may change in any release.
 #[doc(hidden)]
@@ -48,8 +55,11 @@ pub mod internal {
     pub use crate::features::{Analysis, Frame, FrontEnd, Settings};
     pub use crate::grammar::{Meaning, WordGraph};
     pub use crate::graph::{Graph, Node, WordHmms};
+    pub use crate::log_max::{Component, score_log_max};
+    pub use crate::methods::klatt::{Masked, score_masked};
     pub use crate::mixture::{Bank, Blocks, Mixtures, score_all};
     pub use crate::model::{FORMAT, Parts, Tensor};
-    pub use crate::search::{NoiseStep, Step, Transitions, decode_table};
+    pub use crate::network::NetworkStream;
+    pub use crate::search::{NoiseStep, Request, Step, Transitions, decode_table};
     pub use crate::simd::is_vectorised;
 }

@@ -3,10 +3,13 @@
 use std::ops::Range;
 
 use crate::Result;
+use crate::features::{Analysis, Settings};
 use crate::mixture::Mixtures;
 use crate::model::{Section, read_mixtures};
 
 const MAX_NOISE_STATES: usize = 256;
+/// The most states that are learned from pauses.
+pub const MAX_LEARNED_STATES: usize = 6;
 const MAX_LAYERS: usize = 8;
 
 #[derive(Clone)]
@@ -80,6 +83,35 @@ impl NoiseModel {
         Some(Self { densities, hmms, nodes })
             .filter(|model| model.layers() <= MAX_LAYERS)
             .ok_or_else(|| section.invalid("hmms"))
+    }
+
+    /// The Gaussians, which are over cepstra, as ones over log-mel energies and their deltas.
+    pub fn log_mel_densities(&self, analysis: &Analysis) -> Mixtures {
+        let Settings { bands, cepstra, .. } = analysis.settings;
+        let transform = |values: &[f32], weight: &dyn Fn(f32) -> f32| -> Vec<f32> {
+            let band = |d: usize| {
+                (0..cepstra)
+                    .map(|k| {
+                        weight(analysis.dct[k * bands + d % bands])
+                            * values[d / bands * cepstra + k]
+                    })
+                    .sum()
+            };
+            (0..2 * bands).map(band).collect()
+        };
+        // The cepstra that were dropped had their share of the variance too.
+        let squared = |basis: f32| basis * basis * bands as f32 / cepstra as f32;
+        let moments = |g| {
+            (
+                transform(self.densities.mean(g), &|basis| basis),
+                transform(self.densities.variance(g), &squared),
+            )
+        };
+        let gaussians: Vec<_> = (0..self.densities.weights.len()).map(moments).collect();
+        Mixtures::single(
+            2 * bands,
+            gaussians.iter().map(|(mean, variance)| (&mean[..], &variance[..])),
+        )
     }
 
     pub fn layers(&self) -> usize {

@@ -1,65 +1,85 @@
-//! A model, a method and a grammar, made ready once for any number of recordings.
+//! A model, a method and a grammar, made ready once for any number of recordings and streams.
 
 use std::sync::Arc;
 
-use crate::decoder::Decoder;
-use crate::environment::{Environment, Lookahead};
+use crate::decoder::{Decoder, Pace};
+use crate::environment::Environment;
 use crate::features::FrontEnd;
-use crate::grammar::WordGraph;
 use crate::graph::Graph;
+use crate::judge::Judge;
 use crate::methods::{Prepared, prepare};
-use crate::transcript::Transcriber;
+use crate::transcriber::Transcriber;
 use crate::{Model, Options, Result, Transcript};
 
-const LOOKAHEAD: Lookahead = Lookahead { noise: 300, speech: 200 };
-const LAG_FRAMES: usize = 150;
 const OPENING_SECONDS: usize = 8;
 /// A short recording is decoded again if its words show that the level was off by this much.
 const SURPRISE_DB: f32 = 3.0;
+const TRIMMED_SECONDS: f64 = 1.5;
+const TRIMMED_DB: f32 = 25.0;
 
 /// Recognises speech. It is immutable, so threads may share it.
 pub struct Recognizer {
-    model: Arc<Model>,
-    method: Prepared,
-    environment: Environment,
-    grammar: WordGraph,
+    pub(crate) model: Arc<Model>,
+    pub(crate) method: Prepared,
+    pub(crate) environment: Environment,
+    pub(crate) judge: Judge,
     graph: Arc<Graph>,
 }
 
 impl Recognizer {
     pub fn new(model: Arc<Model>, options: &Options) -> Result<Self> {
         options.check()?;
-        let method = prepare(&model, options)?;
-        let grammar = WordGraph::of(options.grammar.as_deref(), &model.words)?;
-        let graph = Arc::new(Graph::compile(&grammar, &model.hmms, method.word_penalty));
-        Ok(Self { environment: Environment::new(&model, LOOKAHEAD), model, method, grammar, graph })
+        let mut method = prepare(&model, options)?;
+        // Rivals must stay in the beam to be told.
+        method.beam *= if options.alternatives > 0 { 3.0 } else { 1.0 };
+        let judge = Judge::new(model.clone(), method.method, options)?;
+        let graph = Arc::new(Graph::compile(&judge.grammar, &model.hmms, method.word_penalty));
+        Ok(Self { environment: Environment::new(&model), model, method, judge, graph })
     }
 
     /// What was said in a whole recording: mono samples of any scale, at `rate` hertz.
     pub fn recognize(&self, samples: &[f32], rate: u32) -> Result<Transcript> {
-        // The opening is decoded twice, so that the first words profit from their own level too.
-        let opening = &samples[..samples.len().min(OPENING_SECONDS * rate as usize)];
-        let mut environment = self.environment.clone();
-        let (transcript, rehearsal) = self.decode(opening, rate, environment.clone())?;
-        if opening.len() == samples.len() && rehearsal.surprise_db() < SURPRISE_DB {
-            return Ok(transcript);
-        }
-        environment.remember(&rehearsal);
-        Ok(self.decode(samples, rate, environment)?.0)
+        Ok(self.transcribe(samples, rate, false)?.0)
     }
 
-    fn decode(
+    /// With `shares`, also each component's share of each band, `frames × components × bands`,
+    /// where the method can tell: the speech, the sources of noise, and the background talker.
+    #[doc(hidden)]
+    pub fn transcribe(
         &self,
         samples: &[f32],
         rate: u32,
-        environment: Environment,
-    ) -> Result<(Transcript, Environment)> {
-        let mut decoder = Decoder::new(environment, &self.method, &self.graph, LAG_FRAMES);
-        let mut transcriber = Transcriber::new(self.model.clone(), self.method.method);
-        let mut front_end = FrontEnd::new(self.model.analysis.clone(), rate)?;
-        front_end.push(samples, |frame| decoder.push(frame, &mut transcriber))?;
-        front_end.finish(|frame| decoder.push(frame, &mut transcriber));
-        decoder.finish(&mut transcriber);
-        Ok((transcriber.take(&self.grammar), decoder.environment))
+        shares: bool,
+    ) -> Result<(Transcript, Vec<f32>)> {
+        let decode = |samples: &[f32], environment| {
+            let mut decoder = Decoder::new(environment, &self.method, &self.graph, Pace::RECORDING);
+            let mut transcriber = Transcriber::new(self.model.clone(), &self.method);
+            transcriber.shares = shares.then(Vec::new);
+            let mut front_end = FrontEnd::new(self.model.analysis.clone(), rate)?;
+            front_end.push(samples, |frame| decoder.push(frame, &mut transcriber))?;
+            front_end.finish(|frame| decoder.push(frame, &mut transcriber));
+            decoder.finish(&mut transcriber);
+            Ok((transcriber, decoder.environment))
+        };
+        // The opening is decoded twice, so that the first words profit from their own level too.
+        let opening = &samples[..samples.len().min(OPENING_SECONDS * rate as usize)];
+        let (mut transcriber, rehearsal) = decode(opening, self.environment.clone())?;
+        if opening.len() < samples.len() || rehearsal.surprise_db() >= SURPRISE_DB {
+            let mut environment = self.environment.clone();
+            environment.remember(&rehearsal);
+            transcriber = decode(samples, environment)?.0;
+        }
+        // A clip trimmed to its words has no pause, and their weak parts were taken for noise.
+        let seconds = samples.len() as f64 / f64::from(rate);
+        if seconds < TRIMMED_SECONDS && transcriber.current.may_be_trimmed(seconds) {
+            let mut environment = self.environment.clone();
+            environment.quieter_db = TRIMMED_DB;
+            let retried = decode(samples, environment)?.0;
+            transcriber = if retried.current.is_sure() { retried } else { transcriber };
+        }
+        Ok((
+            self.judge.clone().transcript(transcriber.take()),
+            transcriber.shares.unwrap_or_default(),
+        ))
     }
 }

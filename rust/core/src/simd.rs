@@ -96,6 +96,18 @@ impl<S: Simd> Vector<S> {
     }
 
     #[inline(always)]
+    pub fn if_positive(self, then: Self, otherwise: Self) -> Self {
+        Self(
+            self.0,
+            self.0.select_f32s(
+                self.0.greater_than_f32s(self.1, self.0.splat_f32s(0.0)),
+                then.1,
+                otherwise.1,
+            ),
+        )
+    }
+
+    #[inline(always)]
     pub fn sqrt(self) -> Self {
         Self(self.0, self.0.sqrt_f32s(self.1))
     }
@@ -110,13 +122,18 @@ impl<S: Simd> Vector<S> {
         self.0.reduce_sum_f32s(self.1)
     }
 
-    /// eˣ = 2ⁿ·eʳ with |r| ≤ ln 2 / 2. Saturates at e^±80, which keeps subnormals out.
+    /// Saturates at e^±80, which keeps subnormals out.
     #[inline(always)]
     pub fn exp(self) -> Self {
+        self.max(-80.0).min(80.0).exp_in_range()
+    }
+
+    /// eˣ = 2ⁿ·eʳ with |r| ≤ ln 2 / 2. Needs |x| ≤ 80.
+    #[inline(always)]
+    pub fn exp_in_range(self) -> Self {
         // Adding 1.5·2²³ rounds to a whole number and leaves it, biased, in the low bits.
         const ROUND: f32 = 12_582_912.0 + 127.0;
-        let simd = self.0;
-        let x = self.max(-80.0).min(80.0);
+        let (simd, x) = (self.0, self);
         let biased = x.mul_add(std::f32::consts::LOG2_E, ROUND);
         let n = biased - ROUND;
         let r = n.mul_add(2.121_944_4e-4, n.mul_add(-0.693_359_4, x));

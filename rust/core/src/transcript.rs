@@ -1,27 +1,49 @@
-//! Results: words with their times, and the noise that was decoded beside them.
+//! Results: words with their times, what they mean, and the noise that was decoded beside them.
 
-use std::sync::Arc;
+use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use crate::decoder::Decided;
-use crate::grammar::WordGraph;
-use crate::graph::PAUSE;
-use crate::{Method, Model};
+use crate::Method;
 
 /// What was heard. Times are seconds from the start of the input.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Transcript {
-    /// The words, joined by spaces; empty if no sentence of the grammar was heard.
+    /// The words, joined by spaces; empty if the input was rejected.
     pub text: String,
     pub words: Vec<Word>,
+    /// The probability that all the words are right.
+    pub confidence: Option<f32>,
+    /// Why there is no text.
+    pub rejected: Option<Rejection>,
+    /// From the grammar's tags.
+    pub intent: Option<String>,
+    pub slots: BTreeMap<String, String>,
+    /// The next likeliest sentences, best first, if any were asked for.
+    pub alternatives: Vec<Alternative>,
     /// The method that ran; never `Auto`.
     pub method: Method,
     /// The estimated speech-to-noise ratio under the words, in the model's mel bands.
     pub snr_db: Option<f32>,
     /// The decoded states of each noise source or layer.
     pub noise: Vec<NoisePath>,
+    /// The words of the background talker, if one was listened for.
+    pub background: Vec<Word>,
+    /// In a stream, the seconds of audio consumed when this became final.
+    pub at: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Rejection {
+    /// Nothing but noise was heard.
+    Noise,
+    /// There was speech, but it was not the model's words.
+    OtherSpeech,
+    /// The words did not make a whole sentence of the grammar.
+    Incomplete,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -30,6 +52,20 @@ pub struct Word {
     pub word: String,
     pub start: f64,
     pub end: f64,
+    /// The probability that it is right; none if the model could not be calibrated.
+    pub confidence: Option<f32>,
+    /// What confidence is calibrated on.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub evidence: Vec<f32>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Alternative {
+    pub text: String,
+    /// How far its log-likelihood lies under the best sentence's.
+    pub cost: f32,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -45,76 +81,4 @@ pub struct NoiseSegment {
     pub state: u32,
     pub start: f64,
     pub end: f64,
-}
-
-/// Builds a transcript from a decoded path.
-pub(crate) struct Transcriber {
-    model: Arc<Model>,
-    transcript: Transcript,
-    words: Vec<usize>,
-    frames: usize,
-    word_start: usize,
-    /// The sum and count of the ratios of frames in words.
-    snr_db: (f32, f32),
-}
-
-impl Transcriber {
-    pub fn new(model: Arc<Model>, method: Method) -> Self {
-        Self {
-            model,
-            transcript: Transcript { method, ..Transcript::default() },
-            words: Vec::new(),
-            frames: 0,
-            word_start: 0,
-            snr_db: (0.0, 0.0),
-        }
-    }
-
-    fn seconds_at(&self, frame: usize) -> f64 {
-        (self.model.analysis.settings.seconds_at(frame) * 1e4).round() / 1e4
-    }
-
-    pub fn frame(&mut self, frame: &Decided, speech_state: u32) {
-        let (start, end) = (self.seconds_at(self.frames), self.seconds_at(self.frames + 1));
-        self.frames += 1;
-        if speech_state == PAUSE {
-            self.word_start = self.frames;
-        } else {
-            self.snr_db = (
-                self.snr_db.0 + frame.observation.speech_db - frame.observation.noise_db(),
-                self.snr_db.1 + 1.0,
-            );
-        }
-        self.transcript.noise.resize_with(frame.noise.len(), || NoisePath {
-            source: "noise".into(),
-            segments: Vec::new(),
-        });
-        for (path, &state) in self.transcript.noise.iter_mut().zip(&frame.noise) {
-            match path.segments.last_mut() {
-                Some(last) if last.state == state => last.end = end,
-                _ => path.segments.push(NoiseSegment { state, start, end }),
-            }
-        }
-    }
-
-    pub fn word(&mut self, word: u32) {
-        let (start, end) = (self.seconds_at(self.word_start), self.seconds_at(self.frames));
-        self.words.push(word as usize);
-        self.transcript.words.push(Word {
-            word: self.model.words[word as usize].clone(),
-            start,
-            end,
-        });
-        self.word_start = self.frames;
-    }
-
-    /// Only sentences of the grammar come out. A word cut off by the end of the input is lost.
-    pub fn take(mut self, grammar: &WordGraph) -> Transcript {
-        if grammar.interpret(&self.words, &self.model.words).is_none() {
-            self.transcript.words.clear();
-        }
-        let words: Vec<_> = self.transcript.words.iter().map(|word| word.word.as_str()).collect();
-        let snr_db = (!words.is_empty()).then(|| (self.snr_db.0 / self.snr_db.1).round());
-        Transcript { text: words.join(" "), snr_db, ..self.transcript }
-    }
 }

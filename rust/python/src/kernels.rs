@@ -189,7 +189,13 @@ pub fn search(
     let node = |(state, word): (Option<u32>, Option<u32>)| {
         state.map(Node::Emitting).or(word.map(Node::WordEnd)).unwrap_or(Node::Junction)
     };
-    let graph = Graph { nodes: nodes.into_iter().map(node).collect(), arcs, start, end };
+    let graph = Graph {
+        nodes: nodes.into_iter().map(node).collect(),
+        arcs,
+        start,
+        end,
+        ..Graph::default()
+    };
     let source = |table: &PyReadonlyArray2<f32>| {
         let (mut transitions, table) = (Transitions::default(), table.as_array());
         transitions.fill(table.nrows(), table.ncols(), |i, j| table[[i, j]]);
@@ -208,9 +214,27 @@ pub fn search(
     let (mut frames, mut words) = (Vec::new(), Vec::new());
     for step in path {
         match step {
-            Step::Frame { state, noise, .. } => frames.push((state, noise)),
+            Step::Frame { state, noise } => frames.push((state, noise)),
             Step::Word(word) => words.push((word, frames.len())),
+            Step::Rival { .. } => {}
         }
     }
     Ok((frames, words, score))
+}
+
+#[pyfunction]
+pub fn log_max(speech: &Mixtures, others: &Mixtures, frame: Vec<f32>, deltas: bool) -> Vec<f32> {
+    let ([speech, others], mut scores) =
+        ([speech, others].map(|set| core::Component::new(&set.0, deltas)), Vec::new());
+    core::score_log_max(&speech, &others, &frame, &mut scores);
+    scores
+}
+
+#[pyfunction]
+pub fn masked(speech: &Mixtures, frame: Vec<f32>, mask: Vec<f32>) -> Vec<f32> {
+    let requests: Vec<_> =
+        (0..speech.0.states() as u32).map(|state| core::Request { state, column: 0 }).collect();
+    let mut scores = vec![0.0; requests.len()];
+    core::score_masked(&core::Masked::new(&speech.0), &frame, &mask, &requests, &mut scores);
+    scores
 }

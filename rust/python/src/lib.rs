@@ -2,6 +2,7 @@
 
 mod kernels;
 mod model;
+mod stream;
 
 use pyo3::prelude::*;
 
@@ -36,8 +37,10 @@ fn to_json(value: &impl serde::Serialize) -> String {
 mod _core {
     #[pymodule_export]
     use super::kernels::{
-        Mixtures, combine, compile_graph, expect, features, is_vectorised, search,
+        Mixtures, combine, compile_graph, expect, features, is_vectorised, log_max, masked, search,
     };
     #[pymodule_export]
     use super::model::{Model, Recognizer, read_parts, write_parts};
+    #[pymodule_export]
+    use super::stream::Stream;
 }

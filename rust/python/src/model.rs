@@ -9,8 +9,9 @@ use numpy::{
     PyUntypedArrayMethods,
 };
 use pyo3::prelude::*;
-use stentor::internal::{Parts, Tensor};
+use stentor::internal::{Frame, NetworkStream, Parts, Tensor, WordGraph};
 
+use crate::stream::Stream;
 use crate::{from_json, raise, to_json};
 
 type Tensors<'py> = BTreeMap<String, PyReadonlyArrayDyn<'py, f32>>;
@@ -51,6 +52,28 @@ impl Model {
     fn new(header: &str, tensors: Tensors) -> PyResult<Self> {
         Ok(Self(Arc::new(stentor::Model::from_parts(&parts(header, tensors)?).map_err(raise)?)))
     }
+
+    fn log_posteriors(&self, log_mel: Vec<Vec<f32>>) -> PyResult<Vec<Vec<f32>>> {
+        let mut stream =
+            NetworkStream::new(self.0.network(stentor::Method::Neural).map_err(raise)?.clone());
+        for bands in &log_mel {
+            let mut frame =
+                Frame { log_mel: [0.0; _], cepstra: [0.0; _], power_db: 0.0, silent: false };
+            frame.log_mel[..bands.len()].copy_from_slice(bands);
+            stream.push(&frame);
+        }
+        Ok(std::iter::from_fn(|| stream.pop()).map(|frame| frame.to_vec()).collect())
+    }
+
+    /// Checks a grammar, and gives its shortest sentences.
+    fn sample_sentences(&self, grammar: &str, count: usize) -> PyResult<Vec<Vec<usize>>> {
+        Ok(WordGraph::parse(grammar, self.0.words()).map_err(raise)?.samples(count))
+    }
+
+    fn interpret(&self, grammar: &str, text: &str) -> PyResult<String> {
+        let grammar = WordGraph::parse(grammar, self.0.words()).map_err(raise)?;
+        Ok(to_json(&grammar.interpret_text(text, self.0.words())))
+    }
 }
 
 #[pyclass(frozen)]
@@ -74,4 +97,33 @@ impl Recognizer {
         py.detach(|| self.0.recognize(samples, rate).map(|transcript| to_json(&transcript)))
             .map_err(raise)
     }
+
+    fn separate<'py>(
+        &self,
+        py: Python<'py>,
+        samples: PyReadonlyArray1<f32>,
+        rate: u32,
+    ) -> PyResult<(String, Bound<'py, PyArray1<f32>>)> {
+        let samples = samples.as_slice()?;
+        let (transcript, shares) =
+            py.detach(|| self.0.transcribe(samples, rate, true)).map_err(raise)?;
+        Ok((to_json(&transcript), PyArray1::from_vec(py, shares)))
+    }
+
+    fn evidence(
+        &self,
+        py: Python<'_>,
+        samples: PyReadonlyArray1<f32>,
+        rate: u32,
+    ) -> PyResult<Vec<WordEvidence>> {
+        let samples = samples.as_slice()?;
+        let words = py.detach(|| self.0.recognize(samples, rate)).map_err(raise)?.words;
+        Ok(words.into_iter().map(|word| (word.word, word.start, word.end, word.evidence)).collect())
+    }
+
+    fn stream(&self, rate: u32) -> PyResult<Stream> {
+        self.0.stream(rate).map(Stream::new).map_err(raise)
+    }
 }
+
+type WordEvidence = (String, f64, f64, Vec<f32>);

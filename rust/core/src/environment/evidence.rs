@@ -16,6 +16,13 @@ impl Default for Evidence {
 }
 
 impl Evidence {
+    /// As much as a few words, or a second of noise, would give for a level.
+    pub fn saved(db: f32) -> Self {
+        Self(std::array::from_fn(|cell| {
+            100.0 * (-((LOWEST_DB + cell as f32 - db) / 8.0).powi(2)).max(-40.0).exp()
+        }))
+    }
+
     pub fn fade(&mut self, frames_to_forget: f32) {
         let keep = 1.0 - EVERY as f32 / frames_to_forget;
         // The constant keeps cells that nothing supports from sinking into subnormals.

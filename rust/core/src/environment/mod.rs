@@ -13,13 +13,14 @@ use std::sync::Arc;
 use noise_level::NoiseLevel;
 use pauses::PauseLearner;
 use speech_level::SpeechLevel;
+pub use speech_level::WordFit;
 use stand_in::StandIn;
 
-use crate::Model;
 use crate::combine::{Combination, Combiner};
 use crate::features::Frame;
 use crate::graph::PAUSE;
 use crate::noise::NoiseModel;
+use crate::{Levels, Model};
 
 /// Levels are estimated with the site's flat HMM merged down to this many states.
 const STAND_IN_STATES: usize = 8;
@@ -74,6 +75,8 @@ pub struct Observation {
     pub site: Option<Noise>,
     /// Learned from the input's pauses. It covers what the site's sample lacks, or the lack of one.
     pub learned: Noise,
+    /// The network's, for methods that use one.
+    pub log_posteriors: Arc<[f32]>,
 }
 
 impl Observation {
@@ -88,7 +91,7 @@ impl Observation {
 }
 
 /// How many frames each estimate may see before it is used.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Lookahead {
     pub noise: usize,
     pub speech: usize,
@@ -97,7 +100,7 @@ pub struct Lookahead {
 /// A delay line: the noise is judged first, then the speech against it, then the frame is let go.
 #[derive(Clone)]
 pub struct Environment {
-    lookahead: Lookahead,
+    pub lookahead: Lookahead,
     site: Option<(Arc<StandIn>, Box<NoiseLevel>)>,
     learner: PauseLearner,
     learned: Arc<StandIn>,
@@ -106,11 +109,13 @@ pub struct Environment {
     awaiting_speech: VecDeque<Observation>,
     snrs: [Snr; 2],
     finished: bool,
+    /// The noise is taken to lie this far under what seems to be the pauses.
+    pub quieter_db: f32,
 }
 
 impl Environment {
     /// Before any audio. Its clones share their tables.
-    pub fn new(model: &Model, lookahead: Lookahead) -> Self {
+    pub fn new(model: &Model) -> Self {
         let combiner =
             |speech| Arc::new(Combiner::new(speech, Combination::Vts, model.analysis.clone()));
         let settings = model.analysis.settings;
@@ -120,7 +125,7 @@ impl Environment {
         let site =
             model.site.as_ref().map(|site| learned.with_noise(site.flat.reduced(STAND_IN_STATES)));
         Self {
-            lookahead,
+            lookahead: Lookahead::default(),
             site: site.map(|site| (Arc::new(site), Box::default())),
             learner,
             learned: Arc::new(learned),
@@ -129,6 +134,7 @@ impl Environment {
             awaiting_speech: VecDeque::new(),
             snrs: Default::default(),
             finished: false,
+            quieter_db: 0.0,
         }
     }
 
@@ -174,8 +180,8 @@ impl Environment {
     }
 
     /// The frames last decoded were a word.
-    pub fn word_ended(&mut self) {
-        self.speech.word_ended();
+    pub fn word_ended(&mut self) -> WordFit {
+        self.speech.word_ended()
     }
 
     /// How far the decoded words have moved the speech level from the one they were decoded at.
@@ -188,20 +194,33 @@ impl Environment {
         self.speech.remember(&rehearsal.speech);
     }
 
+    pub fn levels(&self) -> Levels {
+        let floor_db = self.learner.level_db();
+        let noise_db = self.site.as_ref().map_or(floor_db, |(_, level)| level.estimate_db());
+        Levels { speech_db: self.speech.estimate_db(floor_db), noise_db }
+    }
+
+    /// Learned noise is learned again: it takes a moment.
+    pub fn set_levels(&mut self, levels: Levels) {
+        self.speech.set_db(levels.speech_db);
+        self.site.iter_mut().for_each(|(_, level)| level.set_db(levels.noise_db));
+    }
+
     fn judge_speech(&mut self) {
         let Some(frame) = self.awaiting_noise.pop_front() else { return };
         if let Some(noise) = self.learner.relearn() {
             self.learned = Arc::new(self.learned.with_noise(noise));
         }
-        let noise = |stand_in: &Arc<StandIn>, gain_db| Noise {
+        let noise = |stand_in: &Arc<StandIn>, gain_db: f32| Noise {
             stand_in: stand_in.clone(),
-            gain_db,
+            gain_db: gain_db - self.quieter_db,
             snr: Snr::default(),
         };
         let site = self.site.as_mut().map(|(stand_in, level)| noise(stand_in, level.db()));
         let observation = Observation {
             frame,
             speech_db: 0.0,
+            log_posteriors: Arc::default(),
             site,
             learned: noise(&self.learned, self.learner.level_db()),
         };

@@ -46,7 +46,16 @@ impl NoiseLevel {
     }
 
     pub fn db(&mut self) -> f32 {
-        *self.db.get_or_insert_with(|| self.evidence.peak_db(|_| 0.0))
+        let db = self.db.unwrap_or_else(|| self.estimate_db());
+        *self.db.insert(db)
+    }
+
+    pub fn estimate_db(&self) -> f32 {
+        self.evidence.peak_db(|_| 0.0)
+    }
+
+    pub fn set_db(&mut self, db: f32) {
+        (self.evidence, self.db) = (Evidence::saved(db), None);
     }
 }
 

@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 
 use crate::features::{Frame, MAX_CEPSTRA, NATS_PER_DB, Settings};
 use crate::mixture::Mixtures;
-use crate::noise::NoiseModel;
+use crate::noise::{MAX_LEARNED_STATES, NoiseModel};
 
 const MAX_INTERVAL_FRAMES: usize = 200;
 /// The quietest moment within this many frames sets the standard, and `QUIET_DB` is the tolerance.
@@ -43,7 +43,8 @@ pub struct PauseLearner {
 impl PauseLearner {
     /// Beside a site's model it need only know the steady floor of the last few seconds.
     pub fn new(settings: Settings, beside_site: bool) -> Self {
-        let (memory_frames, max_states) = if beside_site { (800, 1) } else { (1500, 6) };
+        let (memory_frames, max_states) =
+            if beside_site { (800, 1) } else { (1500, MAX_LEARNED_STATES) };
         Self {
             settings,
             memory_frames,

@@ -20,6 +20,7 @@ const MARGIN: f32 = 2.0;
 /// No frame, and no word, counts for more than this against any level, however odd it is.
 const FRAME_CAP: f32 = 8.0;
 const WORD_CAP: f32 = 15.0;
+const OUTLIER: f32 = 12.0;
 const FRAME_WEIGHT: f32 = 0.2;
 const WORD_WEIGHT: f32 = 2.0;
 /// The speech's level lies within this range of the power of any of its telling frames.
@@ -31,15 +32,32 @@ const PRIOR_SCALE_DB: f32 = 4.0;
 const WORD_STEPS: usize = 7;
 const WORD_STEP_DB: f32 = 4.0;
 const WORD_LOWEST_DB: f32 = -14.0;
+const MAX_WORD_FRAMES: usize = 130;
 
-/// The scores so far of the word being decoded.
-#[derive(Clone)]
+/// The scores of a decoded word.
+#[derive(Clone, Default)]
 struct Word {
     speech_db: f32,
     noise_db: f32,
-    frames: usize,
     at_levels: [f32; WORD_STEPS],
     as_noise: f32,
+    as_any_speech: f32,
+    /// What the frames that fit worst would gain from a floor under them, at each level.
+    outliers: [f32; WORD_STEPS],
+}
+
+/// How well the Gaussians of a decoded word, at their best level, explain its frames.
+#[derive(Clone, Copy, Default)]
+pub struct WordFit {
+    /// How many frames were weighed.
+    pub frames: f32,
+    /// Log-likelihood ratios per frame: against noise alone, and against a filler of any speech.
+    pub over_noise: f32,
+    pub over_filler: f32,
+    /// The same if no frame counted for more than `OUTLIER` against the word.
+    pub over_filler_floored: f32,
+    /// That level, against the tracked one.
+    pub level_db: f32,
 }
 
 /// Its evidence fades as speech is heard, and hardly at all in pauses.
@@ -49,7 +67,9 @@ pub struct SpeechLevel {
     of_frames: Evidence,
     of_words: Evidence,
     frames: usize,
-    word: Option<Word>,
+    /// The frames to weigh of the word being decoded, with their states.
+    word: Vec<(Observation, usize)>,
+    word_frames: usize,
     last_word: Option<Word>,
     db: Option<f32>,
 }
@@ -57,7 +77,16 @@ pub struct SpeechLevel {
 impl SpeechLevel {
     pub fn new(speech: Arc<Combiner>) -> Self {
         let (of_frames, of_words) = Default::default();
-        Self { speech, of_frames, of_words, frames: 0, word: None, last_word: None, db: None }
+        Self {
+            speech,
+            of_frames,
+            of_words,
+            frames: 0,
+            word: Vec::new(),
+            word_frames: 0,
+            last_word: None,
+            db: None,
+        }
     }
 
     pub fn observe(&mut self, observation: &Observation) {
@@ -90,22 +119,25 @@ impl SpeechLevel {
     }
 
     pub fn observe_in_word(&mut self, observation: &Observation, state: usize) {
-        let word = self.word.get_or_insert(Word {
-            speech_db: observation.speech_db,
-            noise_db: observation.learned.gain_db,
-            frames: 0,
-            at_levels: [0.0; _],
-            as_noise: 0.0,
-        });
-        word.frames += 1;
-        if word.frames % EVERY == 2 && !observation.frame.silent {
-            word.as_noise += observation.noise_alone();
-            score_levels(&self.speech, observation, state, word);
+        self.word_frames += 1;
+        if self.word_frames % EVERY == 2
+            && !observation.frame.silent
+            && self.word.len() < MAX_WORD_FRAMES
+        {
+            self.word.push((observation.clone(), state));
         }
     }
 
-    pub fn word_ended(&mut self) {
-        let Some(word) = self.word.take() else { return };
+    pub fn word_ended(&mut self) -> WordFit {
+        self.word_frames = 0;
+        // The level at its end: a stream's first word begins before anything is known of it.
+        let Some((last, _)) = self.word.last() else { return WordFit::default() };
+        let mut word =
+            Word { speech_db: last.speech_db, noise_db: last.learned.gain_db, ..Word::default() };
+        let frames = self.word.len() as f32;
+        for (observation, state) in self.word.drain(..) {
+            score_levels(&self.speech, &observation, state, &mut word);
+        }
         // A word that noise explains nearly as well may be none, and counts for little.
         let top = word.at_levels.into_iter().fold(f32::MIN, f32::max);
         let floor = word.as_noise.max(top - WORD_CAP);
@@ -116,7 +148,16 @@ impl SpeechLevel {
             &word.at_levels.map(|score| score - floor),
         );
         self.of_words.add(&gains, WORD_WEIGHT);
+        let step = word.at_levels.iter().position(|&score| score == top).unwrap_or(0);
+        let fit = WordFit {
+            frames,
+            over_noise: (top - word.as_noise) / frames,
+            over_filler: (top - word.as_any_speech) / frames,
+            over_filler_floored: (top + word.outliers[step] - word.as_any_speech) / frames,
+            level_db: WORD_LOWEST_DB + step as f32 * WORD_STEP_DB,
+        };
         (self.last_word, self.db) = (Some(word), None);
+        fit
     }
 
     pub fn db(&mut self, noise_db: f32) -> f32 {
@@ -134,7 +175,11 @@ impl SpeechLevel {
         self.of_words = rehearsal.of_words.clone();
     }
 
-    fn estimate_db(&self, noise_db: f32) -> f32 {
+    pub fn set_db(&mut self, db: f32) {
+        (self.of_frames, self.of_words, self.db) = (Evidence::default(), Evidence::saved(db), None);
+    }
+
+    pub fn estimate_db(&self, noise_db: f32) -> f32 {
         let mut evidence = self.of_frames.clone();
         evidence.add(&self.of_words, 1.0);
         evidence.peak_db(|db| -((db - noise_db - PRIOR_DB) / PRIOR_SCALE_DB).abs())
@@ -161,12 +206,16 @@ kernel! {
             let (fit, state) = noise.stand_in.likeliest_under_speech(simd, noise.snr, &noise.levelled(&observation.frame));
             best = if fit > best.0 { (fit, noise, state) } else { best };
         }
-        let (_, noise, index) = best;
+        let ((fit, noise, index), alone) = (best, observation.noise_alone());
+        word.as_noise += alone;
+        word.as_any_speech += fit.max(alone);
         let (x, densities) = (noise.levelled(&observation.frame), &noise.model().densities);
         for (step, sum) in word.at_levels.iter_mut().enumerate() {
             let snr_db = word.speech_db + WORD_LOWEST_DB + step as f32 * WORD_STEP_DB - noise.gain_db;
             let noisy = speech.combine_state(state, densities.mean(index), densities.variance(index), snr_db);
-            *sum += noise.stand_in.log_prior[index] + Bank::from_moments(noisy).score(simd, 0, &x);
+            let score = noise.stand_in.log_prior[index] + Bank::from_moments(noisy).score(simd, 0, &x);
+            *sum += score;
+            word.outliers[step] += (fit.max(alone) - OUTLIER - score).max(0.0);
         }
     }
 }

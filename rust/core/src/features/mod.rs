@@ -127,13 +127,19 @@ impl FrontEnd {
         })
     }
 
+    pub fn check(samples: &[f32]) -> Result<()> {
+        // Past 10¹⁰ the power spectrum could overflow; no recording format reaches it.
+        if samples.iter().fold(true, |sound, sample| sound & (sample.abs() < 1e10)) {
+            return Ok(());
+        }
+        Err(Error::Audio(
+            "the audio holds NaN, infinite or huge samples; check what produced it".into(),
+        ))
+    }
+
     /// Takes all of `samples`, or on an error none.
     pub fn push(&mut self, samples: &[f32], mut emit: impl FnMut(Frame)) -> Result<()> {
-        // Past 10⁹ the power spectrum would overflow; no recording format reaches it.
-        if !samples.iter().fold(true, |sound, sample| sound & (sample.abs() < 1e10)) {
-            let message = "the audio holds NaN, infinite or huge samples; check what produced it";
-            return Err(Error::Audio(message.into()));
-        }
+        Self::check(samples)?;
         for chunk in samples.chunks(4096) {
             match &mut self.resampler {
                 Some(resampler) => resampler.push(chunk, &mut self.samples),

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::noise_states::{Branch, NoiseStates};
-use super::{FrameScorer, Method, Prepared};
+use super::{FrameScorer, Method, Prepared, Source};
 use crate::Options;
 use crate::cache::{CombinedModels, NoisySpeech};
 use crate::combine::{Combination, Combiner};
@@ -52,6 +52,18 @@ fn layered(method: Method, layers: usize, scorer: Combined) -> Prepared {
         method,
         beam: BEAM,
         word_penalty: WORD_PENALTY,
+        sources: (1..=layers)
+            .map(|layer| Source {
+                name: if method == Method::Tree {
+                    format!("layer {layer}")
+                } else {
+                    "noise".into()
+                },
+                states: u32::MAX,
+            })
+            .collect(),
+        talker: None,
+        network: None,
         scorers: Box::new(move || (1..=layers).map(&pass).collect()),
     }
 }
@@ -208,6 +220,7 @@ impl FrameScorer for Combined {
         fit(&mut self.groups, self.any_speech);
         let groups = &self.groups;
         self.states.choose(
+            usize::MAX,
             groups.len(),
             |index| &groups[index].branch,
             |index, state| best_fit(groups[index].of_state(state)),

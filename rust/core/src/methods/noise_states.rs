@@ -117,6 +117,7 @@ impl NoiseStates {
     /// Offers the search only the states that could explain the frame whatever was said, by `fit`.
     pub fn choose<'a>(
         &mut self,
+        most: usize,
         branches: usize,
         branch: impl Fn(usize) -> &'a Branch,
         fit: impl Fn(usize, usize) -> f32,
@@ -143,7 +144,8 @@ impl NoiseStates {
         columns.retain(|column| column.score >= -FOLLOWED_BEAM);
         columns.sort_by(|a, b| b.score.total_cmp(&a.score));
         columns.truncate(MAX_FOLLOWED);
-        let close = columns.iter().take(MAX_COLUMNS).filter(|column| column.score >= -NOISE_BEAM);
+        let close =
+            columns.iter().take(MAX_COLUMNS.min(most)).filter(|column| column.score >= -NOISE_BEAM);
         let offered_before = std::mem::replace(&mut self.offered, close.count());
 
         self.step.sources[0]

@@ -11,6 +11,9 @@ use crate::model::Model;
 use crate::search::{NoiseStep, Request, Scorer};
 use crate::simd::kernel;
 
+const BEAM: f32 = 200.0;
+const WORD_PENALTY: f32 = 40.0;
+
 pub fn prepare(model: &Model) -> Prepared {
     let scorer = Plain {
         speech: Arc::new(Bank::new(&model.speech)),
@@ -19,12 +22,7 @@ pub fn prepare(model: &Model) -> Prepared {
         x: [0.0; _],
         noise_alone: 0.0,
     };
-    Prepared {
-        method: Method::Plain,
-        beam: 200.0,
-        word_penalty: 40.0,
-        scorers: Box::new(move || vec![Box::new(scorer.clone())]),
-    }
+    Prepared::single(Method::Plain, BEAM, WORD_PENALTY, scorer)
 }
 
 #[derive(Clone)]

@@ -5,13 +5,17 @@ mod file;
 use std::path::Path;
 use std::sync::Arc;
 
+use serde::Deserialize;
+
 pub use file::{FORMAT, Parts, Section, Tensor};
 
+use crate::confidence::Calibration;
 use crate::features::Analysis;
 use crate::graph::WordHmms;
 use crate::mixture::Mixtures;
+use crate::network::Network;
 use crate::noise::NoiseModel;
-use crate::{Error, Result};
+use crate::{Error, Method, Result};
 
 /// Words, and optionally the noise of the site where they are spoken.
 pub struct Model {
@@ -22,13 +26,36 @@ pub struct Model {
     pub(crate) speech: Mixtures,
     /// One mixture that stands in for all words where their identity does not matter.
     pub(crate) any_speech: Mixtures,
+    filterbank: Option<Filterbank>,
     pub(crate) site: Option<Site>,
+    network: Option<Arc<Network>>,
+    pub(crate) fusion: Fusion,
+    pub(crate) calibration: Calibration,
+}
+
+/// How the network and the Gaussians are heard together, as set on speech held aside.
+#[derive(Clone, Copy, Deserialize)]
+pub(crate) struct Fusion {
+    /// Of the network's scores; the Gaussians' have weight one.
+    pub weight: f32,
+    /// For each unit of weight.
+    pub word_penalty: f32,
+    /// Use the noise tree, not the flat HMM.
+    pub tree: bool,
+}
+
+/// The same speech states over log-mel energies and their deltas.
+pub(crate) struct Filterbank {
+    pub speech: Mixtures,
+    pub any_speech: Mixtures,
 }
 
 /// Models of a site's noise, at a mean level of 0 dB.
 pub(crate) struct Site {
     pub flat: Arc<NoiseModel>,
     pub tree: Arc<NoiseModel>,
+    /// Flat HMMs over log-mel energies and their deltas, by name, which sound independently.
+    pub sources: Vec<(String, Arc<NoiseModel>)>,
 }
 
 impl Model {
@@ -61,9 +88,18 @@ impl Model {
         })
     }
 
+    pub(crate) fn filterbank(&self, method: Method) -> Result<&Filterbank> {
+        self.filterbank.as_ref().ok_or_else(|| method.lacking())
+    }
+
+    #[doc(hidden)]
+    pub fn network(&self, method: Method) -> Result<&Arc<Network>> {
+        self.network.as_ref().ok_or_else(|| method.lacking())
+    }
+
     fn read(root: &Section) -> Result<Self> {
         let analysis = Analysis::new(root.get("features")?)?;
-        let dim = 3 * analysis.settings.cepstra;
+        let (dim, bands) = (3 * analysis.settings.cepstra, analysis.settings.bands);
         let speech = read_mixtures(&root.child("speech"), dim)?;
         let any_speech = read_mixtures(&root.child("any_speech"), dim)?;
         let words: Vec<String> = root.get("words")?;
@@ -78,10 +114,32 @@ impl Model {
         if !stay.iter().all(|&p| 0.0 < p && p < 1.0) {
             return Err(root.invalid("stay"));
         }
+        let filterbank = root.optional("filterbank", |section| {
+            let [own, any] =
+                ["speech", "any_speech"].map(|key| read_mixtures(&section.child(key), 2 * bands));
+            let filterbank = Filterbank { speech: own?, any_speech: any? };
+            (filterbank.speech.states() == speech.states())
+                .then_some(filterbank)
+                .ok_or_else(|| section.invalid("speech"))
+        })?;
+        let network =
+            root.optional("network", |network| Network::read(network, bands, speech.states() + 1))?;
+        let fusion: Fusion = root.get("fusion")?;
+        if !(0.0..=100.0).contains(&fusion.weight) || !(0.0..=100.0).contains(&fusion.word_penalty)
+        {
+            return Err(root.invalid("fusion"));
+        }
+        let calibration = Some(root.get("calibration")?)
+            .filter(Calibration::is_sound)
+            .ok_or_else(|| root.invalid("calibration"))?;
         let site = root.optional("site", |site| {
             let [flat, tree] = [site.child("flat"), site.child("tree").child("model")]
                 .map(|noise| NoiseModel::read(&noise, dim).map(Arc::new));
-            Ok(Site { flat: flat?, tree: tree? })
+            let sources = site.list("sources", |source| {
+                let noise = NoiseModel::read(&source.child("model"), 2 * bands)?;
+                Ok((source.get("name")?, Arc::new(noise.reduced(usize::MAX))))
+            })?;
+            Ok(Site { flat: flat?, tree: tree?, sources })
         })?;
         Ok(Self {
             analysis: Arc::new(analysis),
@@ -89,7 +147,11 @@ impl Model {
             hmms: WordHmms { states, stay },
             speech,
             any_speech,
+            filterbank,
             site,
+            network: network.map(Arc::new),
+            fusion,
+            calibration,
         })
     }
 }

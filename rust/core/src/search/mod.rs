@@ -17,10 +17,12 @@ pub use table::decode_table;
 pub use trace::Step;
 use trace::Trace;
 
-use crate::graph::{Graph, Node, PAUSE};
+use crate::graph::{Ending, Graph, Node};
 
 /// While the pause leads, words are still guesses, and get this share of the beam.
 const PAUSE_BEAM_SHARE: f32 = 0.5;
+
+const MAX_RIVALS: usize = 3;
 
 /// A speech state and a column whose likelihood the search needs.
 #[derive(Clone, Copy, Debug)]
@@ -46,6 +48,10 @@ struct Token {
 
 const DEAD: Token = Token { score: f32::NEG_INFINITY, record: 0 };
 const NONE: u32 = u32::MAX;
+
+fn best_score(row: &[Token]) -> f32 {
+    row.iter().map(|token| token.score).fold(f32::MIN, f32::max)
+}
 
 /// A row of tokens for each of a few nodes.
 struct Rows {
@@ -110,6 +116,7 @@ pub struct Search {
     passing: Rows,
     /// The best token of the last frame, and its column.
     best: (Token, u32),
+    best_node: u32,
     /// What has been taken from all scores, to keep the best at zero.
     offset: f64,
     trace: Trace,
@@ -121,6 +128,8 @@ pub struct Search {
     scores: Vec<f32>,
     scratch: [Vec<Token>; 2],
     agenda: VecDeque<(u32, u32)>,
+    /// The words that end in this frame, with their scores, best first.
+    word_ends: Vec<(u32, f32)>,
 }
 
 impl Search {
@@ -140,6 +149,7 @@ impl Search {
             entering: Rows::new(graph.nodes.len()),
             passing: Rows::new(graph.nodes.len()),
             best: (first, column),
+            best_node: graph.start,
             offset: 0.0,
             trace: Trace::new(),
             speech_states: states.max().unwrap_or(0),
@@ -149,6 +159,7 @@ impl Search {
             scores: Vec::new(),
             scratch: Default::default(),
             agenda: VecDeque::new(),
+            word_ends: Vec::new(),
             graph: graph.clone(),
         };
         search.entering.clear(width);
@@ -183,12 +194,13 @@ impl Search {
             let Candidate { token, node, column, request } = self.candidates[index];
             let score = token.score - best;
             if score >= -self.beam {
-                let (state, log_likelihood) =
-                    (self.requests[request as usize].state, self.scores[request as usize]);
-                let step = Step::Frame { state, noise: ids[column as usize], log_likelihood };
+                let step = Step::Frame {
+                    state: self.requests[request as usize].state,
+                    noise: ids[column as usize],
+                };
                 let token = Token { score, record: self.trace.push(token.record, step) };
                 if score == 0.0 {
-                    self.best = (token, column);
+                    (self.best, self.best_node) = ((token, column), node);
                 }
                 self.leave(&graph, node, column, token);
             }
@@ -203,7 +215,7 @@ impl Search {
         self.candidates.clear();
         self.requests.clear();
         self.request_of.resize(self.request_of.len().max(self.speech_states * width), NONE);
-        let in_pause = matches!(self.latest().next(), Some(Step::Frame { state: PAUSE, .. }));
+        let in_pause = self.latest().next().is_some_and(|step| step.is_pause());
         let beam = if in_pause { self.beam * PAUSE_BEAM_SHARE } else { self.beam };
         let floors =
             if prune { [-beam, -beam * noise.runners_up_beam_share()] } else { [f32::MIN; 2] };
@@ -243,9 +255,26 @@ impl Search {
     }
 
     fn follow_empty_arcs(&mut self, graph: &Graph) {
+        self.word_ends.clear();
+        for &node in &self.passing.nodes {
+            if let Node::WordEnd(word) = graph.nodes[node as usize] {
+                self.word_ends.push((word, best_score(self.passing.row(node))));
+            }
+        }
+        self.word_ends.sort_by(|a, b| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)));
+        self.word_ends.dedup_by_key(|end| end.0);
+        self.word_ends.sort_by(|a, b| b.1.total_cmp(&a.1));
         while let Some((node, column)) = self.agenda.pop_front() {
             let mut token = self.passing.row(node)[column as usize];
             if let Node::WordEnd(word) = graph.nodes[node as usize] {
+                let own = best_score(self.passing.row(node));
+                for &(rival, score) in
+                    self.word_ends.iter().filter(|end| end.0 != word).take(MAX_RIVALS)
+                {
+                    token.record = self
+                        .trace
+                        .push(token.record, Step::Rival { word: rival, behind: own - score });
+                }
                 token.record = self.trace.push(token.record, Step::Word(word));
             }
             self.leave(graph, node, column, token);
@@ -282,5 +311,16 @@ impl Search {
         let ended = ended.max_by(|a, b| a.score.total_cmp(&b.score));
         self.trace.append(ended.unwrap_or(&self.best.0).record, path);
         ended.map(|token| self.offset + f64::from(token.score))
+    }
+
+    /// If the best path is in a pause, how it stands with the grammar.
+    pub fn ending(&self) -> Option<Ending> {
+        self.graph.endings.get(&self.best_node).copied()
+    }
+
+    /// Hands out the rest of the best path, and begins again in its noise state at the start of `graph`.
+    pub fn restart(&mut self, graph: Arc<Graph>, path: &mut Vec<Step>) {
+        self.trace.append(self.best.0.record, path);
+        *self = Self::starting_in(graph, self.beam, self.entering.width, self.best.1);
     }
 }

@@ -1,6 +1,7 @@
 //! The paths behind the live tokens, kept only as far back as they are undecided.
 
 use super::{DEAD, Token};
+use crate::graph::PAUSE;
 
 /// One item of a decoded path.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -8,10 +9,20 @@ pub enum Step {
     Frame {
         state: u32,
         noise: u32,
-        log_likelihood: f32,
     },
     /// The frames since the last word or pause were this word.
     Word(u32),
+    /// Another word that could have ended where the next one does, so far behind it.
+    Rival {
+        word: u32,
+        behind: f32,
+    },
+}
+
+impl Step {
+    pub fn is_pause(&self) -> bool {
+        matches!(self, Self::Frame { state: PAUSE, .. })
+    }
 }
 
 struct Record {

@@ -1,0 +1,42 @@
+"""`stentor grammar`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import stentor
+from stentor._cli.console import tell
+from stentor._cli.options import ModelFile
+from stentor._errors import GrammarError, naming
+
+
+def grammar(
+    model: ModelFile,
+    path: Annotated[Path, Argument(metavar="GRAMMAR", help="JSGF, or one phrase a line.")],
+    text: Annotated[str | None, Argument(metavar="[TEXT]", help="A sentence to parse.")] = None,
+    samples: Annotated[
+        int, Option(min=0, max=100_000, metavar="N", help="Sentences to list.")
+    ] = 10,
+) -> None:
+    """Check a grammar against a model, and list its shortest sentences or parse one.
+
+    \b
+    Examples:
+      stentor grammar workshop.stentor commands.jsgf
+      stentor grammar workshop.stentor commands.jsgf "lights on"
+    """
+    from stentor._text import read_text
+
+    loaded, source = stentor.load(model), read_text(path, GrammarError)
+    with naming(path, GrammarError):
+        sentences = loaded._engine.sample_sentences(source, samples)
+        if text is None:
+            tell(f"{path} is sound, and the model knows all its words.")
+            for sentence in sentences:
+                print(" ".join(loaded.words[word] for word in sentence))
+        elif meaning := json.loads(loaded._engine.interpret(source, text)):
+            print(json.dumps({"text": text} | meaning, ensure_ascii=False))
+        else:
+            raise GrammarError(f"{text!r} is not one of its sentences; leave it out to see some")

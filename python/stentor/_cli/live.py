@@ -1,0 +1,141 @@
+"""`stentor listen` and `stentor record`."""
+
+from __future__ import annotations
+
+import math
+import shlex
+import sys
+from contextlib import AbstractContextManager, nullcontext, suppress
+from io import BufferedIOBase
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, cast
+
+from typer import Argument, Option
+
+import stentor
+from stentor._cli.console import print_event, tell
+from stentor._cli.options import Alternatives, Grammar, Json, Method, ModelFile, Reject, Sensitivity
+
+if TYPE_CHECKING:
+    from stentor._sources import Source
+    from stentor._types import Floats
+
+_Rate = Annotated[
+    int | None, Option(min=4000, max=384_000, metavar="HZ", help="The input's sample rate.")
+]
+_Device = Annotated[
+    str | None, Option(metavar="NAME", help="A microphone's number, or part of its name.")
+]
+_CLEAR_LINE = "\r\033[K"
+
+
+def _open(piped_in: bool, device: str | None, rate: int | None) -> AbstractContextManager[Source]:
+    from stentor._sources import microphone, piped
+
+    if not piped_in:
+        return microphone(device, rate)
+    if rate is None:
+        raise stentor.OptionError("raw audio does not say its rate; add --rate HZ")
+    return nullcontext(piped(cast(BufferedIOBase, sys.stdin.buffer), rate))
+
+
+def _meter(chunk: Floats, partial: str) -> str:
+    level_db = 10 * math.log10(float(chunk.var()) + 1e-9)
+    bars = round(min(max(level_db / 60 + 1, 0), 1) * 20)
+    return f"[{'#' * bars:<20}] {level_db:3.0f} dB  {partial[-45:]}"
+
+
+def listen(
+    model: ModelFile,
+    dash: Annotated[
+        str | None,
+        Argument(metavar="[-]", help="Read raw 16-bit little-endian mono from standard input."),
+    ] = None,
+    rate: _Rate = None,
+    device: _Device = None,
+    as_json: Json = False,
+    method: Method = "auto",
+    grammar: Grammar = None,
+    reject: Reject = True,
+    sensitivity: Sensitivity = 0.5,
+    alternatives: Alternatives = 0,
+) -> None:
+    """Print each command as soon as it has been spoken.
+
+    \b
+    Examples:
+      stentor listen workshop.stentor --grammar commands.txt
+      arecord -q -t raw -f S16_LE -r 16000 | stentor listen workshop.stentor - --rate 16000 --json
+    """
+    if dash not in (None, "-"):
+        raise stentor.OptionError(f"{dash}: for a file, use `stentor recognize --continuous`")
+    recognizer = stentor.Recognizer(
+        stentor.load(model),
+        method=method,
+        grammar=grammar,
+        reject=reject,
+        sensitivity=sensitivity,
+        alternatives=alternatives,
+        threads=1,
+    )
+    watched = sys.stderr.isatty()
+
+    def show(results: list[stentor.Result]) -> None:
+        if watched:
+            print(_CLEAR_LINE, end="", file=sys.stderr, flush=True)
+        for result in results:
+            print_event(result, as_json)
+
+    with _open(bool(dash), device, rate) as source:
+        stream, undrawn = recognizer.stream(source.rate), 0
+        with suppress(KeyboardInterrupt):
+            for chunk in source.chunks:
+                if results := stream.feed(chunk):
+                    show(results)
+                undrawn += len(chunk)
+                if watched and undrawn > source.rate // 15:
+                    print(
+                        _CLEAR_LINE + _meter(chunk, stream.partial),
+                        end="",
+                        file=sys.stderr,
+                        flush=True,
+                    )
+                    undrawn = 0
+        show(stream.finish())
+
+
+def record(
+    folder: Annotated[Path, Argument(metavar="DIR", help="Where the takes go.")],
+    phrases: Annotated[
+        list[str],
+        Argument(
+            metavar="PHRASE...", help="The commands, or - to read raw audio from standard input."
+        ),
+    ],
+    takes: Annotated[int, Option(min=1, metavar="N", help="Of each phrase.")] = 5,
+    speaker: Annotated[str, Option(metavar="NAME", help="Who is speaking.")] = "me",
+    noise_seconds: Annotated[float, Option(min=0, metavar="S", help="Of the site's noise.")] = 60,
+    rate: _Rate = None,
+    device: _Device = None,
+) -> None:
+    """Record takes of commands, and the site's noise. Run it again to carry on.
+
+    \b
+    Example:
+      stentor record commands/ "lights on" "lights off"
+    """
+    from stentor._recording import record
+
+    with _open("-" in phrases, device, rate) as source:
+        spoken = [phrase for phrase in phrases if phrase != "-"]
+        noise = record(
+            source,
+            folder,
+            spoken,
+            speaker=speaker,
+            takes=takes,
+            noise_seconds=noise_seconds,
+            say=tell,
+        )
+    command = ["stentor", "train", str(folder), *(["--noise", str(noise)] if noise else [])]
+    tell(f"Done. Next: {shlex.join(command)} -o site.stentor")

@@ -1,0 +1,32 @@
+"""`stentor separate`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import stentor
+from stentor._cli.console import readable, tell
+from stentor._cli.options import ModelFile, Talker
+
+
+def separate(
+    model: ModelFile,
+    audio: Annotated[Path, Argument(metavar="AUDIO", help="A recording.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="Where the parts go.")],
+    talker: Talker = False,
+) -> None:
+    """Write what was taken for speech, and for each noise, as audio.
+
+    \b
+    Example:
+      stentor separate ward.stentor heard.wav -o parts/
+    """
+    from stentor._audio import write_audio
+
+    separation = stentor.separate(stentor.load(model), audio, talker=talker)
+    for name, samples in separation.components.items():
+        write_audio(output / f"{name}.wav", samples, separation.rate)
+        tell(f"Wrote {output / name}.wav")
+    print(f"{audio}: {readable(asdict(separation.result))}")

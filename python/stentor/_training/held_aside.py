@@ -1,0 +1,142 @@
+"""Speech that training sets aside, and trials of a model on it in noise."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+from rapidfuzz.distance import Levenshtein
+
+from stentor._audio import read_audio
+from stentor._corpus import Clip
+from stentor._features import FeatureSettings, resampled
+from stentor._model import Model
+from stentor._parameters import Fusion, Parameters
+from stentor._recognizer import Recognizer
+from stentor._training.takes import Take, active_rms
+from stentor._types import Floats
+
+NOISY_SNRS_DB = (0, 5, 10)
+_QUIET_DB = 45
+_SHARE, _MOST_TAKES = 0.1, 160
+_KEPT_TAKES = 3  # of each word, for training
+_MANY_SPEAKERS = 10
+_TAKES_A_RECORDING = 12
+_TRIAL_TAKES = 150
+
+T = TypeVar("T")
+U = TypeVar("U")
+Speech = Sequence[tuple[tuple[str, ...], Floats]]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One recording, and what was said in it."""
+
+    samples: Floats
+    said: list[tuple[tuple[str, ...], float, float]]  # each take's words, start and end
+
+    @property
+    def words(self) -> list[str]:
+        return [word for words, _, _ in self.said for word in words]
+
+
+def set_aside(takes: Sequence[Take], rng: np.random.Generator) -> set[int]:
+    """About a tenth of the takes, and one of each word at least; whole speakers if many."""
+    speakers = sorted({take.clip.speaker or "" for take in takes})
+    order = rng.permutation(len(takes)).tolist()
+    if len(speakers) > _MANY_SPEAKERS:
+        rank = dict(zip(speakers, rng.permutation(len(speakers)), strict=True))
+        order.sort(key=lambda index: rank[takes[index].clip.speaker or ""])
+    counts, held = Counter(word for take in takes for word in take.clip.words), Counter[str]()
+    share, aside = min(_SHARE, _MOST_TAKES / len(takes)), set()
+    for index in order:
+        words = Counter(takes[index].clip.words)
+        wanted = any(held[word] < share * counts[word] for word in words)
+        if wanted and all(counts[w] - held[w] - n >= _KEPT_TAKES for w, n in words.items()):
+            held += words
+            aside.add(index)
+    return aside
+
+
+def read_speech(clips: Sequence[Clip], settings: FeatureSettings) -> Speech:
+    """Each take's words, and its samples at the model's rate with an active level of one."""
+    speech = []
+    for clip in clips:
+        samples = resampled(*read_audio(clip.path), settings.rate)
+        samples = samples - samples.mean()
+        speech.append((clip.words, samples / active_rms(samples, settings.rate)))
+    return speech
+
+
+def trials_of(
+    speech: Speech,
+    noises: Sequence[Floats],
+    rate: int,
+    rng: np.random.Generator,
+    snrs_db: Sequence[float] = NOISY_SNRS_DB,
+    at_least: int = _TRIAL_TAKES,
+) -> list[Trial]:
+    """The speech between pauses, repeated up to five times to make `at_least` so many takes."""
+    order = np.resize(
+        rng.permutation(len(speech)), max(len(speech), min(at_least, 5 * len(speech)))
+    )
+    trials = []
+    for index, group in enumerate(np.array_split(order, -(-len(order) // _TAKES_A_RECORDING))):
+        parts, said = [np.zeros(rate // 2, np.float32)], []
+        for words, samples in (speech[take] for take in group):
+            start = sum(map(len, parts)) / rate
+            said.append((words, start, start + len(samples) / rate))
+            parts += [samples, np.zeros(int(rng.uniform(0.3, 0.7) * rate), np.float32)]
+        mixed = np.concatenate(parts)
+        mixed += rng.standard_normal(len(mixed), np.float32) * 10 ** (-_QUIET_DB / 20)
+        if noises:
+            noise, snr_db = noises[index % len(noises)], snrs_db[index % len(snrs_db)]
+            stretch = noise[(rng.integers(len(noise)) + np.arange(len(mixed))) % len(noise)]
+            mixed += stretch * (10 ** (-snr_db / 20) / (noise.std() + 1e-12))
+        trials.append(Trial(mixed, said))
+    return trials
+
+
+def for_each(work: Callable[[T], U], items: Sequence[T]) -> list[U]:
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        return list(pool.map(work, items))
+
+
+def mistakes(said: Sequence[str], heard: Sequence[str]) -> Iterator[tuple[str | None, str | None]]:
+    """The substitutions, deletions and insertions of the closest alignment, as (said, heard)."""
+    for edit in Levenshtein.editops(list(said), list(heard)):
+        meant = None if edit.tag == "insert" else said[edit.src_pos]
+        yield meant, None if edit.tag == "delete" else heard[edit.dest_pos]
+
+
+def all_mistakes(
+    parameters: Parameters, trials: Sequence[Trial]
+) -> list[tuple[str | None, str | None]]:
+    recognizer, rate = (
+        Recognizer(Model(parameters), reject=False, threads=1),
+        parameters.features.rate,
+    )
+    results = for_each(lambda trial: recognizer.recognize(trial.samples, rate), trials)
+    pairs = zip(trials, results, strict=True)
+    return [m for trial, result in pairs for m in mistakes(trial.words, result.text.split())]
+
+
+def tune_fusion(parameters: Parameters, trials: Sequence[Trial]) -> Fusion:
+    """Tries one setting at a time. Trials are few, so a change must win by more than chance."""
+    best = parameters.fusion
+    fewest = len(all_mistakes(parameters, trials))
+    changes: list[dict[str, Any]] = [{"weight": best.weight * factor} for factor in (0.3, 2)]
+    changes += [{"word_penalty": best.word_penalty * factor} for factor in (0.6, 1.6)]
+    changes += [{"tree": True}] if parameters.site else []
+    for change in changes:
+        fusion = replace(best, **change)
+        errors = len(all_mistakes(replace(parameters, fusion=fusion), trials))
+        if errors < fewest - max(1, fewest**0.5):
+            best, fewest = fusion, errors
+    return best

@@ -1,0 +1,213 @@
+"""`listen`, `record`, `grammar` and `recognize --continuous`, and the C example beside them."""
+
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile as sf
+
+from sounds import RATE, WORDS, machine_noise, say, sentence
+from stentor._corpus import read_corpus
+
+SAID = ["left", "go", "öffne"]
+C_EXAMPLE = Path(__file__).parents[1] / "target" / "release" / "listen"
+JSGF = """#JSGF V1.0;
+grammar moves;
+public <move> = go (left | stop) {where=} {move} | öffne {open};
+"""
+MICROPHONE = """
+import os
+import numpy as np
+
+class PortAudioError(Exception):
+    pass
+
+DEVICES = [{"name": "fake mic", "max_input_channels": 1, "default_samplerate": 8000.0}]
+
+def query_devices(device=None, kind=None):
+    if kind and device not in (None, 0, "fake"):
+        raise ValueError(f"No input device matching {device!r}")
+    return DEVICES[0] if kind else DEVICES * ("HEARD" in os.environ)
+
+class InputStream:
+    def __init__(self, samplerate, device, channels, dtype):
+        self.left = np.load(os.environ["HEARD"]).astype(dtype)[:, None]
+    def __enter__(self):
+        return self
+    def __exit__(self, *_):
+        pass
+    def read(self, frames):
+        if not len(self.left):
+            raise KeyboardInterrupt
+        chunk, self.left = self.left[:frames], self.left[frames:]
+        return chunk, False
+"""
+
+
+def pcm(samples):
+    return np.round(np.clip(samples, -1, 1) * 32767).astype("<i2").tobytes()
+
+
+def lines(text):
+    return [json.loads(line) for line in text.splitlines()]
+
+
+@pytest.fixture
+def heard():
+    return sentence(SAID, 10, gap_s=0.9)[0]
+
+
+def test_listen_answers_while_the_pipe_is_still_open(fused_file, heard):
+    command = [
+        sys.executable,
+        "-m",
+        "stentor",
+        "listen",
+        fused_file,
+        "-",
+        "--rate",
+        "8000",
+        "--json",
+    ]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        for piece in (pcm(heard)[:333], pcm(heard)[333:]):
+            process.stdin.write(piece)
+            process.stdin.flush()
+        first = json.loads(process.stdout.readline())
+        process.stdin.close()
+        assert [first["text"], *(line["text"] for line in lines(process.stdout.read()))] == SAID
+    assert first["words"][0]["end"] < first["at"] < 2.2
+
+
+def test_listen_hears_a_microphone_and_explains_the_lack_of_one(cli, fused_file, heard, tmp_path):
+    (tmp_path / "sounddevice.py").write_text(MICROPHONE)
+    np.save(tmp_path / "heard.npy", heard)
+    fake = {"PYTHONPATH": str(tmp_path), "HEARD": str(tmp_path / "heard.npy")}
+    assert cli("listen", fused_file, "--device", "fake", **fake).stdout.split() == SAID
+    wrong, none = (
+        cli("listen", fused_file, "--device", "7", **fake),
+        cli("listen", fused_file, PYTHONPATH=str(tmp_path)),
+    )
+    assert (wrong.returncode, none.returncode) == (1, 1)
+    assert "0: fake mic" in wrong.stderr
+    assert "no microphone" in none.stderr
+    assert cli("listen", fused_file, "-").returncode == 2
+
+
+def test_continuous_finds_every_command_with_its_intent_and_slots(cli, fused_file, tmp_path):
+    (tmp_path / "g.jsgf").write_text(JSGF)
+    sf.write(tmp_path / "long.wav", sentence(["go", "left", "öffne", "go", "stop"], 10)[0], RATE)
+    done = cli(
+        "recognize",
+        fused_file,
+        tmp_path / "long.wav",
+        "--continuous",
+        "--json",
+        "--grammar",
+        tmp_path / "g.jsgf",
+    )
+    assert [(line["intent"], line["slots"]) for line in lines(done.stdout)] == [
+        ("move", {"where": "left"}),
+        ("open", {}),
+        ("move", {"where": "stop"}),
+    ]
+
+
+def test_grammar_lists_sentences_and_parses_text(cli, model_file, tmp_path):
+    (path := tmp_path / "g.jsgf").write_text(JSGF)
+    assert sorted(cli("grammar", model_file, path).stdout.splitlines()) == [
+        "go left",
+        "go stop",
+        "öffne",
+    ]
+    assert json.loads(cli("grammar", model_file, path, "Go left").stdout)["slots"] == {
+        "where": "left"
+    }
+    assert cli("grammar", model_file, path, "left go").returncode == 1
+    path.write_text(JSGF.replace("stop", "stopp"))
+    assert "line 3, column 28" in cli("grammar", model_file, path).stderr
+
+
+def test_record_trims_takes_refuses_bad_ones_and_resumes(cli, tmp_path):
+    def session(*sounds):
+        samples = np.concatenate([np.pad(sound, (RATE, 0)) for sound in (*sounds, np.zeros(1))])
+        samples += np.random.default_rng(0).normal(0, 0.001, len(samples))
+        args = ("go", "stop", "-", "--rate", RATE, "--takes", 2, "--noise-seconds", 2)
+        return cli("record", tmp_path, *args, stdin=pcm(samples))
+
+    first = session(say("go", 0), 30 * say("stop", 0), np.zeros(5 * RATE), say("stop", 1))
+    assert first.returncode == 1
+    assert "clipped" in first.stderr
+    assert "Nothing was heard" in first.stderr
+    kept = (tmp_path / "stop" / "me_1.wav").read_bytes()
+    assert sf.info(tmp_path / "stop" / "me_1.wav").duration == pytest.approx(
+        len(say("stop", 1)) / RATE + 0.5, abs=0.06
+    )
+
+    second = session(say("go", 2), say("stop", 2), 0.05 * machine_noise(3, 0))
+    assert second.returncode == 0
+    assert "take 1" not in second.stderr
+    assert (tmp_path / "stop" / "me_1.wav").read_bytes() == kept
+    assert [clip.words for clip in read_corpus(tmp_path)] == [
+        ("go",),
+        ("go",),
+        ("stop",),
+        ("stop",),
+    ]
+    assert sf.info(tmp_path / "_noise" / "site.wav").duration == 2
+
+
+needs_c = pytest.mark.skipif(not C_EXAMPLE.exists(), reason="`make c` builds the C example")
+
+
+@needs_c
+def test_the_c_example_agrees_with_python(cli, fused_file, heard, tmp_path):
+    (tmp_path / "g.txt").write_text(grammar := "\n".join(WORDS))
+    ours = subprocess.run(
+        [C_EXAMPLE, fused_file, "8000", grammar], input=pcm(heard), capture_output=True
+    )
+    python = cli(
+        "listen",
+        fused_file,
+        "-",
+        "--rate",
+        RATE,
+        "--json",
+        "--grammar",
+        tmp_path / "g.txt",
+        stdin=pcm(heard),
+    )
+    assert lines(ours.stdout) == lines(python.stdout)
+    assert [line["text"] for line in lines(ours.stdout)] == SAID
+
+
+@needs_c
+def test_the_c_example_gets_error_codes_with_messages(fused_file):
+    for args, message in [
+        (["missing.stentor", "8000"], "error 2: missing.stentor"),
+        ([fused_file, "8000", "stopp"], "error 3: line 1"),
+        ([fused_file, "5"], "error 4: a rate of 5 Hz"),
+    ]:
+        done = subprocess.run([C_EXAMPLE, *args], input="", capture_output=True, text=True)
+        assert (done.returncode, done.stderr[: len(message)]) == (1, message)
+
+
+@needs_c
+@pytest.mark.skipif(not shutil.which("valgrind"), reason="valgrind is not installed")
+def test_the_c_example_is_clean_under_valgrind(fused_file, heard):
+    valgrind = [
+        "valgrind",
+        "-q",
+        "--error-exitcode=9",
+        "--leak-check=full",
+        "--errors-for-leak-kinds=definite,indirect",
+    ]
+    done = subprocess.run(
+        [*valgrind, C_EXAMPLE, fused_file, "8000"], input=pcm(heard), capture_output=True
+    )
+    assert done.returncode == 0, done.stderr.decode()
+    assert [line["text"] for line in lines(done.stdout)] == SAID

@@ -1,0 +1,173 @@
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import soundfile as sf
+from hypothesis import given
+from hypothesis import strategies as st
+
+import stentor
+from sounds import RATE, WORDS, machine_noise, say, sentence
+from stentor import Recognizer
+from stentor._features import Features
+from stentor._parameters import PAUSE, Network
+from stentor._training import network
+from stentor._training.augmentation import Example, Mixer, NoisePool, non_word
+from stentor.reference.network import log_posteriors
+from strategies import rngs
+
+SAID = ["left", "go", "stop", "öffne", "go"]
+TEXT = " ".join(SAID)
+
+
+def with_random_network(model, rng, width=20, dilations=(1, 3)):
+    classes = len(model._parameters.speech.sizes) + 1
+    layers = network.initial_layers(24, width, dilations, classes, rng)
+    for layer in layers:
+        layer.bias[:] = rng.normal(0, 0.3, layer.outputs)
+    net = Network(layers, network.DELAY_STEPS, network.MEMORY_FRAMES, np.zeros(classes, np.float32))
+    return net, stentor.Model(replace(model._parameters, network=net))._engine
+
+
+@given(rngs, st.integers(1, 70), st.lists(st.integers(1, 9), max_size=3), st.integers(14, 80))
+def test_inference_equals_the_reference(clean_model, rng, width, dilations, frames):
+    net, engine = with_random_network(clean_model, rng, width, dilations)
+    log_mel = rng.normal(0, 8, (frames, 24)).astype(np.float32)
+    np.testing.assert_allclose(
+        engine.log_posteriors(log_mel), log_posteriors(net, log_mel), atol=2e-4
+    )
+
+
+def test_training_computes_what_the_engine_does(clean_model):
+    rng = np.random.default_rng(0)
+    net, engine = with_random_network(clean_model, rng)
+    log_mel, labels = rng.normal(0, 4, (60, 24)).astype(np.float32), rng.integers(40, size=24)
+    targets = np.concatenate([np.full(network.DELAY_STEPS, -1), labels])
+    loss, _ = network.gradients(net.layers, network.inputs(log_mel[None]), targets[None])
+    assert loss == pytest.approx(
+        -np.array(engine.log_posteriors(log_mel))[::2][np.arange(24), labels].mean(), abs=1e-4
+    )
+
+
+def test_gradients_equal_finite_differences():
+    rng = np.random.default_rng(0)
+    layers = [
+        replace(layer, weights=layer.weights.astype(float), bias=rng.normal(0, 0.3, layer.outputs))
+        for layer in network.initial_layers(2, 5, (1, 4), 3, rng)
+    ]
+    x, targets = rng.normal(size=(2, 11, 8)), rng.integers(-1, 3, (2, 11))
+    arrays = [array for layer in layers for array in (layer.weights, layer.bias)]
+    for array, gradient in zip(arrays, network.gradients(layers, x, targets)[1], strict=True):
+        for index in np.ndindex(array.shape):
+            losses = []
+            for step in (1e-6, -2e-6, 1e-6):
+                array[index] += step
+                losses.append(network.gradients(layers, x, targets)[0])
+            assert gradient[index] == pytest.approx((losses[0] - losses[1]) / 2e-6, abs=1e-7)
+
+
+def test_the_network_ignores_the_level_and_looks_under_150_ms_ahead(clean_model):
+    rng = np.random.default_rng(1)
+    _, engine = with_random_network(clean_model, rng)
+    log_mel = rng.normal(0, 3, (80, 24)).astype(np.float32)
+    whole = np.array(engine.log_posteriors(log_mel))
+    np.testing.assert_allclose(engine.log_posteriors(log_mel + 20), whole, atol=1e-3)
+    np.testing.assert_array_equal(engine.log_posteriors(log_mel[: 41 + 13])[:41], whole[:41])
+
+
+def example(word, band):
+    labels = np.array([PAUSE] * 5 + [band] * 40 + [PAUSE] * 5)
+    return Example(np.float32(1e-9 + np.outer(labels > 0, np.arange(24) == band)), labels, (word,))
+
+
+def test_augmented_frames_keep_their_labels():
+    mixer = Mixer(
+        [example("a", 4), example("b", 19)],
+        [],
+        [NoisePool([np.full((99, 24), 1e-7, np.float32)], 1)],
+        99,
+    )
+    log_mel, labels = mixer.batch(40, np.random.default_rng(0))
+    assert set(np.unique(labels)) == {PAUSE, 4, 19, 99}
+    for band in (4, 19):
+        assert np.mean(np.abs(log_mel[labels == band].argmax(axis=1) - band) <= 1) > 0.95
+
+
+@given(rngs)
+def test_a_non_word_ends_as_other_speech(rng):
+    made_up = non_word(example("a", 4), example("b", 19), 99, rng)
+    assert made_up.labels[made_up.labels != PAUSE][-1] == 99
+    assert 19 not in made_up.labels
+
+
+@pytest.mark.parametrize(("method", "ran"), [("auto", "fused"), ("neural", "neural")])
+def test_the_network_hears_words_through_the_noise(fused_model, method, ran):
+    result = Recognizer(fused_model, method=method).recognize(sentence(SAID, 0)[0], RATE)
+    assert (result.text, result.method) == (TEXT, ran)
+
+
+def test_the_network_fuses_with_the_tree_too(fused_model):
+    parameters = fused_model._parameters
+    model = stentor.Model(replace(parameters, fusion=replace(parameters.fusion, tree=True)))
+    result = model.recognize(sentence(SAID, 3)[0], RATE)
+    assert (result.text, len(result.noise)) == (TEXT, 3)
+
+
+def test_a_noise_that_the_network_never_met_does_no_harm(fused_model):
+    t, samples = np.arange(20 * RATE) / RATE, sentence(SAID)[0]
+    siren = 0.1 * np.sin(2 * np.pi * (900 * t + 150 * np.sin(3 * t))) + 0.01 * machine_noise(20, 4)
+    model = fused_model.add_noise(siren[: 12 * RATE], rate=RATE)
+    assert model.recognize(samples + siren[-len(samples) :], RATE).text == TEXT
+
+
+def test_without_a_network_auto_uses_the_gaussians(model):
+    assert model.recognize(sentence(SAID)[0], RATE).method == "vts"
+    with pytest.raises(stentor.ModelError, match="--for fused"):
+        Recognizer(model, method="fused")
+
+
+def test_the_same_seed_gives_the_same_network(data, noise_file, fused_file, tmp_path):
+    stentor.train(data, noise=noise_file, methods="all").save(tmp_path / "again")
+    assert (tmp_path / "again").read_bytes() == fused_file.read_bytes()
+
+
+def test_background_talk_and_a_noise_library_are_learned_from(
+    data, noise_file, fused_model, tmp_path
+):
+    def near_miss(take):
+        return say("near", take, formants=[*WORDS["left"][:2], (640, 2100)])
+
+    sf.write(
+        tmp_path / "talk.wav",
+        np.concatenate([np.pad(near_miss(take), 1500) for take in range(12)]),
+        RATE,
+    )
+    taught = stentor.train(data, background=tmp_path / "talk.wav", noise_library=noise_file.parent)
+    assert "library's noises" in taught.report
+    samples = np.pad(near_miss(99), RATE // 2) + np.random.default_rng(0).normal(
+        0, 0.002, len(near_miss(99)) + RATE
+    )
+    log_mel = Features.of(samples.astype(np.float32), RATE, taught._parameters.features).log_mel[
+        :, :24
+    ]
+    with_talk, without = (
+        np.exp(m._engine.log_posteriors(log_mel))[:, -1].sum() for m in (taught, fused_model)
+    )
+    assert with_talk > 1.5 * without
+
+
+def test_the_report_names_doubtful_clips(cli, data, tmp_path):
+    copy = shutil.copytree(data, tmp_path / "data")
+    sf.write(copy / "go" / "wrong.wav", say("stop", 40), RATE)
+    sf.write(copy / "left" / "loud.wav", np.clip(20 * say("left", 40), -1, 1), RATE)
+    sf.write(copy / "stop" / "hiss.wav", np.random.default_rng(0).normal(0, 0.01, RATE), RATE)
+    report = cli("train", copy, "--for", "vts", "-o", tmp_path / "m").stderr
+    for expected in (
+        "Expected word errors",
+        "wrong.wav: mislabelled? It sounds like 'stop'",
+        "loud.wav: clipped",
+        "hiss.wav: silent?",
+    ):
+        assert expected in report
+    assert "voice_" not in report
