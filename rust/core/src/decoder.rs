@@ -79,7 +79,7 @@ impl Decoder {
         graph: &Arc<Graph>,
         pace: Pace,
     ) -> Self {
-        environment.lookahead = pace.lookahead;
+        (environment.lookahead, environment.has_talker) = (pace.lookahead, method.talker.is_some());
         let scorers = (method.scorers)();
         let last = scorers.len() - 1;
         let pass = |(index, scorer)| {

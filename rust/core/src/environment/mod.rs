@@ -24,6 +24,8 @@ use crate::{Levels, Model};
 
 /// Levels are estimated with the site's flat HMM merged down to this many states.
 const STAND_IN_STATES: usize = 8;
+/// The tracked level is that of both voices, and lies about this far over the speaker's own.
+const TALKER_SHARE_DB: f32 = 3.0;
 
 /// A speech-to-noise ratio on the grid that combined models are made for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -109,6 +111,8 @@ pub struct Environment {
     awaiting_speech: VecDeque<Observation>,
     snrs: [Snr; 2],
     finished: bool,
+    /// A second talker fills the speaker's pauses, so they are no sample of the noise.
+    pub has_talker: bool,
     /// The noise is taken to lie this far under what seems to be the pauses.
     pub quieter_db: f32,
 }
@@ -134,6 +138,7 @@ impl Environment {
             awaiting_speech: VecDeque::new(),
             snrs: Default::default(),
             finished: false,
+            has_talker: false,
             quieter_db: 0.0,
         }
     }
@@ -163,6 +168,7 @@ impl Environment {
         }
         let mut observation = self.awaiting_speech.pop_front()?;
         observation.speech_db = self.speech.db(observation.learned.gain_db);
+        observation.speech_db -= if self.has_talker { TALKER_SHARE_DB } else { 0.0 };
         for (noise, snr) in
             observation.site.iter_mut().chain([&mut observation.learned]).zip(&mut self.snrs)
         {
@@ -173,7 +179,7 @@ impl Environment {
 
     /// Hears what the search made of the oldest frame that it had not decided.
     pub fn decoded(&mut self, observation: &Observation, speech_state: u32) {
-        self.learner.decoded(speech_state == PAUSE);
+        self.learner.decoded(speech_state == PAUSE && !self.has_talker);
         if speech_state != PAUSE {
             self.speech.observe_in_word(observation, speech_state as usize);
         }
