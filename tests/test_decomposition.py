@@ -133,7 +133,8 @@ def test_too_many_joint_states_are_refused(clean_model):
 
 
 def test_a_background_talker_gets_a_transcript_too(clean_model):
-    behind, samples = ["stop", "öffne", "left", "go", "stop"], sentence(SAID)[0]
+    behind, samples = ["stop", "öffne", "left", "go", "stop"], sentence(SAID, 99)[0]
+    samples += np.random.default_rng(0).normal(0, 0.001, len(samples))
     for index, word in enumerate(behind):
         take, start = 0.4 * say(word, 300 + index), int((0.2 + 0.93 * index) * RATE)
         samples[start : start + len(take)] += take

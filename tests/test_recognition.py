@@ -76,7 +76,7 @@ def test_digital_silence_gives_no_words_and_speech_after_it_is_heard(name, reque
     model, silence = request.getfixturevalue(name), np.zeros(12 * RATE, np.float32)
     assert model.recognize(silence, RATE).text == ""
     assert (
-        model.recognize(np.concatenate([silence, sentence(SAID, 20)[0], silence]), RATE).text
+        model.recognize(np.concatenate([silence, sentence(SAID, 40)[0], silence]), RATE).text
         == TEXT
     )
 

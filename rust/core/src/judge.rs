@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::grammar::WordGraph;
 use crate::transcriber::{Heard, Utterance};
-use crate::{Alternative, Method, Model, Options, Rejection, Result, Transcript};
+use crate::{Alternative, Method, Model, Options, Rejection, Result, Transcript, Word};
 
 /// The log-odds that the sensitivity moves the thresholds by, from 0 to 1.
 const SENSITIVITY_RANGE: f32 = 10.0;
@@ -54,7 +54,8 @@ impl Judge {
     }
 
     pub fn transcript(&mut self, utterance: Utterance) -> Transcript {
-        let Utterance { mut words, noise, background } = utterance;
+        let Utterance { mut words, noise, mut background } = utterance;
+        background.retain(|word| !words.iter().any(|heard| echoes(word, &heard.word)));
         let empty = Transcript { method: self.method, noise, background, ..Transcript::default() };
         let meaning = self.grammar.interpret(&indices(&words), &self.model.words);
         let whole = meaning.is_some();
@@ -154,6 +155,12 @@ impl Judge {
         };
         changes.into_iter().filter_map(sentence).take(self.alternatives).collect()
     }
+}
+
+/// A word louder than the tracked level can be decoded as both talkers saying it at once.
+fn echoes(background: &Word, word: &Word) -> bool {
+    let overlap = background.end.min(word.end) - background.start.max(word.start);
+    background.word == word.word && overlap > 0.7 * (background.end - background.start)
 }
 
 pub fn indices(words: &[Heard]) -> Vec<usize> {
