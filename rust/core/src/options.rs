@@ -30,7 +30,7 @@ pub struct Options {
     pub talker: bool,
     /// What that talker may say, like `grammar`.
     pub talker_grammar: Option<String>,
-    /// The most memory for combined models, in mebibytes.
+    /// Combined models that no stream is using are dropped past this many mebibytes.
     pub cache_mb: usize,
     /// Combine models on rayon's threads. Off, the engine starts no thread.
     pub parallel: bool,
@@ -50,7 +50,7 @@ impl Default for Options {
             deltas: true,
             talker: false,
             talker_grammar: None,
-            cache_mb: 8,
+            cache_mb: 3,
             parallel: false,
         }
     }

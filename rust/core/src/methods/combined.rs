@@ -108,6 +108,8 @@ impl Group {
             gaussians.extend(densities.gaussians(node.density));
             self.states.push(first..gaussians.len());
         }
+        // Let go first, so that the cache may drop them.
+        self.gaussians.clear();
         let banks = self.models.get(&gaussians, noise.snr).into_iter().zip(gaussians);
         self.gaussians = banks
             .map(|(speech, g)| Noisy {
