@@ -15,12 +15,12 @@ import numpy as np
 from corpus import sample
 
 import stentor
-from stentor._audio import read_audio
-from stentor._corpus import read_corpus
-from stentor._features import resampled
-from stentor._parameters import Heads
-from stentor._training.calibration import Samples, fit_heads, gather
-from stentor._training.held_aside import read_speech, trials_of
+from stentor._io.audio import read_audio
+from stentor._io.corpus import read_corpus
+from stentor._model.parameters import Heads
+from stentor._signal.features import resampled
+from stentor._training.calibration.confidence import Samples, fit_heads, gather
+from stentor._training.calibration.held_aside import read_speech, trials_of
 
 SITES = ("kitchen", "babble", "factory", "laundry")
 

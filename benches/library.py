@@ -14,13 +14,13 @@ from corpus import CORPUS, NARROWBAND_SITES, digit_streams, errors, in_noise, pr
 from scipy import signal
 
 import stentor
-from stentor._corpus import read_corpus
-from stentor._features import Features, FeatureSettings
-from stentor._parameters import Library, Mixtures
-from stentor._training.library import LibraryTrainer, Plan, read_library
-from stentor._training.noise_clusters import Node
-from stentor._training.noisy_sets import NoisySpeech
-from stentor._training.speech import SpeechTrainer
+from stentor._io.corpus import read_corpus
+from stentor._model.parameters import Library, Mixtures
+from stentor._signal.features import Features, FeatureSettings
+from stentor._training.noise.groups import Node
+from stentor._training.noise.library import LibraryTrainer, Plan, read_library
+from stentor._training.speech.hmms import SpeechTrainer
+from stentor._training.speech.noisy_sets import NoisySpeech
 from stentor._training.takes import read_takes
 from stentor._training.threads import for_each
 from stentor._types import Doubles

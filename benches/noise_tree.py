@@ -15,11 +15,11 @@ from corpus import CORPUS, digit_streams, errors, in_noise, print_row, sample, s
 
 import stentor
 from stentor import Recognizer, TreeSettings, _core
-from stentor._audio import read_audio
-from stentor._features import Features, FeatureSettings
-from stentor._inspection import leaves
-from stentor._parameters import NoiseModel
-from stentor._training.noise_tree import train_tree
+from stentor._io.audio import read_audio
+from stentor._model.inspection import leaves
+from stentor._model.parameters import NoiseModel
+from stentor._signal.features import Features, FeatureSettings
+from stentor._training.noise.tree import train_tree
 from stentor._types import Floats
 from stentor.reference.search import Graph
 

@@ -26,8 +26,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import stentor
 from stentor import _core
-from stentor._features import Features
-from stentor._parameters import Mixtures
+from stentor._model.parameters import Mixtures
+from stentor._signal.features import Features
 from stentor._training.gaussians import split
 from stentor.reference.combination import combine_log_normal
 from stentor.reference.features import dct_matrix

@@ -19,9 +19,9 @@ import soundfile
 from corpus import CORPUS, measured, print_row, streams, unseen_noise
 
 import stentor
-from stentor._corpus import read_corpus
-from stentor._lexicon import spell, with_words
-from stentor._parameters import Mixtures, Parameters, Question
+from stentor._io.corpus import read_corpus
+from stentor._model.lexicon import spell, with_words
+from stentor._model.parameters import Mixtures, Parameters, Question
 from stentor._training.gaussians import split
 from stentor._types import Doubles
 

@@ -6,8 +6,8 @@ import numpy as np
 from hypothesis import strategies as st
 
 from stentor import _core
-from stentor._features import FeatureSettings
-from stentor._parameters import Mixtures
+from stentor._model.parameters import Mixtures
+from stentor._signal.features import FeatureSettings
 
 rngs = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 mixture_sizes = st.lists(st.integers(1, 19), min_size=1, max_size=4)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import stentor
 from sounds import RATE, WORDS, say
 from stentor import _core
-from stentor._training.aligned import Alignment, moments_of, moments_under, shares
+from stentor._training.speech.aligned import Alignment, moments_of, moments_under, shares
 from stentor.reference import adaptation as reference
 from strategies import feature_settings, mixture_sizes, random_mixtures, rngs
 

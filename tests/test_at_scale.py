@@ -15,12 +15,12 @@ from distributed import Client, LocalCluster
 
 import stentor
 from sounds import RATE, WORDS, say
-from stentor._corpus import read_corpus
 from stentor._executors import cluster
-from stentor._features import FeatureSettings
-from stentor._training import sentences
-from stentor._training.neural import Examples
-from stentor._training.speech import SpeechTrainer
+from stentor._io.corpus import read_corpus
+from stentor._signal.features import FeatureSettings
+from stentor._training.network.trainer import Examples
+from stentor._training.speech import sentences
+from stentor._training.speech.hmms import SpeechTrainer
 from stentor._training.takes import read_takes
 from test_evaluation import timeless
 

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 import soundfile as sf
 
-from stentor import _audio
-from stentor._audio import as_samples, audio_files, read_audio, write_audio
 from stentor._errors import AudioError
+from stentor._io import audio
+from stentor._io.audio import as_samples, audio_files, read_audio, write_audio
 
 RATE = 16000
 TONE = (0.5 * np.sin(2 * np.pi * 440 * np.arange(RATE) / RATE)).astype(np.float32)
@@ -78,9 +78,9 @@ def test_name_that_is_not_utf8_is_opened(tmp_path):
 
 def test_long_file_is_read_in_blocks_up_to_the_limit(tmp_path, monkeypatch):
     (tmp_path / "long.wav").write_bytes(encoded())
-    monkeypatch.setattr(_audio, "_BLOCK_SAMPLES", 1000)
+    monkeypatch.setattr(audio, "_BLOCK_SAMPLES", 1000)
     assert_is_tone(read_audio(tmp_path / "long.wav")[0])
-    monkeypatch.setattr(_audio, "MAX_SAMPLES", 5000)
+    monkeypatch.setattr(audio, "MAX_SAMPLES", 5000)
     with pytest.raises(AudioError, match="over 5,000 samples"):
         read_audio(tmp_path / "long.wav")
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stentor import _core
-from stentor._features import NATS_PER_DB, FeatureSettings
+from stentor._signal.features import NATS_PER_DB, FeatureSettings
 from stentor.reference.combination import combine_log_normal, combine_taylor
 from stentor.reference.features import dct_matrix
 from strategies import feature_settings, mixture_sizes, random_mixtures, rngs

@@ -2,10 +2,9 @@ import unicodedata
 
 import pytest
 
-from stentor import _text
-from stentor._corpus import Clip, read_corpus, split_words
 from stentor._errors import DataError, GrammarError, StentorWarning
-from stentor._text import read_text
+from stentor._io.corpus import Clip, read_corpus, split_words
+from stentor._io.text import read_text
 
 TABLE = "audio,text,speaker\nclips/a.wav,Lights on,anna\nclips/b.wav,Tür öffnen,\n"
 
@@ -177,6 +176,6 @@ def test_a_grammar_is_read_in_its_declared_encoding_unless_it_is_utf_8(tmp_path,
 
 
 def test_text_over_the_limit_raises_the_callers_error(tmp_path, monkeypatch):
-    monkeypatch.setattr(_text, "MAX_TEXT_BYTES", 10)
+    monkeypatch.setattr("stentor._io.text.MAX_TEXT_BYTES", 10)
     with pytest.raises(GrammarError, match="over the limit"):
         read_text(create(tmp_path, {"large.txt": TABLE}) / "large.txt", GrammarError)

@@ -9,7 +9,7 @@ from scipy.stats import norm
 import stentor
 from sounds import RATE, machine_noise, say, sentence
 from stentor import Recognizer, _core
-from stentor._parameters import Mixtures
+from stentor._model.parameters import Mixtures
 from stentor.reference import decomposition as reference
 from strategies import hmms_of, mixture_sizes, random_mixtures, rngs
 

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stentor import _core
-from stentor._parameters import Discrete
-from stentor._training.discrete import estimate, lbg
+from stentor._model.parameters import Discrete
+from stentor._training.speech.discrete import estimate, lbg
 from stentor.reference import sentences as reference
 from strategies import mixture_sizes, random_mixtures, rngs
 

@@ -15,10 +15,10 @@ from hypothesis import strategies as st
 
 import stentor
 from sounds import RATE, machine_noise, say, sentence
-from stentor._corpus import Clip
 from stentor._evaluation.grid import Condition, Heard
 from stentor._evaluation.scores import score
-from stentor._mixing import active_level_db
+from stentor._io.corpus import Clip
+from stentor._signal.mixing import active_level_db
 from strategies import rngs
 
 HOSTILE = "<img src=x onerror=alert(1)>&amp;"

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from sounds import say
 from stentor import AudioError, OptionError, _core
-from stentor._features import Features, FeatureSettings
+from stentor._signal.features import Features, FeatureSettings
 from stentor.reference.features import dct_matrix, log_mel, with_deltas
 from strategies import feature_settings, rngs
 

@@ -18,7 +18,7 @@ import pytest
 import stentor
 from sounds import RATE, sentence
 from stentor import _core
-from stentor._ctm import rover
+from stentor._io.ctm import rover
 
 ROUNDS = int(os.environ.get("STENTOR_FUZZ_ROUNDS", 400))
 DATA = Path(__file__).with_name("data")

@@ -8,7 +8,7 @@ from scipy import signal
 import stentor
 from sounds import LIBRARY, RATE, band_noise, sentence
 from stentor import _core
-from stentor._training.library import read_library
+from stentor._training.noise.library import read_library
 from stentor.reference.adaptation import descend
 from strategies import rngs
 

@@ -11,7 +11,7 @@ import pytest
 import soundfile as sf
 
 from sounds import RATE, WORDS, machine_noise, say, sentence
-from stentor._corpus import read_corpus
+from stentor._io.corpus import read_corpus
 
 SAID = ["left", "go", "öffne"]
 C_EXAMPLE = Path(__file__).parents[1] / "target" / "release" / "listen"

@@ -12,7 +12,8 @@ import typer
 
 from sounds import RATE, WORDS, sentence
 from stentor._cli import app
-from stentor._training import neural, noisy_sets
+from stentor._training.network import trainer
+from stentor._training.speech import noisy_sets
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -22,8 +23,8 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 def desk(data, noise_file, library, fused_file, tmp_path, monkeypatch):
     """A folder with the files that the examples name. Training is cut short."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(neural, "_UPDATES", (120, 120))
-    monkeypatch.setattr(neural, "_TUNING_UPDATES", 5)
+    monkeypatch.setattr(trainer, "_UPDATES", (120, 120))
+    monkeypatch.setattr(trainer, "_TUNING_UPDATES", 5)
     monkeypatch.setattr(noisy_sets, "_FRAMES", (4000, 4000))
     for name in ("commands", "test", "anna", "recordings"):
         shutil.copytree(data, name)

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 import stentor
 from sounds import RATE, WORDS, machine_noise, say, sentence
 from stentor import Recognizer
-from stentor._features import Features, resampled
-from stentor._parameters import PAUSE, Network
-from stentor._training import network
-from stentor._training.augmentation import Example, Mixer, NoisePool, non_word
+from stentor._model.parameters import PAUSE, Network
+from stentor._signal.features import Features, resampled
+from stentor._training.network import tdnn
+from stentor._training.network.augmentation import Example, Mixer, NoisePool, non_word
 from stentor.reference.network import log_posteriors
 from strategies import rngs
 
@@ -23,10 +23,10 @@ TEXT = " ".join(SAID)
 
 def with_random_network(model, rng, width=20, dilations=(1, 3)):
     classes = len(model._parameters.speech.sizes) + 1
-    layers = network.initial_layers(24, width, dilations, classes, rng)
+    layers = tdnn.initial_layers(24, width, dilations, classes, rng)
     for layer in layers:
         layer.bias[:] = rng.normal(0, 0.3, layer.outputs)
-    net = Network(layers, network.DELAY_STEPS, network.MEMORY_FRAMES, np.zeros(classes, np.float32))
+    net = Network(layers, tdnn.DELAY_STEPS, tdnn.MEMORY_FRAMES, np.zeros(classes, np.float32))
     return net, stentor.Model(replace(model._parameters, network=net))._engine
 
 
@@ -44,8 +44,8 @@ def test_training_computes_what_the_engine_does(clean_model):
     rng = np.random.default_rng(0)
     net, engine = with_random_network(clean_model, rng)
     log_mel, labels = rng.normal(0, 4, (60, 24)).astype(np.float32), rng.integers(40, size=24)
-    targets = np.concatenate([np.full(network.DELAY_STEPS, -1), labels])
-    loss, _ = network.gradients(net.layers, network.inputs(log_mel[None]), targets[None])
+    targets = np.concatenate([np.full(tdnn.DELAY_STEPS, -1), labels])
+    loss, _ = tdnn.gradients(net.layers, tdnn.inputs(log_mel[None]), targets[None])
     assert loss == pytest.approx(
         -np.array(engine.log_posteriors(log_mel, True))[::2][np.arange(24), labels].mean(), abs=1e-4
     )
@@ -55,16 +55,16 @@ def test_gradients_equal_finite_differences():
     rng = np.random.default_rng(0)
     layers = [
         replace(layer, weights=layer.weights.astype(float), bias=rng.normal(0, 0.3, layer.outputs))
-        for layer in network.initial_layers(2, 5, (1, 4), 3, rng)
+        for layer in tdnn.initial_layers(2, 5, (1, 4), 3, rng)
     ]
     x, targets = rng.normal(size=(2, 11, 8)), rng.integers(-1, 3, (2, 11))
     arrays = [array for layer in layers for array in (layer.weights, layer.bias)]
-    for array, gradient in zip(arrays, network.gradients(layers, x, targets)[1], strict=True):
+    for array, gradient in zip(arrays, tdnn.gradients(layers, x, targets)[1], strict=True):
         for index in np.ndindex(array.shape):
             losses = []
             for step in (1e-6, -2e-6, 1e-6):
                 array[index] += step
-                losses.append(network.gradients(layers, x, targets)[0])
+                losses.append(tdnn.gradients(layers, x, targets)[0])
             assert gradient[index] == pytest.approx((losses[0] - losses[1]) / 2e-6, abs=1e-7)
 
 

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 import stentor
 from sounds import RATE, machine_noise, sentence
 from stentor import Recognizer, TreeSettings
-from stentor._inspection import noise_states
-from stentor._training.flat_noise import expected_likelihood
-from stentor._training.segmentation import RunningSums, delta_bic, segment
-from stentor._training.split_merge import fit_split_merge
+from stentor._model.inspection import noise_states
+from stentor._training.noise.flat import expected_likelihood
+from stentor._training.noise.segmentation import RunningSums, delta_bic, segment
+from stentor._training.noise.split_merge import fit_split_merge
 from strategies import rngs
 
 SAID = ["left", "go", "stop", "öffne", "go"]

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 import stentor
 from sounds import RATE, machine_noise, say
 from stentor import _core
-from stentor._lexicon import read_lexicon
 from stentor._methods import METHODS
-from stentor._training.tying import ContextStatistics, contexts_of, monophones, tie
+from stentor._model.lexicon import read_lexicon
+from stentor._training.speech.tying import ContextStatistics, contexts_of, monophones, tie
 from stentor.reference.search import viterbi
 from strategies import hmms_of, random_mixtures, rngs
 

@@ -7,7 +7,7 @@ from scipy.special import expit
 import stentor
 from sounds import RATE, WORDS, machine_noise, say, sentence
 from stentor import Recognizer
-from stentor._training.calibration import fit_logistic
+from stentor._training.calibration.confidence import fit_logistic
 
 MODELS = pytest.mark.parametrize("name", ["model", "fused_model"])
 

@@ -4,9 +4,15 @@ import numpy as np
 import pytest
 from scipy.signal import welch
 
-from stentor import _synthetic
 from stentor._errors import OptionError
-from stentor._synthetic import TEST_VOICES, TRAINING_VOICES, generated_noise, speak, workshop_noise
+from stentor._signal import synthetic
+from stentor._signal.synthetic import (
+    TEST_VOICES,
+    TRAINING_VOICES,
+    generated_noise,
+    speak,
+    workshop_noise,
+)
 
 RATE = 16000
 
@@ -53,7 +59,7 @@ def test_unknown_voice_and_empty_text_are_refused():
 
 def test_missing_synthesiser_gives_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "espeakng_loader", None)
-    monkeypatch.setattr(_synthetic, "_espeak", _synthetic._espeak.__wrapped__)
+    monkeypatch.setattr(synthetic, "_espeak", synthetic._espeak.__wrapped__)
     with pytest.raises(OptionError, match="pip install espeakng-loader"):
         speak("on", "en-us", words_per_minute=160, pitch=50, rate=RATE)
 

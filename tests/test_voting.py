@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import stentor
 from stentor import _core
-from stentor._ctm import read_ctm, rover
+from stentor._io.ctm import read_ctm, rover
 
 
 def voted(sentences):

@@ -21,13 +21,13 @@ from stentor._errors import (
 )
 
 if TYPE_CHECKING:
+    from stentor._api.model import Model, load
+    from stentor._api.training import train
     from stentor._evaluation import evaluate
     from stentor._evaluation.scores import Confusion, Evaluation, Rate
-    from stentor._language_model import build_lm
-    from stentor._model import Model, load
-    from stentor._parameters import TreeSettings
-    from stentor._recognizer import Recognizer
-    from stentor._results import (
+    from stentor._model.parameters import TreeSettings
+    from stentor._runtime.recognizer import Recognizer
+    from stentor._runtime.results import (
         Alternative,
         Levels,
         NoisePath,
@@ -36,9 +36,9 @@ if TYPE_CHECKING:
         Separation,
         Word,
     )
-    from stentor._separation import separate
-    from stentor._stream import Stream
-    from stentor._training import train
+    from stentor._runtime.separation import separate
+    from stentor._runtime.stream import Stream
+    from stentor._training.language_model import build_lm
 
 __all__ = [
     "Alternative",
@@ -73,23 +73,24 @@ __all__ = [
 _HOMES = {
     "Confusion": "_evaluation.scores",
     "Evaluation": "_evaluation.scores",
-    "Model": "_model",
+    "Model": "_api.model",
     "Rate": "_evaluation.scores",
-    "Recognizer": "_recognizer",
-    "Stream": "_stream",
-    "TreeSettings": "_parameters",
-    "build_lm": "_language_model",
+    "Recognizer": "_runtime.recognizer",
+    "Stream": "_runtime.stream",
+    "TreeSettings": "_model.parameters",
+    "build_lm": "_training.language_model",
     "evaluate": "_evaluation",
-    "load": "_model",
-    "separate": "_separation",
-    "train": "_training",
+    "load": "_api.model",
+    "separate": "_runtime.separation",
+    "train": "_api.training",
 }
 
 
 def __getattr__(name: str) -> object:
     # NumPy and the engine load on first use, so that `stentor --help` need not wait for them.
     if name in __all__:
-        return getattr(importlib.import_module(f"stentor.{_HOMES.get(name, '_results')}"), name)
+        home = _HOMES.get(name, "_runtime.results")
+        return getattr(importlib.import_module(f"stentor.{home}"), name)
     if name == "__version__":
         return importlib.import_module("stentor._core").VERSION
     raise AttributeError(f"module 'stentor' has no attribute {name!r}")

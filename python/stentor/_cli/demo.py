@@ -24,7 +24,7 @@ def demo(
     from rich.console import Console
     from rich.table import Table
 
-    from stentor._demo import COMMANDS, METHODS, run_demo
+    from stentor._cli.demo_job import COMMANDS, METHODS, run_demo
 
     tell("Training on synthetic voices and a minute of synthetic workshop noise...")
     with tempfile.TemporaryDirectory() as scratch, progress_bars() as progress:

@@ -100,8 +100,8 @@ def mix(
     """
     import numpy as np
 
-    from stentor._audio import read_audio, write_audio
-    from stentor._mixing import Noise, check_ratio, mix
+    from stentor._io.audio import read_audio, write_audio
+    from stentor._signal.mixing import Noise, check_ratio, mix
 
     check_ratio(snr_db)
     (samples, rate), sound = read_audio(speech), Noise(noise)

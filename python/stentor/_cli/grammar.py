@@ -27,7 +27,7 @@ def grammar(
       stentor grammar workshop.stentor commands.jsgf
       stentor grammar workshop.stentor commands.jsgf "lights on"
     """
-    from stentor._text import read_text
+    from stentor._io.text import read_text
 
     loaded, source = stentor.load(model), read_text(path, GrammarError)
     with naming(path, GrammarError):

@@ -26,7 +26,7 @@ def inspect(
       stentor inspect workshop.stentor
       stentor inspect workshop.stentor heard.wav --plot tree.png
     """
-    from stentor._inspection import describe
+    from stentor._model.inspection import describe
 
     if audio and not plot:
         raise stentor.OptionError("a recording can only be drawn; add --plot PICTURE")
@@ -35,6 +35,6 @@ def inspect(
     loaded = stentor.load(model)
     print(*describe(loaded._parameters), sep="\n")
     if plot:
-        from stentor._plots import plot_model
+        from stentor._cli.plots import plot_model
 
         plot_model(loaded, audio, plot)

@@ -28,7 +28,7 @@ from stentor._cli.options import (
 )
 
 if TYPE_CHECKING:
-    from stentor._sources import Source
+    from stentor._io.sources import Source
     from stentor._types import Floats
 
 _Rate = Annotated[
@@ -41,7 +41,7 @@ _CLEAR_LINE = "\r\033[K"
 
 
 def _open(piped_in: bool, device: str | None, rate: int | None) -> AbstractContextManager[Source]:
-    from stentor._sources import microphone, piped
+    from stentor._io.sources import microphone, piped
 
     if not piped_in:
         return microphone(device, rate)
@@ -143,7 +143,7 @@ def record(
     Example:
       stentor record commands/ "lights on" "lights off"
     """
-    from stentor._recording import record
+    from stentor._io.recording import record
 
     with _open("-" in phrases, device, rate) as source:
         spoken = [phrase for phrase in phrases if phrase != "-"]

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from stentor._cli.console import complain
-from stentor._ctm import Entry
 from stentor._errors import AudioError, OptionError, StentorError
-from stentor._files import short_names, write_whole
-from stentor._results import Result
+from stentor._io.ctm import Entry
+from stentor._io.files import short_names, write_whole
+from stentor._runtime.results import Result
 
 
 def readable(result: Result) -> str:

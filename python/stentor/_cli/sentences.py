@@ -56,7 +56,7 @@ def rover(
     Example:
       stentor rover ours.ctm theirs.ctm third.ctm > voted.ctm
     """
-    from stentor._ctm import rover
+    from stentor._io.ctm import rover
 
     if len(files) < 2:
         raise stentor.OptionError("a vote needs two files or more, and gains from three")

@@ -22,8 +22,8 @@ def separate(
     Example:
       stentor separate ward.stentor heard.wav -o parts/
     """
-    from stentor._audio import write_audio
     from stentor._cli.results import readable
+    from stentor._io.audio import write_audio
 
     separation = stentor.separate(stentor.load(model), audio, talker=talker)
     for name, samples in separation.components.items():

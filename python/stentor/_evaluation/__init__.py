@@ -11,17 +11,17 @@ from dataclasses import asdict
 from itertools import product
 from pathlib import Path
 
-from stentor._audio import audio_files, read_audio
-from stentor._bandwidth import missing_band
-from stentor._corpus import Clip, read_corpus
+from stentor._api.model import Model
 from stentor._errors import DataError, StentorError, StentorWarning
 from stentor._evaluation.grid import Condition, Grid
 from stentor._evaluation.scores import Evaluation, score
-from stentor._files import one_or_many, write_whole
-from stentor._mixing import check_ratio
-from stentor._model import Model
-from stentor._recognizer import Recognizer
-from stentor._text import listed
+from stentor._io.audio import audio_files, read_audio
+from stentor._io.corpus import Clip, read_corpus
+from stentor._io.files import one_or_many, write_whole
+from stentor._io.text import listed
+from stentor._runtime.recognizer import Recognizer
+from stentor._signal.bandwidth import missing_band
+from stentor._signal.mixing import check_ratio
 from stentor._types import PathLike, Progress
 
 

@@ -17,14 +17,14 @@ from typing import NamedTuple
 import numpy as np
 
 from stentor import _core
-from stentor._audio import read_audio
-from stentor._corpus import Clip
+from stentor._api.model import Model
 from stentor._errors import AudioError, StentorError, naming
 from stentor._executors import in_order
-from stentor._mixing import Noise, mix
-from stentor._model import Model
-from stentor._parts import pack
-from stentor._recognizer import Recognizer
+from stentor._io.audio import read_audio
+from stentor._io.corpus import Clip
+from stentor._model.parts import pack
+from stentor._runtime.recognizer import Recognizer
+from stentor._signal.mixing import Noise, mix
 from stentor._types import Floats, Progress
 
 _JOB_CLIPS = 100

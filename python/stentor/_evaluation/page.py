@@ -9,11 +9,11 @@ from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined
 
-from stentor._audio import encode_audio
 from stentor._evaluation import table
 from stentor._evaluation.grid import Condition, Grid, Heard
 from stentor._evaluation.scores import Evaluation
-from stentor._mistakes import mistakes
+from stentor._io.audio import encode_audio
+from stentor._runtime.mistakes import mistakes
 
 _WORST_CLIPS, _MOST_SECONDS = 12, 20
 _CONFUSIONS = 10

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stentor._corpus import Clip
 from stentor._evaluation.grid import Condition, Heard
-from stentor._mistakes import mistakes
+from stentor._io.corpus import Clip
+from stentor._runtime.mistakes import mistakes
 
 _RESAMPLES = 1000
 

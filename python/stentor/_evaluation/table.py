@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from stentor._evaluation.scores import Evaluation, Rate
-from stentor._files import short_names
+from stentor._io.files import short_names
 
 _NOTHING = "(nothing)"
 

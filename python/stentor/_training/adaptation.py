@@ -11,17 +11,17 @@ from pathlib import Path
 import numpy as np
 
 from stentor import _core
-from stentor._audio import AUDIO_SUFFIXES, audio_files
-from stentor._corpus import Clip, read_corpus
 from stentor._errors import DataError, StentorWarning
-from stentor._features import Features, FeatureSettings
-from stentor._model import Model
-from stentor._parameters import PAUSE, Mixtures, Network, NoiseModel, Parameters
-from stentor._recognizer import Recognizer
-from stentor._text import listed
+from stentor._io.audio import AUDIO_SUFFIXES, audio_files
+from stentor._io.corpus import Clip, read_corpus
+from stentor._io.text import listed
+from stentor._model.parameters import PAUSE, Mixtures, Network, NoiseModel, Parameters
+from stentor._runtime.compiled import CompiledModel
+from stentor._runtime.recognizer import Recognizer
+from stentor._signal.features import Features, FeatureSettings
 from stentor._training.gaussians import expect_mixture
-from stentor._training.neural import Examples, NetworkTrainer
-from stentor._training.sentences import Expectation, expect_sentences
+from stentor._training.network.trainer import Examples, NetworkTrainer
+from stentor._training.speech.sentences import Expectation, expect_sentences
 from stentor._training.takes import Take, read_takes, sampled
 from stentor._types import Doubles, Ints, PathLike, Progress
 
@@ -33,7 +33,7 @@ _KEPT_CHANGE = 0.7  # of the network's weights
 
 
 def adapt(
-    model: Model, data: PathLike, transcribed: bool, seed: int, progress: Progress | None
+    model: CompiledModel, data: PathLike, transcribed: bool, seed: int, progress: Progress | None
 ) -> Parameters:
     old = model._parameters
     clips = read_corpus(data) if transcribed else _recognised(model, data)
@@ -55,7 +55,7 @@ def adapt(
     return new
 
 
-def _recognised(model: Model, data: PathLike) -> list[Clip]:
+def _recognised(model: CompiledModel, data: PathLike) -> list[Clip]:
     """The recordings in a folder, or one recording, with the words that the model hears."""
     paths = [Path(data)]
     if Path(data).suffix.lower() not in AUDIO_SUFFIXES:

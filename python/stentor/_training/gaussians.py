@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stentor import _core
-from stentor._parameters import Mixtures
+from stentor._model.parameters import Mixtures
 from stentor._types import Doubles, Floats, Ints
 
 _MIN_FRAMES = 2.0  # a Gaussian with less is dropped, unless it is its state's best

@@ -11,12 +11,12 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import NDArray
 
-from stentor._audio import read_audio
-from stentor._bandwidth import missing_band
-from stentor._corpus import Clip
 from stentor._errors import AudioError, DataError, naming
-from stentor._features import Features, FeatureSettings, mean_db
-from stentor._text import listed
+from stentor._io.audio import read_audio
+from stentor._io.corpus import Clip
+from stentor._io.text import listed
+from stentor._signal.bandwidth import missing_band
+from stentor._signal.features import Features, FeatureSettings, mean_db
 from stentor._training.store import stored
 from stentor._types import Floats, Ints, PathLike, Progress
 

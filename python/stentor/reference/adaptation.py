@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.fft
 
-from stentor._parameters import PAUSE, Mixtures
+from stentor._model.parameters import PAUSE, Mixtures
 from stentor._types import Doubles, Ints
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import logsumexp
 from scipy.stats import norm
 
-from stentor._parameters import Mixtures
+from stentor._model.parameters import Mixtures
 from stentor._types import Doubles
 
 

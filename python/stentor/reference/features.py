@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.fft
 
-from stentor._features import FeatureSettings
+from stentor._signal.features import FeatureSettings
 from stentor._types import Doubles
 
 

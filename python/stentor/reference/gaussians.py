@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import logsumexp
 
-from stentor._parameters import Mixtures
+from stentor._model.parameters import Mixtures
 from stentor._types import Doubles, Ints
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import log_softmax
 
-from stentor._parameters import Network
+from stentor._model.parameters import Network
 from stentor._types import Doubles
 
 

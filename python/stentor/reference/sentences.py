@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import logsumexp, softmax
 
-from stentor._parameters import Discrete, Mixtures
+from stentor._model.parameters import Discrete, Mixtures
 from stentor._types import Doubles, Ints
 
 Edge = tuple[int, int, int | None, float]

@@ -1,0 +1,1 @@
+"""The model as users hold it, which joins training and recognition."""

@@ -1,0 +1,132 @@
+"""A trained model, as users hold it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+from numpy.typing import ArrayLike
+
+from stentor import _core
+from stentor._errors import ModelError, naming
+from stentor._model.parameters import Parameters, TreeSettings
+from stentor._model.parts import pack, unpack
+from stentor._runtime.compiled import CompiledModel
+from stentor._runtime.recognizer import Recognizer
+from stentor._runtime.results import Result
+from stentor._types import PathLike, Progress
+
+_UNMET_NOISE_WEIGHT = 0.5
+_BUILT_IN, _MODELS = "builtin:", Path(__file__).parents[1] / "models"
+
+
+class Model(CompiledModel):
+    """Words, and optionally a site's noise. It never changes; `train` and `load` make one."""
+
+    def __init__(self, parameters: Parameters, engine: _core.Model | None = None) -> None:
+        super().__init__(parameters, engine)
+        self._report: str | None = None
+
+    def __repr__(self) -> str:
+        return f"<stentor.Model of {len(self.words)} words at {self.rate} Hz>"
+
+    @property
+    def words(self) -> tuple[str, ...]:
+        """Those that it listens for without a grammar or language model."""
+        return tuple(self._parameters.words)
+
+    @property
+    def rate(self) -> int:
+        """The sample rate that audio is converted to, in hertz."""
+        return self._parameters.features.rate
+
+    @property
+    def report(self) -> str | None:
+        """What training found: the errors to expect, and doubtful clips. It is not saved."""
+        return self._report
+
+    def save(self, path: PathLike) -> None:
+        """Replaces the file whole, or leaves it as it was."""
+        _core.write_parts(path, *pack(self._parameters))
+
+    def add_noise(
+        self,
+        *recordings: PathLike | ArrayLike,
+        rate: int | None = None,
+        sources: Mapping[str, PathLike | ArrayLike] | None = None,
+        noise_states: int | None = None,
+        tree: TreeSettings | None = None,
+        seed: int = 0,
+        progress: Progress | None = None,
+    ) -> Model:
+        """This model for the site in `recordings`, which takes the place of any earlier site.
+
+        Args:
+            recordings: Files, or arrays at `rate` hertz, of the noise alone.
+            sources: Named noises that come and go independently, each recorded on its own at the
+                level that it has on site. Decomposition follows each of them.
+            noise_states: The size of each flat noise HMM; by default, sized to the recordings.
+            tree: How the noise tree is grown; by default, suited to the recordings.
+        """
+        from stentor._training.noise.site import read_noise, train_site
+
+        noise = read_noise(recordings, sources or {}, rate, self._parameters.features)
+        site = train_site(noise, self._parameters.features, noise_states, tree, seed, progress)
+        # The network has not met this noise, so it gets less of a say.
+        fusion = self._parameters.fusion
+        fusion = replace(fusion, weight=min(fusion.weight, _UNMET_NOISE_WEIGHT), tree=False)
+        return Model(replace(self._parameters, site=site, fusion=fusion))
+
+    def add_words(self, lexicon: PathLike) -> Model:
+        """This model of phones with the words of a lexicon too. Their pronunciations take the place
+        of any that it has for them."""
+        from stentor._model.lexicon import add_words
+
+        return Model(add_words(self._parameters, lexicon))
+
+    def adapt(
+        self,
+        data: PathLike,
+        *,
+        transcribed: bool = True,
+        seed: int = 0,
+        progress: Progress | None = None,
+    ) -> Model:
+        """This model for the voice and microphone in a few quiet recordings.
+
+        Args:
+            data: Takes as `train` reads them; three of each word do much.
+            transcribed: If false, `data` is any folder of recordings, or one recording, and the
+                model's own guesses serve as transcripts.
+        """
+        from stentor._training.adaptation import adapt
+
+        return Model(adapt(self, data, transcribed, seed, progress))
+
+    def recognize(self, audio: PathLike | ArrayLike, rate: int | None = None) -> Result:
+        """What was said in a file, or in an array at `rate` hertz. `Recognizer` has options."""
+        return self._recognizer.recognize(audio, rate)
+
+    @cached_property
+    def _recognizer(self) -> Recognizer:
+        return Recognizer(self)
+
+
+def load(path: PathLike) -> Model:
+    """Reads a `.stentor` file, or "builtin:commands", which hears ten English words."""
+    if os.fspath(path).startswith(_BUILT_IN):
+        built_in = {f"{_BUILT_IN}{own.stem}": own for own in _MODELS.glob("*.stentor")}
+        if os.fspath(path) not in built_in:
+            raise ModelError(f"{os.fspath(path)}: no such model; choose {' or '.join(built_in)}")
+        path = built_in[os.fspath(path)]
+    parts = _core.read_parts(path)
+    with naming(path, ModelError):
+        engine = _core.Model(*parts)
+    try:
+        return Model(unpack(Parameters, *parts), engine)
+    except (TypeError, ValueError):
+        message = f"{os.fspath(path)}: the model is incomplete; train it again"
+        raise ModelError(message) from None

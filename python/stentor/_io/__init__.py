@@ -1,0 +1,1 @@
+"""Audio, text, tables, corpora and microphones: what comes from outside, checked."""

@@ -1,0 +1,216 @@
+"""Recordings with their transcripts, from a folder, a table or a Kaldi data directory."""
+
+import os
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from stentor._errors import AudioError, DataError, StentorWarning
+from stentor._io.audio import AUDIO_SUFFIXES, audio_files, path_order, visible_entries
+from stentor._io.tables import read_table
+from stentor._io.text import read_text
+from stentor._types import PathLike
+
+_PUNCTUATION = ".,;:!?…¡¿\"'‘‚“”„«»‹›()–—。，、；：！？「」『』（）،؛؟।"
+_LAYOUT = "put each recording in a subfolder named after its words, as in `lights on/anna_3.wav`"
+
+
+@dataclass(frozen=True)
+class Clip:
+    """One recording and what is said in it."""
+
+    path: Path
+    words: tuple[str, ...]
+    speaker: str | None
+
+
+def read_corpus(data: PathLike) -> list[Clip]:
+    """Returns the clips sorted by path. Each has words and a file, which is not yet decoded."""
+    source = Path(data)
+    try:
+        if not source.exists():
+            raise DataError(f"{source}: no such folder or table; check the path")
+        if source.name == "wav.scp":
+            clips = _checked(_kaldi_clips(source.parent))
+        elif (source / "wav.scp").exists():
+            clips = _checked(_kaldi_clips(source))
+        elif source.is_dir():
+            clips = _checked(_folder_clips(source))
+        elif source.suffix.lower() in AUDIO_SUFFIXES:
+            raise DataError(f"{source}: is one recording; give a folder, and {_LAYOUT}")
+        else:
+            clips = _checked(_table_clips(source))
+    except AudioError as error:
+        raise DataError(str(error)) from None
+    except OSError as error:
+        raise DataError(
+            f"{error.filename or source}: cannot be read ({error.strerror}); "
+            "check the path and its permissions"
+        ) from None
+    if not clips:
+        raise DataError(f"{source}: lists no recordings; add a line for each")
+    return sorted(clips, key=lambda clip: path_order(clip.path))
+
+
+def split_words(text: str) -> tuple[str, ...]:
+    """A transcript's words: lower case, NFC, and without sentence punctuation at their edges."""
+    plain = unicodedata.normalize("NFC", text.lower()).replace("’", "'")
+    words = (word.strip(_PUNCTUATION) for word in plain.split())
+    return tuple(word for word in words if word.strip("-"))
+
+
+def _checked(entries: Iterable[tuple[str, Clip]]) -> list[Clip]:
+    """Validates clips, each paired with the place that an error about it should name."""
+    seen: dict[Path, tuple[str, Clip]] = {}
+    repeats = []
+    for place, clip in entries:
+        if not clip.words:
+            raise DataError(f"{place}: has no words for {clip.path.name}; write what is said")
+        if not clip.path.is_file():
+            raise DataError(f"{place}: {clip.path} is not a file; correct or remove it")
+        if not clip.path.stat().st_size:
+            raise DataError(f"{place}: {clip.path} is empty; record it again or remove it")
+        if clip.path not in seen:
+            seen[clip.path] = place, clip
+        elif seen[clip.path][1].words == clip.words:
+            repeats.append(place)
+        else:
+            raise DataError(
+                f"{place}: {clip.path.name} has other words at {seen[clip.path][0]}; keep one"
+            )
+    if repeats:
+        _warn(f"{repeats[0]}: repeats a recording, which is used once ({len(repeats)} in all)")
+    return [clip for _, clip in seen.values()]
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, StentorWarning, stacklevel=2)
+
+
+def _folder_clips(folder: Path) -> Iterator[tuple[str, Clip]]:
+    entries = visible_entries(folder)
+    # A leading underscore marks what is not speech, as in Speech Commands' _background_noise_.
+    subfolders = [entry for entry in entries if entry.is_dir() and entry.name[0] != "_"]
+    recordings = {subfolder: audio_files(subfolder) for subfolder in subfolders}
+    filled = sum(map(bool, recordings.values()))
+    tables = [entry.name for entry in entries if entry.suffix.lower() in (".csv", ".tsv")]
+    # Beside a table, a lone folder such as `clips` is not named after what is said.
+    if tables and filled < 2:
+        raise DataError(
+            f"{folder}: holds a table rather than a subfolder per transcript; "
+            f"give the table itself ({', '.join(tables)})"
+        )
+    if not filled:
+        raise DataError(f"{folder}: has no subfolder with recordings; {_LAYOUT}")
+    if loose := [e for e in entries if e.suffix.lower() in AUDIO_SUFFIXES and e.is_file()]:
+        _warn(f"{loose[0]}: has no transcript and is left out ({len(loose)} in all); {_LAYOUT}")
+    for subfolder, paths in recordings.items():
+        if not paths:
+            _warn(f"{subfolder}: holds no recordings and is left out")
+        elif re.search(r"[\ud800-\udfff]", subfolder.name):
+            raise DataError(f"{str(subfolder)!a}: its name is not valid Unicode; rename it")
+        for path in paths:
+            speaker, underscore, _ = unicodedata.normalize("NFC", path.stem).partition("_")
+            named = speaker if underscore and speaker else None
+            yield str(subfolder), Clip(path, split_words(subfolder.name), named)
+
+
+def _table_clips(table: Path) -> Iterator[tuple[str, Clip]]:
+    # Common Voice names its files without their folder.
+    finder = _Finder([table.parent, table.parent / "clips"])
+    for row in read_table(table):
+        place = f"{table}, line {row.line}"
+        if not row.audio:
+            raise DataError(f"{place}: names no recording; fill in its audio or remove the row")
+        yield place, Clip(finder.find(row.audio, place), split_words(row.text), row.speaker or None)
+
+
+def _kaldi_clips(folder: Path) -> Iterator[tuple[str, Clip]]:
+    if (folder / "segments").exists():
+        raise DataError(
+            f"{folder / 'segments'}: segments are not supported; "
+            "cut the recordings into one file per utterance and list those in wav.scp"
+        )
+    recordings = _kaldi_entries(folder / "wav.scp")
+    for place, location in recordings.values():
+        if location.endswith("|") or re.search(r"\.ark:\d+$", location):
+            raise DataError(
+                f"{place}: commands are never run, nor archives opened; "
+                "write the audio to a file and give its path"
+            )
+    texts = _kaldi_entries(folder / "text")
+    speakers = _kaldi_entries(folder / "utt2spk") if (folder / "utt2spk").exists() else {}
+    for entries, others, other in ((recordings, texts, "text"), (texts, recordings, "wav.scp")):
+        for key, (place, _) in entries.items():
+            if key not in others:
+                raise DataError(f"{place}: {key} is not in {other}; add it there or remove it here")
+    # Recipes run two levels above data/train, and write their paths from there.
+    finder = _Finder([folder, folder.resolve().parent.parent, Path()])
+    for key, (place, location) in recordings.items():
+        if not location:
+            raise DataError(f"{place}: names no recording; add its path after {key}")
+        text_place, text = texts[key]
+        speaker = speakers[key][1] if key in speakers else ""
+        yield text_place, Clip(finder.find(location, place), split_words(text), speaker or None)
+
+
+def _kaldi_entries(path: Path) -> dict[str, tuple[str, str]]:
+    """Maps each line's first field to the line's place and the rest of it."""
+    entries: dict[str, tuple[str, str]] = {}
+    for number, line in enumerate(read_text(path, DataError).split("\n"), 1):
+        if fields := line.split(maxsplit=1):
+            place = f"{path}, line {number}"
+            if fields[0] in entries:
+                raise DataError(f"{place}: {fields[0]} is listed twice; keep one")
+            entries[fields[0]] = place, "".join(fields[1:]).strip()
+    return entries
+
+
+class _Finder:
+    """Finds files by paths that were written on another system."""
+
+    def __init__(self, bases: list[Path]) -> None:
+        self._bases = bases
+        self._listings: dict[Path, dict[str, list[Path]]] = {}
+
+    def find(self, written: str, place: str) -> Path:
+        portable = Path(os.path.expanduser(written.replace("\\", "/")))  # noqa: PTH111
+        try:
+            for base in self._bases:
+                if (path := base / portable).is_file():
+                    return path
+            for base in self._bases:
+                if (similar := self._respelled(base / portable)) and similar.is_file():
+                    return similar
+        except OSError as error:
+            raise DataError(
+                f"{place}: {written[:200]!r} cannot be read ({error.strerror}); "
+                "check the path and its permissions"
+            ) from None
+        raise DataError(
+            f"{place}: no such file: {written}; give its path from {self._bases[0].absolute()}"
+        )
+
+    def _respelled(self, path: Path) -> Path | None:
+        """The one existing path that differs only in letter case or Unicode form."""
+        found = Path()
+        for part in path.parts:
+            if (found / part).exists():
+                found /= part
+                continue
+            if found not in self._listings:
+                listing = self._listings[found] = {}
+                for entry in found.iterdir() if found.is_dir() else ():
+                    listing.setdefault(_folded(entry.name), []).append(entry)
+            matches = self._listings[found].get(_folded(part), [])
+            if len(matches) != 1:
+                return None
+            found = matches[0]
+        return found
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name.lower())

@@ -1,0 +1,310 @@
+"""What a model holds, field for field as its file does."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from stentor import _core
+from stentor._errors import OptionError
+from stentor._methods import METHODS
+from stentor._model.parts import pack
+from stentor._signal.features import FeatureSettings
+from stentor._types import Floats, Ints
+
+PAUSE = 0
+"""The speech state of the pause between words."""
+
+
+@dataclass(frozen=True)
+class Mixtures:
+    """One mixture of diagonal Gaussians for each of a list of states."""
+
+    sizes: list[int]  # Gaussians in each state
+    weights: Floats  # (Gaussians,)
+    means: Floats  # (Gaussians, dim)
+    variances: Floats  # (Gaussians, dim)
+
+    @classmethod
+    def chain(cls, parts: Sequence[Mixtures]) -> Mixtures:
+        return cls(
+            [size for part in parts for size in part.sizes],
+            np.concatenate([part.weights for part in parts]),
+            np.concatenate([part.means for part in parts]),
+            np.concatenate([part.variances for part in parts]),
+        )
+
+    @property
+    def states(self) -> Ints:
+        """The state of each Gaussian."""
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    def __getitem__(self, state: int) -> Mixtures:
+        first = sum(self.sizes[:state])
+        own = slice(first, first + self.sizes[state])
+        return Mixtures(
+            [self.sizes[state]], self.weights[own], self.means[own], self.variances[own]
+        )
+
+    def __iter__(self) -> Iterator[Mixtures]:
+        for first, end in pairwise(accumulate(self.sizes, initial=0)):
+            own = slice(first, end)
+            yield Mixtures([end - first], self.weights[own], self.means[own], self.variances[own])
+
+    def in_engine(self) -> _core.Mixtures:
+        arrays = (self.weights, self.means, self.variances)
+        return _core.Mixtures(self.sizes, *(np.ascontiguousarray(a, np.float32) for a in arrays))
+
+
+@dataclass(frozen=True)
+class NoiseHmm:
+    """An ergodic HMM."""
+
+    densities: list[int]  # each state's mixture in the model
+    children: list[int | None]  # the HMM that each state expands to
+    prior: Floats  # (states,)
+    transitions: Floats  # (from, to)
+
+
+@dataclass(frozen=True)
+class NoiseModel:
+    """A tree of HMMs at a mean level of 0 dB, the root first. A flat model has the root alone."""
+
+    densities: Mixtures
+    hmms: list[NoiseHmm]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TreeSettings:
+    """How a noise tree is grown."""
+
+    layers: int = 3
+    durations: list[float] | None = None
+    """Each layer's mean segment in seconds, in place of `layers`. By default 5, 1, 0.2, and
+    shorter where the sample is."""
+    branching: int = 5
+    """The most states in one HMM, beside the one that does not expand."""
+    gaussians: int = 2
+    """The most Gaussians in one state."""
+    full_covariance: bool = False
+    """For the segmentation."""
+    margin_frames: int | None = None
+    """ε: the shortest segment. By default, as short as the kind of covariance allows."""
+    penalty: float = 1.0
+    """λ: the larger, the fewer boundaries."""
+
+    def __post_init__(self) -> None:
+        durations = [1.0] if self.durations is None else self.durations
+        falling = all(a > b for a, b in pairwise([math.inf, *durations, 0.0]))
+        for holds, rule in [
+            (1 <= self.layers <= 8 and 1 <= len(durations) <= 8, "1 to 8 layers"),
+            (falling, "durations above zero that fall from layer to layer"),
+            (2 <= self.branching <= 32, "a branching of 2 to 32"),
+            (1 <= self.gaussians <= 64, "1 to 64 Gaussians a state"),
+            (self.margin_frames is None or self.margin_frames >= 2, "a margin of 2 frames or more"),
+            (0 <= self.penalty < math.inf, "a penalty of zero or more"),
+        ]:
+            if not holds:
+                raise OptionError(f"a noise tree needs {rule}")
+
+    def _with_durations(self, longest: float) -> TreeSettings:
+        """Durations in equal ratios from 5 s, or `longest` if that is less, to a 25th of it."""
+        top = min(5.0, longest)
+        durations = self.durations or np.geomspace(top, top / 25, self.layers).tolist()
+        return replace(self, layers=len(durations), durations=[*durations])
+
+
+@dataclass(frozen=True)
+class NoiseTree:
+    settings: TreeSettings
+    model: NoiseModel
+
+
+@dataclass(frozen=True)
+class Source:
+    """A noise that sounds independently of the site's others."""
+
+    name: str
+    model: NoiseModel  # flat, over log-mel energies and their deltas
+
+
+@dataclass(frozen=True)
+class Filterbank:
+    """The speech states over log-mel energies and their deltas."""
+
+    speech: Mixtures
+    any_speech: Mixtures
+
+
+@dataclass(frozen=True)
+class Site:
+    seconds: float  # of noise that it was learned from
+    flat: NoiseModel
+    tree: NoiseTree
+    sources: list[Source]
+
+
+@dataclass(frozen=True)
+class NoisySet:
+    """The speech states, at a level of 0 dB, as trained in some of a library's noises."""
+
+    name: str
+    noises: list[str]
+    speech: Mixtures
+    any_frame: Mixtures | None = None  # in a tree: one mixture for all the same noisy speech
+    children: list[int] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Discrete:
+    """The speech states over subvectors: c0, then pairs, and the same for each delta."""
+
+    centroids: Floats  # (dim, codes)
+    sizes: list[int]  # components in each state
+    weights: Floats  # (components,)
+    probabilities: Floats  # (components, subvectors, codes)
+    floor: float  # under every probability
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """Of the frames that a set of speech states was trained on, to equalise to."""
+
+    quantiles: Floats  # (dim, quantiles)
+    pause_share: float
+
+
+@dataclass(frozen=True)
+class Library:
+    multicondition: NoisySet | None = None
+    dmhmm: Discrete | None = None
+    distribution: Distribution | None = None  # of those two
+    multiset: list[NoisySet] = field(default_factory=list)
+    plt: list[NoisySet] = field(default_factory=list)  # trees; each set before those below it
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Sees `taps` steps, `dilation` apart, the newest first."""
+
+    taps: int
+    dilation: int
+    outputs: int
+    weights: Floats  # (taps · inputs, outputs)
+    bias: Floats
+
+
+@dataclass(frozen=True)
+class Network:
+    """Its classes are the speech states, and then speech that is no command."""
+
+    layers: list[Layer]
+    delay_steps: int
+    memory_frames: float  # of the running means that its inputs are measured against
+    log_prior: Floats
+
+
+@dataclass(frozen=True)
+class Fusion:
+    weight: float = 1.5  # of the network's scores; the Gaussians' have weight one
+    word_penalty: float = 20.0  # for each unit of weight
+    tree: bool = False  # use the noise tree, not the flat HMM
+
+
+@dataclass(frozen=True)
+class Heads:
+    """Weights on a word's evidence, each giving the log-odds that it is a command rightly heard."""
+
+    correct: list[float]  # against being wrong, while commands are spoken
+    not_other: list[float]  # against other speech
+    not_noise: list[float]  # against noise
+    thresholds: list[float]  # that a word must pass against other speech, and against noise
+
+
+@dataclass(frozen=True)
+class Calibration:
+    gaussians: Heads
+    network: Heads  # for methods with the network's evidence too
+    measured: bool  # on speech held aside
+
+
+def _built_in_calibration() -> Calibration:
+    """Where calibration starts from; benches/calibration_prior.py fits these."""
+    gaussians = Heads(
+        [-1.18, -0.84, 0.86, 0.75, 0.34, 1.48, -2.44],
+        [0.79, 0.73, -1.35, 1.78, 0.82, 0.34, -1.72],
+        [-5.33, 0.65, 1.04, 0.0, -0.61, 1.18, -3.24],
+        thresholds=[-0.5, -3.5],
+    )
+    network = Heads(
+        [-0.02, -0.41, 0.35, 0.39, 0.68, 0.6, -0.49, -0.25, 1.13, -0.04, 0.17, -0.24, 0.55],
+        [1.51, 0.67, -1.22, 1.17, 0.66, -0.18, -0.22, -0.28, 0.43, 0.06, -0.67, 0.21, 0.74],
+        [-2.69, 1.07, 0.63, -0.59, 0.06, -0.35, -0.22, -0.33, 1.5, -0.09, 0.58, -0.93, 1.16],
+        thresholds=[0.9, -1.0],
+    )
+    return Calibration(gaussians, network, measured=False)
+
+
+@dataclass(frozen=True)
+class Question:
+    """Is the phone on this side one of these? An answer is a speech state, or question −1 − n."""
+
+    left: bool
+    phones: list[int]
+    yes: int
+    no: int
+
+
+@dataclass(frozen=True)
+class Phones:
+    names: list[str]  # phone 0 is the pause
+    roots: list[list[int]]  # for each state of each phone, the first answer of its tree
+    questions: list[Question]
+    more_words: list[str]  # that only a grammar or language model brings in
+    pronunciations: list[str]  # of `words` and then of those; "3 7|3 8" has two
+
+
+@dataclass(frozen=True)
+class Parameters:
+    features: FeatureSettings
+    words: list[str]
+    word_states: list[list[int]]  # each word's speech states, left to right, if it has no phones
+    speech: Mixtures  # over cepstra, at a level of 0 dB
+    stay: Floats  # (states,): the probability of lasting another frame
+    any_speech: Mixtures  # one mixture for all words
+    phones: Phones | None = None
+    distribution: Distribution | None = None
+    filterbank: Filterbank | None = None
+    site: Site | None = None
+    library: Library = field(default_factory=Library)
+    network: Network | None = None
+    fusion: Fusion = field(default_factory=Fusion)
+    calibration: Calibration = field(default_factory=_built_in_calibration)
+
+    @property
+    def all_words(self) -> list[str]:
+        return self.words + (self.phones.more_words if self.phones else [])
+
+    def hmms(self) -> _core.Hmms:
+        return _core.Hmms(*pack(self), len(self.stay))
+
+    def states_of(self, word: str) -> list[int]:
+        """Its speech states, as it is first pronounced and between pauses."""
+        index = self.all_words.index(word)
+        if self.phones is None:
+            return self.word_states[index]
+        phones = [0, *map(int, self.phones.pronunciations[index].split("|")[0].split()), 0]
+        triples, hmms = zip(phones, phones[1:], phones[2:], strict=False), self.hmms()
+        return [state for triple in triples for state in hmms.states(*triple)]
+
+    @property
+    def methods(self) -> list[str]:
+        """Those that it holds."""
+        needs = {"decompose": self.filterbank, "klatt": self.filterbank, **vars(self.library)}
+        needs |= {"neural": self.network, "fused": self.network, "auto": None}
+        needs["rover"] = self.library.multicondition and self.library.dmhmm
+        return [method for method in METHODS if needs.get(method, True)]

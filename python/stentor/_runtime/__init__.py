@@ -1,0 +1,1 @@
+"""Recognisers, streams and their results, over the engine."""

@@ -1,0 +1,208 @@
+"""Recognition of files and arrays."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stentor import _core
+from stentor._errors import AudioError, GrammarError, OptionError, StentorWarning, naming
+from stentor._executors import in_order
+from stentor._io.audio import as_samples, read_audio
+from stentor._io.files import one_or_many
+from stentor._io.text import listed, read_text
+from stentor._methods import check_method
+from stentor._runtime.compiled import CompiledModel
+from stentor._runtime.results import Result, result_of
+from stentor._runtime.stream import Stream
+from stentor._signal.bandwidth import missing_band
+from stentor._types import Floats, PathLike
+
+T = TypeVar("T")
+_CACHE_MB = 96
+
+
+class Recognizer:
+    """A model, a method and a grammar, made ready once. Threads may share it.
+
+    Args:
+        method: How speech and noise are modelled; "auto" takes the best that the model holds.
+        grammar: A file of JSGF or of one phrase a line. Without one, any sequence of words.
+        lm: An n-gram model in ARPA format, in place of a grammar.
+        lm_weight, word_penalty: The factor on its log-probabilities, and the cost of a word in
+            nats. By default they suit the method.
+        lattice: Give each result's word graph.
+        reject: Give no text for other speech and for noise.
+        sensitivity: From 0 to 1. Higher misses fewer commands, and accepts more that are none.
+        alternatives: How many next likeliest sentences to give.
+        noise_states: Merge the flat noise HMM down to this many states.
+        layers: Decode no more than this many layers of the noise tree.
+        combination: How the noise tree is combined with speech: "vts" or "pmc".
+        deltas: In decomposition, let the loudest component explain each band's delta too.
+        talker: In decomposition, also recognise a second, quieter talker of the model's words.
+            A path gives that talker a grammar.
+        adapt: In `multiset` and `plt`, adapt the chosen set to the input.
+        selection: How `plt` chooses its set: by each set's "gmm", or by its "hmm".
+        heq: Equalise each utterance's histograms to those of the training frames. Given files,
+            equalise all input by the histograms of those files together.
+        systems: The methods that vote in `rover`.
+        threads: How many threads to use; by default, one for each core.
+    """
+
+    def __init__(
+        self,
+        model: CompiledModel,
+        *,
+        method: str = "auto",
+        grammar: PathLike | None = None,
+        lm: PathLike | None = None,
+        lm_weight: float | None = None,
+        word_penalty: float | None = None,
+        lattice: bool = False,
+        reject: bool = True,
+        sensitivity: float = 0.5,
+        alternatives: int = 0,
+        noise_states: int | None = None,
+        layers: int | None = None,
+        combination: str = "vts",
+        deltas: bool = True,
+        talker: bool | PathLike = False,
+        adapt: bool = True,
+        selection: str = "gmm",
+        heq: bool | Sequence[PathLike] = False,
+        systems: Sequence[str] = ("multicondition", "dmhmm"),
+        threads: int | None = None,
+    ) -> None:
+        if not all(map(math.isfinite, (sensitivity, lm_weight or 0, word_penalty or 0))):
+            raise OptionError("the sensitivity, language weight and word penalty must be numbers")
+        if threads is not None and threads < 1:
+            raise OptionError("the number of threads must be 1 or more")
+        self._threads = threads or os.cpu_count() or 1
+        options: dict[str, object] = {
+            "method": check_method(method),
+            "grammar": None if grammar is None else read_text(grammar, GrammarError),
+            "lm": None if lm is None else read_text(lm, GrammarError),
+            "lm_weight": lm_weight,
+            "word_penalty": word_penalty,
+            "lattice": lattice,
+            "reject": reject,
+            "sensitivity": sensitivity,
+            "alternatives": alternatives,
+            "noise_states": noise_states,
+            "layers": layers,
+            "combination": combination,
+            "deltas": deltas,
+            "talker": bool(talker),
+            "talker_grammar": None if isinstance(talker, bool) else read_text(talker, GrammarError),
+            "adapt": adapt,
+            "selection": selection,
+            "heq": bool(heq),
+            "systems": [check_method(system) for system in systems],
+            "cache_mb": _CACHE_MB,
+            "parallel": self._threads >= (os.cpu_count() or 1) > 1,
+        }
+        for path, text in ((grammar, "grammar"), (talker, "talker_grammar")):
+            if options[text] is not None:
+                with naming(path, GrammarError):
+                    model._engine.sample_sentences(str(options[text]), 0)
+        self._features, self._has_warned = model._parameters.features, False
+        self._options = json.dumps(options)
+        with naming(lm, GrammarError):
+            self._engine = _core.Recognizer(model._engine, self._options)
+        if lm and (missing := self._engine.missing_words()):
+            warnings.warn(
+                f"{os.fspath(lm)}: the model cannot spell {listed(missing)}, and will not hear "
+                "them; add them with `stentor add-words`",
+                StentorWarning,
+                stacklevel=2,
+            )
+        if heq and not isinstance(heq, bool):
+            from stentor._model.equalisation import pooled_quantiles
+
+            unequalised = _core.Recognizer(model._engine, json.dumps(options | {"heq": False}))
+            first = systems[0] if method == "rover" else method
+            options["heq_quantiles"] = pooled_quantiles(
+                self._explained(unequalised, heq), model._parameters, first
+            )
+            self._engine = _core.Recognizer(model._engine, json.dumps(options))
+
+    def recognize(self, audio: PathLike | ArrayLike, rate: int | None = None) -> Result:
+        """What was said in a file, or in an array of samples at `rate` hertz."""
+        samples, rate = samples_of(audio, rate)
+        with naming(audio, AudioError):
+            result = result_of(self._engine.recognize(samples, rate))
+        self._check_band(audio, samples, rate)
+        return result
+
+    def recognize_files(self, paths: Iterable[PathLike]) -> Iterator[Result | AudioError]:
+        """Each file's result, in order, decoded in parallel. A bad file yields its error."""
+        return self._for_files(self.recognize, paths)
+
+    def find_commands(self, audio: PathLike | ArrayLike, rate: int | None = None) -> list[Result]:
+        """Every utterance in a long recording, as a stream would hear them."""
+        samples, rate = samples_of(audio, rate)
+        with naming(audio, AudioError):
+            stream = Stream(self._engine.stream(rate))
+            self._check_band(audio, samples, rate)
+            return stream.feed(samples) + stream.finish()
+
+    def stream(self, rate: int) -> Stream:
+        """Opens a stream of live audio at `rate` hertz. Many may share this recogniser."""
+        stream = Stream(self._engine.stream(_checked(rate)))
+        self._check_band(None, np.empty(0, np.float32), rate)
+        return stream
+
+    def _explained(
+        self, engine: _core.Recognizer, paths: PathLike | Sequence[PathLike]
+    ) -> Iterator[Floats]:
+        """Skips a file that cannot be read, which says so when it is recognised."""
+
+        def explain(path: PathLike) -> Floats:
+            return engine.explain(*read_audio(path))[1]
+
+        found = self._for_files(explain, one_or_many(paths))
+        return (rows for rows in found if not isinstance(rows, AudioError))
+
+    def _for_files(
+        self, work: Callable[[PathLike], T], paths: Iterable[PathLike]
+    ) -> Iterator[T | AudioError]:
+        def attempt(path: PathLike) -> T | AudioError:
+            try:
+                return work(path)
+            except AudioError as error:
+                return error
+
+        with ThreadPoolExecutor(self._threads) as pool:
+            yield from in_order(
+                attempt, paths, pool if self._threads > 1 else None, 4 * self._threads
+            )
+
+    def _check_band(self, audio: object, samples: Floats, rate: int) -> None:
+        """Warns once."""
+        if not self._has_warned and (complaint := missing_band(samples, rate, self._features)):
+            name = os.fspath(audio) if isinstance(audio, str | os.PathLike) else "the audio"
+            self._has_warned = True
+            warnings.warn(f"{name}: {complaint}", StentorWarning, stacklevel=3)
+
+
+def samples_of(audio: PathLike | ArrayLike, rate: int | None) -> tuple[Floats, int]:
+    """The rate travels with the audio: a file has its own, and an array must be given one."""
+    if isinstance(audio, str | os.PathLike):
+        if rate is not None:
+            raise OptionError(f"{os.fspath(audio)}: a file has its own rate; leave out `rate`")
+        return read_audio(audio)
+    return as_samples(audio), _checked(rate)
+
+
+def _checked(rate: int | None) -> int:
+    if rate is None or not 0 < rate < 2**32:
+        raise OptionError("samples need their rate in hertz, such as `rate=16000`")
+    return int(rate)

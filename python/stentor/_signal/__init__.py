@@ -1,0 +1,1 @@
+"""Features, mixing and synthetic sound."""

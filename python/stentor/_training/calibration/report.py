@@ -1,0 +1,67 @@
+"""What `train` has to tell: the errors to expect, and the clips that deserve a listen."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from stentor._model.parameters import Parameters
+from stentor._runtime.compiled import CompiledModel
+from stentor._runtime.recognizer import Recognizer
+from stentor._runtime.results import Result
+from stentor._training.calibration.held_aside import NOISY_SNRS_DB, Trial, all_mistakes
+from stentor._training.takes import Take
+
+_MOST_CLIPS = 10
+_CHECKED_TAKES = 200
+
+
+def expected_errors(
+    parameters: Parameters, quiet: Sequence[Trial], noisy: Sequence[Trial], noise: str
+) -> Iterator[str]:
+    found = [all_mistakes(parameters, trials) for trials in (quiet, noisy)]
+    in_quiet, in_noise = (
+        len(wrong) / sum(len(trial.words) for trial in trials)
+        for wrong, trials in zip(found, (quiet, noisy), strict=True)
+    )
+    yield (
+        f"Expected word errors, from {sum(len(trial.said) for trial in quiet)} takes held aside: "
+        f"{in_quiet:.0%} in quiet, {in_noise:.0%} in {noise} "
+        f"at {min(NOISY_SNRS_DB)} to {max(NOISY_SNRS_DB)} dB."
+    )
+    pairs = Counter(
+        " and ".join(sorted((said, heard)))
+        for wrong in found
+        for said, heard in wrong
+        if said and heard
+    )
+    if confused := [f"{pair} ({count} times)" for pair, count in pairs.most_common(3) if count > 1]:
+        yield f"Most confused: {', '.join(confused)}."
+
+
+def suspect_clips(
+    model: CompiledModel, takes: Sequence[Take], fits: Sequence[float]
+) -> Iterator[str]:
+    """The takes with the worst `fits` are recognised, to check their labels."""
+    faults = {take.clip.path: take.fault for take in takes if take.fault}
+    worst = [
+        take.clip
+        for _, take in sorted(zip(fits, takes, strict=True), key=lambda pair: pair[0])[
+            :_CHECKED_TAKES
+        ]
+    ]
+    for clip, result in zip(
+        worst,
+        Recognizer(model, reject=False).recognize_files(clip.path for clip in worst),
+        strict=True,
+    ):
+        if (
+            isinstance(result, Result)
+            and result.words
+            and not set(clip.words) <= set(result.text.split())
+        ):
+            faults = {clip.path: f"mislabelled? It sounds like {result.text!r}"} | faults
+    if faults:
+        yield f"Clips to listen to ({len(faults)}):"
+        ranked = sorted(faults.items(), key=lambda item: (item[1] == "clipped", item[0]))
+        yield from (f"  {path}: {fault}" for path, fault in ranked[:_MOST_CLIPS])

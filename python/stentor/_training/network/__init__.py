@@ -1,0 +1,1 @@
+"""The network that gives each frame's posteriors."""

@@ -1,0 +1,1 @@
+"""Models of a site's noise, and of a library of noises."""

@@ -1,0 +1,1 @@
+"""The HMMs of speech: clean, in noise, and over other features."""
