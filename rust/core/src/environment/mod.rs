@@ -10,48 +10,31 @@ mod stand_in;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use noise_level::NoiseLevel;
 use pauses::PauseLearner;
 use speech_level::SpeechLevel;
 pub use speech_level::WordFit;
 use stand_in::StandIn;
 
-use crate::combine::{Combination, Combiner};
+use crate::Model;
+use crate::acoustic::combine::{Combination, Combiner};
+use crate::acoustic::hmms::PAUSE;
+use crate::acoustic::noise::NoiseModel;
+use crate::acoustic::snr::Snr;
 use crate::features::{Frame, MAX_CEPSTRA};
-use crate::graph::PAUSE;
-use crate::noise::NoiseModel;
-use crate::{Levels, Model};
 
 /// Levels are estimated with the site's flat HMM merged down to this many states.
 const STAND_IN_STATES: usize = 8;
 /// The tracked level is that of both voices, and lies about this far over the speaker's own.
 const TALKER_SHARE_DB: f32 = 3.0;
 
-/// A speech-to-noise ratio on the grid that combined models are made for.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Snr(u8);
-
-impl Snr {
-    const LOWEST_DB: f32 = -18.0;
-    const STEP_DB: f32 = 3.0;
-    const COUNT: usize = 32;
-
-    pub fn nearest(db: f32) -> Self {
-        Self(((db - Self::LOWEST_DB) / Self::STEP_DB).round().clamp(0.0, (Self::COUNT - 1) as f32)
-            as u8)
-    }
-
-    pub fn db(self) -> f32 {
-        Self::LOWEST_DB + Self::STEP_DB * f32::from(self.0)
-    }
-
-    /// Moves with a little hysteresis: each change brings other models into the cache.
-    fn follow(&mut self, db: f32) -> Self {
-        if (self.db() - db).abs() > 0.75 * Self::STEP_DB {
-            *self = Self::nearest(db);
-        }
-        *self
-    }
+/// The levels that a stream has tracked, in decibels on a scale of the model's own.
+#[derive(Clone, Copy, Debug, Deserialize, PartialEq, Serialize)]
+pub struct Levels {
+    pub speech_db: f32,
+    pub noise_db: f32,
 }
 
 /// A noise model, whose own level is 0 dB, as it is heard in one frame.

@@ -1,10 +1,12 @@
 //! The gain of a site's noise model, by likelihood on a grid.
 
-use super::Snr;
+use pulp::Simd;
+
 use super::evidence::{CELLS, EVERY, Evidence, LOWEST_DB};
 use super::stand_in::StandIn;
+use crate::acoustic::snr::Snr;
 use crate::features::Frame;
-use crate::simd::{LANES, Lanes, Vector, kernel};
+use crate::math::simd::{LANES, Lanes, Vector, dispatch};
 
 const MEMORY_FRAMES: f32 = 600.0;
 /// No frame counts for more than this against any level, however odd it is.
@@ -39,7 +41,7 @@ impl NoiseLevel {
         self.frames += 1;
         if self.frames % EVERY == 1 {
             self.evidence.fade(MEMORY_FRAMES);
-            weigh_noise_levels(self, stand_in, &frame.cepstra);
+            dispatch!(weigh_noise_levels(self, stand_in, &frame.cepstra));
             self.db = None;
         }
     }
@@ -58,49 +60,55 @@ impl NoiseLevel {
     }
 }
 
-kernel! {
-    fn weigh_noise_levels<'a>(simd, level: &'a mut NoiseLevel, stand_in: &'a StandIn, x: &'a [f32]) {
-        let c0_per_db = stand_in.settings.c0_per_db();
-        let alone = std::iter::once((&stand_in.alone, 0.0));
-        let under_speech = RATIOS_DB.into_iter().flat_map(|db| {
-            let banks = stand_in.under_speech(Snr::nearest(db)).iter().zip(&stand_in.log_prior);
-            banks.map(|(bank, prior)| (bank, prior - SPEECH_COST))
-        });
-        // The level moves c0 alone, so the other dimensions are scored once for all levels.
-        let mut top = f32::MIN;
-        level.parabolas.clear();
-        for (bank, log_prior) in alone.chain(under_speech) {
-            for block in bank.blocks() {
-                let mut heights = Lanes::default();
-                for part in 0..Vector::<S>::PARTS {
-                    let height = block.without_c0(simd, x, part) + log_prior;
-                    top = top.max(height.largest());
-                    height.store(&mut heights, part);
-                }
-                for (lane, &height) in heights.0.iter().enumerate() {
-                    if height > top - CAP {
-                        let (offset, scale) = (block.c0().0.0[lane], block.c0().1.0[lane]);
-                        let peak_db = (x[0] + offset / scale) / c0_per_db;
-                        level.parabolas.push(Parabola { height, peak_db, steepness: scale * c0_per_db });
-                    }
+#[inline(always)]
+fn weigh_noise_levels<S: Simd>(simd: S, level: &mut NoiseLevel, stand_in: &StandIn, x: &[f32]) {
+    let c0_per_db = stand_in.settings.c0_per_db();
+    let alone = std::iter::once((&stand_in.alone, 0.0));
+    let under_speech = RATIOS_DB.into_iter().flat_map(|db| {
+        let banks = stand_in.under_speech(Snr::nearest(db)).iter().zip(&stand_in.log_prior);
+        banks.map(|(bank, prior)| (bank, prior - SPEECH_COST))
+    });
+    // The level moves c0 alone, so the other dimensions are scored once for all levels.
+    let mut top = f32::MIN;
+    level.parabolas.clear();
+    for (bank, log_prior) in alone.chain(under_speech) {
+        for block in bank.blocks() {
+            let mut heights = Lanes::default();
+            for part in 0..Vector::<S>::PARTS {
+                let height = block.without_c0(simd, x, part) + log_prior;
+                top = top.max(height.largest());
+                height.store(&mut heights, part);
+            }
+            for (lane, &height) in heights.0.iter().enumerate() {
+                if height > top - CAP {
+                    let (offset, scale) = (block.c0().0.0[lane], block.c0().1.0[lane]);
+                    let peak_db = (x[0] + offset / scale) / c0_per_db;
+                    level.parabolas.push(Parabola {
+                        height,
+                        peak_db,
+                        steepness: scale * c0_per_db,
+                    });
                 }
             }
         }
-        let mut gains = [0.0f32; CELLS];
-        for parabola in &level.parabolas {
-            let (rise, centre) = (parabola.height - (top - CAP), parabola.peak_db - LOWEST_DB);
-            if rise > 0.0 {
-                let reach = rise.sqrt() / parabola.steepness;
-                let (first, last) = ((centre - reach) as usize / LANES, (centre + reach) as usize / LANES);
-                for (block, gains) in gains.as_chunks_mut::<LANES>().0.iter_mut().enumerate().take(last + 1).skip(first) {
-                    let start = (block * LANES) as f32 - centre;
-                    for (lane, gain) in (0u8..).zip(gains) {
-                        let value = rise - ((start + f32::from(lane)) * parabola.steepness).powi(2);
-                        *gain = if value > *gain { value } else { *gain };
-                    }
-                }
-            }
-        }
-        level.evidence.0.iter_mut().zip(gains).for_each(|(cell, gain)| *cell += gain);
     }
+    let mut gains = [0.0f32; CELLS];
+    for parabola in &level.parabolas {
+        let (rise, centre) = (parabola.height - (top - CAP), parabola.peak_db - LOWEST_DB);
+        if rise > 0.0 {
+            let reach = rise.sqrt() / parabola.steepness;
+            let (first, last) =
+                ((centre - reach) as usize / LANES, (centre + reach) as usize / LANES);
+            for (block, gains) in
+                gains.as_chunks_mut::<LANES>().0.iter_mut().enumerate().take(last + 1).skip(first)
+            {
+                let start = (block * LANES) as f32 - centre;
+                for (lane, gain) in (0u8..).zip(gains) {
+                    let value = rise - ((start + f32::from(lane)) * parabola.steepness).powi(2);
+                    *gain = if value > *gain { value } else { *gain };
+                }
+            }
+        }
+    }
+    level.evidence.0.iter_mut().zip(gains).for_each(|(cell, gain)| *cell += gain);
 }

@@ -6,9 +6,9 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use crate::acoustic::noise::{MAX_LEARNED_STATES, NoiseModel};
 use crate::features::{Frame, NATS_PER_DB, Settings};
-use crate::mixture::Mixtures;
-use crate::noise::{MAX_LEARNED_STATES, NoiseModel};
+use crate::math::mixture::Mixtures;
 
 const MAX_INTERVAL_FRAMES: usize = 200;
 /// The quietest moment within this many frames sets the standard, and `QUIET_DB` is the tolerance.

@@ -5,12 +5,15 @@
 
 use std::sync::Arc;
 
+use pulp::Simd;
+
 use super::evidence::{EVERY, Evidence};
-use super::{Noise, Observation, Snr};
-use crate::combine::Combiner;
+use super::{Noise, Observation};
+use crate::acoustic::combine::Combiner;
+use crate::acoustic::snr::Snr;
 use crate::features::Frame;
-use crate::mixture::score_moments;
-use crate::simd::kernel;
+use crate::math::mixture::score_moments;
+use crate::math::simd::dispatch;
 
 /// Evidence is forgotten over this many frames of clear speech, or of pause.
 const SPEECH_MEMORY_FRAMES: f32 = 400.0;
@@ -105,7 +108,7 @@ impl SpeechLevel {
                 .map(|db| Snr::nearest(observation.frame.power_db + db - noise.gain_db));
             let mut scores = [f32::MIN; Snr::COUNT];
             let scores = &mut scores[..=usize::from(highest.0 - lowest.0)];
-            score_ratios(noise, &observation.frame, lowest, scores);
+            dispatch!(score_ratios(noise, &observation.frame, lowest, scores));
             scores.iter_mut().for_each(|score| *score -= noise_alone);
             top = scores.iter().copied().fold(top, f32::max);
             gains.raise_to(noise.gain_db + lowest.db(), Snr::STEP_DB, scores);
@@ -136,7 +139,7 @@ impl SpeechLevel {
             Word { speech_db: last.speech_db, noise_db: last.learned.gain_db, ..Word::default() };
         let frames = self.word.len() as f32;
         for (observation, state) in self.word.drain(..) {
-            score_levels(&self.speech, &observation, state, &mut word);
+            dispatch!(score_levels(&self.speech, &observation, state, &mut word));
         }
         // A word that noise explains nearly as well may be none, and counts for little.
         let top = word.at_levels.into_iter().fold(f32::MIN, f32::max);
@@ -186,37 +189,48 @@ impl SpeechLevel {
     }
 }
 
-kernel! {
-    /// The frame's score as any speech, at each ratio from `lowest` on.
-    fn score_ratios<'a>(simd, noise: &'a Noise, frame: &'a Frame, lowest: Snr, scores: &'a mut [f32]) {
-        let (x, stand_in) = (noise.levelled(frame), &noise.stand_in);
-        // The noise state that suits the middle ratio serves for all.
-        let (_, state) = stand_in.likeliest_under_speech(simd, Snr(lowest.0 + scores.len() as u8 / 2), &x);
-        for (snr, score) in (lowest.0..).zip(scores) {
-            *score = stand_in.log_prior[state] + stand_in.under_speech(Snr(snr))[state].best(simd, &x);
-        }
+/// The frame's score as any speech, at each ratio from `lowest` on.
+#[inline(always)]
+fn score_ratios<S: Simd>(simd: S, noise: &Noise, frame: &Frame, lowest: Snr, scores: &mut [f32]) {
+    let (x, stand_in) = (noise.levelled(frame), &noise.stand_in);
+    // The noise state that suits the middle ratio serves for all.
+    let (_, state) =
+        stand_in.likeliest_under_speech(simd, Snr(lowest.0 + scores.len() as u8 / 2), &x);
+    for (snr, score) in (lowest.0..).zip(scores) {
+        *score = stand_in.log_prior[state] + stand_in.under_speech(Snr(snr))[state].best(simd, &x);
     }
 }
 
-kernel! {
-    /// Adds the frame's score in a speech state at each level, under the noise state that fits best.
-    fn score_levels<'a>(simd, speech: &'a Combiner, observation: &'a Observation, state: usize, word: &'a mut Word) {
-        let mut best = (f32::MIN, &observation.learned, 0);
-        for noise in observation.noises() {
-            let (fit, state) = noise.stand_in.likeliest_under_speech(simd, noise.snr, &noise.levelled(&observation.frame));
-            best = if fit > best.0 { (fit, noise, state) } else { best };
-        }
-        let ((fit, noise, index), alone) = (best, observation.noise_alone());
-        word.as_noise += alone;
-        word.as_any_speech += fit.max(alone);
-        let (x, dim) = (noise.levelled(&observation.frame), noise.model().densities.dim);
-        for (step, sum) in word.at_levels.iter_mut().enumerate() {
-            let snr_db = word.speech_db + WORD_LOWEST_DB + step as f32 * WORD_STEP_DB - noise.gain_db;
-            let mut score = 0.0;
-            speech.combine(state, &noise.stand_in.gaussians[index], snr_db, |noisy| score_moments(noisy, &x[..dim], &mut score));
-            score += noise.stand_in.log_prior[index];
-            *sum += score;
-            word.outliers[step] += (fit.max(alone) - OUTLIER - score).max(0.0);
-        }
+/// Adds the frame's score in a speech state at each level, under the noise state that fits best.
+#[inline(always)]
+fn score_levels<S: Simd>(
+    simd: S,
+    speech: &Combiner,
+    observation: &Observation,
+    state: usize,
+    word: &mut Word,
+) {
+    let mut best = (f32::MIN, &observation.learned, 0);
+    for noise in observation.noises() {
+        let (fit, state) = noise.stand_in.likeliest_under_speech(
+            simd,
+            noise.snr,
+            &noise.levelled(&observation.frame),
+        );
+        best = if fit > best.0 { (fit, noise, state) } else { best };
+    }
+    let ((fit, noise, index), alone) = (best, observation.noise_alone());
+    word.as_noise += alone;
+    word.as_any_speech += fit.max(alone);
+    let (x, dim) = (noise.levelled(&observation.frame), noise.model().densities.dim);
+    for (step, sum) in word.at_levels.iter_mut().enumerate() {
+        let snr_db = word.speech_db + WORD_LOWEST_DB + step as f32 * WORD_STEP_DB - noise.gain_db;
+        let mut score = 0.0;
+        speech.combine(state, &noise.stand_in.gaussians[index], snr_db, |noisy| {
+            score_moments(noisy, &x[..dim], &mut score)
+        });
+        score += noise.stand_in.log_prior[index];
+        *sum += score;
+        word.outliers[step] += (fit.max(alone) - OUTLIER - score).max(0.0);
     }
 }

@@ -4,11 +4,11 @@ use std::sync::{Arc, OnceLock};
 
 use pulp::Simd;
 
-use super::Snr;
-use crate::combine::{Combiner, NoiseGaussian};
+use crate::acoustic::combine::{Combiner, NoiseGaussian};
+use crate::acoustic::noise::NoiseModel;
+use crate::acoustic::snr::Snr;
 use crate::features::{Frame, MAX_CEPSTRA, Settings};
-use crate::noise::NoiseModel;
-use crate::packed::{Packed, best_of};
+use crate::math::packed::{Packed, best_of};
 
 /// Any speech under each state of a small flat noise HMM, at every speech-to-noise ratio.
 pub struct StandIn {

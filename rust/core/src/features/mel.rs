@@ -6,9 +6,11 @@ use std::sync::Arc;
 use realfft::num_complex::Complex32;
 use realfft::{RealFftPlanner, RealToComplex};
 
+use pulp::Simd;
+
 use super::{Frame, MAX_BANDS, MAX_CEPSTRA, NATS_PER_DB, Settings};
 use crate::Result;
-use crate::simd::{LANES, Lanes, Vector, kernel};
+use crate::math::simd::{LANES, Lanes, Vector, dispatch};
 
 /// Keeps the logarithm finite, far below the quietest 24-bit signal.
 const POWER_FLOOR: f32 = 1e-18;
@@ -107,71 +109,79 @@ impl Analysis {
     pub(super) fn frame(&self, samples: &[f32], workspace: &mut Workspace) -> Frame {
         let mut frame =
             Frame { log_mel: [0.0; _], cepstra: [0.0; _], power_db: 0.0, silent: false };
-        analyse(self, samples, workspace, &mut frame);
+        dispatch!(analyse(self, samples, workspace, &mut frame));
         frame
     }
 }
 
-kernel! {
-    fn analyse<'a>(simd, analysis: &'a Analysis, samples: &'a [f32], work: &'a mut Workspace, frame: &'a mut Frame) {
-        let Settings { bands, cepstra, preemphasis, .. } = analysis.settings;
-        let mut sums = [0.0; LANES];
-        let (blocks, tail) = samples.as_chunks::<LANES>();
-        for block in blocks {
-            for (sum, sample) in sums.iter_mut().zip(block) {
-                *sum += sample;
-            }
+#[inline(always)]
+fn analyse<S: Simd>(
+    simd: S,
+    analysis: &Analysis,
+    samples: &[f32],
+    work: &mut Workspace,
+    frame: &mut Frame,
+) {
+    let Settings { bands, cepstra, preemphasis, .. } = analysis.settings;
+    let mut sums = [0.0; LANES];
+    let (blocks, tail) = samples.as_chunks::<LANES>();
+    for block in blocks {
+        for (sum, sample) in sums.iter_mut().zip(block) {
+            *sum += sample;
         }
-        let mean = sums.iter().chain(tail).sum::<f32>() / samples.len() as f32;
-        let offset = (1.0 - preemphasis) * mean;
-        work.windowed[0] = (1.0 - preemphasis) * (samples[0] - mean) * analysis.window[0];
-        let pairs = samples[1..].iter().zip(samples);
-        for ((out, (x, before)), w) in work.windowed[1..].iter_mut().zip(pairs).zip(&analysis.window[1..]) {
-            *out = (x - preemphasis * before - offset) * w;
-        }
-        work.windowed[samples.len()..].fill(0.0);
-        analysis
-            .fft
-            .process_with_scratch(&mut work.windowed, &mut work.spectrum, &mut work.scratch)
-            .expect("the buffers come from the plan");
-        let power: &mut [f32] = bytemuck::cast_slice_mut(&mut work.power);
-        for (power, bin) in power.iter_mut().zip(&work.spectrum) {
-            *power = bin.norm_sqr();
-        }
-
-        let mut energies = [Lanes::default(); MAX_BANDS / LANES];
-        let mut total = 0.0;
-        for (band, filter) in analysis.filters.iter().enumerate() {
-            let mut sum = Vector::splat(simd, 0.0);
-            for (weights, power) in filter.weights.iter().zip(&work.power[filter.first..]) {
-                for part in 0..Vector::<S>::PARTS {
-                    sum = Vector::load(simd, weights, part).mul_add(Vector::load(simd, power, part), sum);
-                }
-            }
-            let energy = sum.sum();
-            energies[band / LANES].0[band % LANES] = energy;
-            total += energy;
-        }
-        let floor = POWER_FLOOR + RELATIVE_FLOOR * total;
-        for lanes in &mut energies[..bands.div_ceil(LANES)] {
-            for part in 0..Vector::<S>::PARTS {
-                (Vector::load(simd, lanes, part) + floor).ln().store(lanes, part);
-            }
-        }
-        frame.log_mel[..bands].copy_from_slice(&bytemuck::cast_slice(&energies)[..bands]);
-        frame.power_db = (total + POWER_FLOOR).ln() / NATS_PER_DB;
-        frame.silent = total < POWER_FLOOR || samples.iter().all(|&sample| sample == samples[0]);
-
-        let mut transformed = [Lanes::default(); MAX_CEPSTRA / LANES];
-        for (block, lanes) in transformed[..cepstra.div_ceil(LANES)].iter_mut().enumerate() {
-            for part in 0..Vector::<S>::PARTS {
-                let mut sum = Vector::splat(simd, 0.0);
-                for (basis, &energy) in analysis.dct_by_band.iter().zip(&frame.log_mel) {
-                    sum = Vector::load(simd, &basis[block], part).mul_add(energy, sum);
-                }
-                sum.store(lanes, part);
-            }
-        }
-        frame.cepstra[..cepstra].copy_from_slice(&bytemuck::cast_slice(&transformed)[..cepstra]);
     }
+    let mean = sums.iter().chain(tail).sum::<f32>() / samples.len() as f32;
+    let offset = (1.0 - preemphasis) * mean;
+    work.windowed[0] = (1.0 - preemphasis) * (samples[0] - mean) * analysis.window[0];
+    let pairs = samples[1..].iter().zip(samples);
+    for ((out, (x, before)), w) in
+        work.windowed[1..].iter_mut().zip(pairs).zip(&analysis.window[1..])
+    {
+        *out = (x - preemphasis * before - offset) * w;
+    }
+    work.windowed[samples.len()..].fill(0.0);
+    analysis
+        .fft
+        .process_with_scratch(&mut work.windowed, &mut work.spectrum, &mut work.scratch)
+        .expect("the buffers come from the plan");
+    let power: &mut [f32] = bytemuck::cast_slice_mut(&mut work.power);
+    for (power, bin) in power.iter_mut().zip(&work.spectrum) {
+        *power = bin.norm_sqr();
+    }
+
+    let mut energies = [Lanes::default(); MAX_BANDS / LANES];
+    let mut total = 0.0;
+    for (band, filter) in analysis.filters.iter().enumerate() {
+        let mut sum = Vector::splat(simd, 0.0);
+        for (weights, power) in filter.weights.iter().zip(&work.power[filter.first..]) {
+            for part in 0..Vector::<S>::PARTS {
+                sum =
+                    Vector::load(simd, weights, part).mul_add(Vector::load(simd, power, part), sum);
+            }
+        }
+        let energy = sum.sum();
+        energies[band / LANES].0[band % LANES] = energy;
+        total += energy;
+    }
+    let floor = POWER_FLOOR + RELATIVE_FLOOR * total;
+    for lanes in &mut energies[..bands.div_ceil(LANES)] {
+        for part in 0..Vector::<S>::PARTS {
+            (Vector::load(simd, lanes, part) + floor).ln().store(lanes, part);
+        }
+    }
+    frame.log_mel[..bands].copy_from_slice(&bytemuck::cast_slice(&energies)[..bands]);
+    frame.power_db = (total + POWER_FLOOR).ln() / NATS_PER_DB;
+    frame.silent = total < POWER_FLOOR || samples.iter().all(|&sample| sample == samples[0]);
+
+    let mut transformed = [Lanes::default(); MAX_CEPSTRA / LANES];
+    for (block, lanes) in transformed[..cepstra.div_ceil(LANES)].iter_mut().enumerate() {
+        for part in 0..Vector::<S>::PARTS {
+            let mut sum = Vector::splat(simd, 0.0);
+            for (basis, &energy) in analysis.dct_by_band.iter().zip(&frame.log_mel) {
+                sum = Vector::load(simd, &basis[block], part).mul_add(energy, sum);
+            }
+            sum.store(lanes, part);
+        }
+    }
+    frame.cepstra[..cepstra].copy_from_slice(&bytemuck::cast_slice(&transformed)[..cepstra]);
 }

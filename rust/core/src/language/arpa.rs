@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::f32::consts::LN_10;
 
 use super::ngram::{END, NGram, START};
-use crate::grammar::Vocabulary;
+use crate::language::grammar::Vocabulary;
 use crate::{Error, Result};
 
 const MAX_ORDER: usize = 10;

@@ -1,12 +1,14 @@
 //! What may be said: any sequence of the model's words, a grammar, or an n-gram model.
 
 mod arpa;
+pub mod grammar;
+pub mod graph;
 mod ngram;
 
+use grammar::{Meaning, WordGraph};
 pub use ngram::NGram;
 
-use crate::grammar::{Meaning, WordGraph};
-use crate::{Model, Result};
+use crate::Result;
 
 pub struct Language {
     /// For an n-gram model, its bigrams.
@@ -17,17 +19,17 @@ pub struct Language {
 }
 
 impl Language {
-    /// The grammar in `text`, or without one any sequence of the model's own words.
-    pub fn grammar(text: Option<&str>, model: &Model) -> Result<Self> {
+    /// The grammar in `text`, or without one any sequence of the first `own_words`.
+    pub fn grammar(text: Option<&str>, vocabulary: &[String], own_words: usize) -> Result<Self> {
         let graph = match text {
-            Some(text) => WordGraph::parse(text, &model.words)?,
-            None => WordGraph::word_loop(model.words().len()),
+            Some(text) => WordGraph::parse(text, vocabulary)?,
+            None => WordGraph::word_loop(own_words),
         };
         Ok(Self { graph, ngram: None, is_grammar: text.is_some() })
     }
 
-    pub fn arpa(text: &str, model: &Model) -> Result<Self> {
-        let ngram = NGram::parse(text, &model.words)?;
+    pub fn arpa(text: &str, vocabulary: &[String]) -> Result<Self> {
+        let ngram = NGram::parse(text, vocabulary)?;
         Ok(Self { graph: ngram.bigram_graph(), ngram: Some(ngram), is_grammar: false })
     }
 

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::grammar::{WordArc, WordGraph};
+use crate::language::grammar::{WordArc, WordGraph};
 
 /// Stand beside the model's words.
 pub const START: u32 = u32::MAX;

@@ -1,6 +1,6 @@
 //! A log of every word and every frame of pause that ended within the beam: a word graph's stuff.
 
-use crate::graph::Graph;
+use crate::language::graph::Graph;
 
 /// Where a path's last word or frame of pause ended.
 #[derive(Clone, Copy, Debug)]

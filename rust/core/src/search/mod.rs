@@ -5,10 +5,13 @@
 //! each source's transitions in turn and then over the graph's, so that S speech states and N
 //! noise states cost S·N·(N + 2), not (S·N)².
 
+pub mod baum_welch;
+pub mod lattice;
 mod links;
 mod noise_step;
 mod table;
 mod trace;
+pub mod voting;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -19,7 +22,7 @@ pub use table::decode_table;
 pub use trace::Step;
 use trace::Trace;
 
-use crate::graph::{Ending, Graph, Node};
+use crate::language::graph::{Ending, Graph, Node};
 
 /// While the pause leads, words are still guesses, and get this share of the beam.
 const PAUSE_BEAM_SHARE: f32 = 0.5;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Beam, NoiseStep, Request, Scorer, Search, Step};
-use crate::graph::Graph;
+use crate::language::graph::Graph;
 
 struct Table<'a> {
     noise: &'a NoiseStep,

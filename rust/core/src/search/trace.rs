@@ -1,7 +1,8 @@
 //! The paths behind the live tokens, kept only as far back as they are undecided.
 
 use super::{DEAD, Links, Token};
-use crate::graph::{Graph, PAUSE};
+use crate::acoustic::hmms::PAUSE;
+use crate::language::graph::Graph;
 
 /// One item of a decoded path.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,0 +1,14 @@
+//! Models of speech and of noise, and the ways to combine and adapt them.
+
+pub mod cache;
+pub mod combine;
+pub mod discrete;
+pub mod equalisation;
+pub mod hmms;
+pub mod library;
+pub mod log_max;
+pub mod mllr;
+pub mod network;
+pub mod noise;
+pub mod snr;
+pub mod spectral;

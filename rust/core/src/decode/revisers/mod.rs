@@ -1,0 +1,3 @@
+//! Second thoughts on a whole utterance.
+
+pub mod equaliser;

@@ -1,0 +1,143 @@
+//! The `.stentor` file: safetensors whose metadata holds a JSON header, followed by no code.
+//!
+//! The header describes the model as nested objects. Where one holds an array of floats, the
+//! array is the tensor whose name is the path to it, such as `site.flat.densities.means`.
+
+mod section;
+
+use std::collections::{BTreeMap, HashMap};
+use std::io::Write;
+use std::path::Path;
+
+use safetensors::tensor::TensorView;
+use safetensors::{Dtype, SafeTensors};
+use serde::Deserialize;
+
+use serde_json::{Value, json};
+
+pub use section::Section;
+
+use crate::{Error, Result};
+
+pub const FORMAT: u64 = 1;
+/// One key holds all metadata: several would be written in no fixed order.
+const KEY: &str = "stentor";
+const MAX_BYTES: u64 = 4 << 30;
+
+#[derive(Clone, Debug)]
+pub struct Tensor {
+    pub shape: Vec<usize>,
+    pub data: Vec<f32>,
+}
+
+/// A model's content, not yet checked.
+#[derive(Clone, Debug)]
+pub struct Parts {
+    pub header: Value,
+    pub tensors: BTreeMap<String, Tensor>,
+}
+
+#[derive(Deserialize)]
+struct Envelope {
+    format: u64,
+    #[serde(default)]
+    checksum: u32,
+    #[serde(default)]
+    header: Value,
+}
+
+impl Parts {
+    pub fn read(path: &Path) -> Result<Self> {
+        let unreadable = |cause: &dyn std::fmt::Display| {
+            Error::Model(format!(
+                "{}: cannot read the model ({cause}); check the path",
+                path.display()
+            ))
+        };
+        if std::fs::metadata(path).map_err(|error| unreadable(&error))?.len() > MAX_BYTES {
+            return Err(unreadable(&"it is larger than 4 GiB"));
+        }
+        let bytes = std::fs::read(path).map_err(|error| unreadable(&error))?;
+        Self::from_bytes(&bytes)
+            .map_err(|error| Error::Model(format!("{}: {error}", path.display())))
+    }
+
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        let damaged = |cause: &str| {
+            Error::Model(format!("{cause}; copy the model again, or make one with `stentor train`"))
+        };
+        let foreign = || damaged("not a Stentor model, or cut short");
+        let (_, metadata) = SafeTensors::read_metadata(bytes).map_err(|_| foreign())?;
+        let envelope =
+            metadata.metadata().as_ref().and_then(|map| map.get(KEY)).ok_or_else(foreign)?;
+        let Envelope { format, checksum, header } =
+            serde_json::from_str(envelope).map_err(|_| foreign())?;
+        if format != FORMAT {
+            return Err(Error::Model(format!(
+                "the model has format {format}, and this version reads {FORMAT}; upgrade Stentor"
+            )));
+        }
+        let mut parts = Self { header, tensors: BTreeMap::new() };
+        for (name, view) in SafeTensors::deserialize(bytes).map_err(|_| foreign())?.iter() {
+            if view.dtype() != Dtype::F32 {
+                return Err(foreign());
+            }
+            let data =
+                view.data().as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes)).collect();
+            parts.tensors.insert(name.into(), Tensor { shape: view.shape().into(), data });
+        }
+        if parts.checksum() != checksum {
+            return Err(damaged("the model is damaged (its checksum differs)"));
+        }
+        Ok(parts)
+    }
+
+    /// Replaces the file at `path` whole, or leaves it as it was.
+    pub fn write(&self, path: &Path) -> Result<()> {
+        let attempt = || -> std::io::Result<()> {
+            let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+            let mut builder = tempfile::Builder::new();
+            // Temporary files are private by default; a model should follow the umask.
+            #[cfg(unix)]
+            builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
+            let mut file = builder.tempfile_in(folder.unwrap_or(Path::new(".")))?;
+            file.write_all(&self.to_bytes().map_err(std::io::Error::other)?)?;
+            file.as_file().sync_all()?;
+            file.persist(path)?;
+            Ok(())
+        };
+        attempt().map_err(|error| {
+            let (path, cause) = (path.display(), error.kind());
+            Error::Model(format!(
+                "{path}: cannot write the model ({cause}); choose a folder that exists and has room"
+            ))
+        })
+    }
+
+    fn to_bytes(&self) -> std::result::Result<Vec<u8>, safetensors::SafeTensorError> {
+        let views = self.tensors.iter().map(|(name, tensor)| {
+            Ok((name, TensorView::new(Dtype::F32, tensor.shape.clone(), bytes_of(&tensor.data))?))
+        });
+        let views: std::result::Result<Vec<_>, safetensors::SafeTensorError> = views.collect();
+        let envelope =
+            json!({ "format": FORMAT, "checksum": self.checksum(), "header": self.header });
+        safetensors::serialize(views?, Some(HashMap::from([(KEY.into(), envelope.to_string())])))
+    }
+
+    /// CRC-32 of the compact header with sorted keys, then of each tensor's name, shape and data.
+    fn checksum(&self) -> u32 {
+        let mut hasher = crc32fast::Hasher::new();
+        hasher.update(self.header.to_string().as_bytes());
+        for (name, tensor) in &self.tensors {
+            hasher.update(name.as_bytes());
+            tensor.shape.iter().for_each(|&size| hasher.update(&(size as u64).to_le_bytes()));
+            hasher.update(bytes_of(&tensor.data));
+        }
+        hasher.finalize()
+    }
+}
+
+fn bytes_of(floats: &[f32]) -> &[u8] {
+    const { assert!(cfg!(target_endian = "little"), "model files are little-endian") };
+    bytemuck::cast_slice(floats)
+}

@@ -1,0 +1,77 @@
+//! Checked reading of a model's header and tensors.
+
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use super::{Parts, Tensor};
+use crate::math::mixture::Mixtures;
+use crate::{Error, Result};
+
+/// One object of the header, with the tensors under it.
+pub struct Section<'a> {
+    parts: &'a Parts,
+    value: &'a Value,
+    path: String,
+}
+
+impl<'a> Section<'a> {
+    pub fn invalid(&self, key: &str) -> Error {
+        Error::Model(format!("its `{}{key}` is missing or wrong", self.path))
+    }
+
+    pub fn child(&self, key: &str) -> Self {
+        Self { parts: self.parts, value: &self.value[key], path: format!("{}{key}.", self.path) }
+    }
+
+    /// Reads the object `key`, if there is one.
+    pub fn optional<T>(
+        &self,
+        key: &str,
+        read: impl FnOnce(&Self) -> Result<T>,
+    ) -> Result<Option<T>> {
+        (!self.value[key].is_null()).then(|| read(&self.child(key))).transpose()
+    }
+
+    /// Reads each object in the list `key`.
+    pub fn list<T>(&self, key: &str, mut read: impl FnMut(&Self) -> Result<T>) -> Result<Vec<T>> {
+        let items = self.value[key].as_array().into_iter().flatten().enumerate();
+        items
+            .map(|(index, value)| {
+                read(&Self {
+                    parts: self.parts,
+                    value,
+                    path: format!("{}{key}.{index}.", self.path),
+                })
+            })
+            .collect()
+    }
+
+    pub fn get<T: DeserializeOwned>(&self, key: &str) -> Result<T> {
+        T::deserialize(&self.value[key]).map_err(|_| self.invalid(key))
+    }
+
+    /// The finite floats of the tensor `key`, which must have this shape.
+    pub fn floats(&self, key: &str, shape: &[usize]) -> Result<&'a [f32]> {
+        let tensor = self.parts.tensors.get(&format!("{}{key}", self.path));
+        let sound = |tensor: &&Tensor| {
+            tensor.shape == shape && tensor.data.iter().all(|value| value.is_finite())
+        };
+        tensor.filter(sound).map(|tensor| &tensor.data[..]).ok_or_else(|| self.invalid(key))
+    }
+
+    /// This object as Gaussian mixtures of `dim` dimensions.
+    pub fn mixtures(&self, dim: usize) -> Result<Mixtures> {
+        let sizes: Vec<usize> =
+            self.get::<Vec<u8>>("sizes")?.into_iter().map(usize::from).collect();
+        let count = sizes.iter().sum();
+        let [means, variances] =
+            ["means", "variances"].map(|key| self.floats(key, &[count, dim]).map(Vec::from));
+        Mixtures::new(dim, &sizes, self.floats("weights", &[count])?.into(), means?, variances?)
+    }
+}
+
+impl Parts {
+    pub fn root(&self) -> Section<'_> {
+        Section { parts: self, value: &self.header, path: String::new() }
+    }
+}

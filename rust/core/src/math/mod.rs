@@ -1,0 +1,5 @@
+//! Vector arithmetic and Gaussian mixtures.
+
+pub mod mixture;
+pub mod packed;
+pub mod simd;

@@ -1,0 +1,295 @@
+//! Speech Gaussians combined with each state of a noise HMM: `pmc`, `vts` and the layers of `tree`.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use pulp::Simd;
+
+use super::noise_states::{Branch, NoiseStates};
+use super::{FrameScorer, Method, Prepared, Source, copies};
+use crate::Options;
+use crate::acoustic::cache::{CombinedModels, NoisySpeech};
+use crate::acoustic::combine::{Combination, Combiner};
+use crate::acoustic::hmms::PAUSE;
+use crate::acoustic::noise::NoiseModel;
+use crate::acoustic::snr::Snr;
+use crate::api::model::Model;
+use crate::environment::{Noise, Observation};
+use crate::features::MAX_CEPSTRA;
+use crate::math::simd::{dispatch, log_add};
+use crate::search::{NoiseStep, Request, Scorer};
+
+const BEAM: f32 = 100.0;
+const WORD_PENALTY: f32 = 22.0;
+/// Words are scored under those Gaussians of a noise state that fit nearly as well as its best.
+const GAUSSIAN_BEAM: f32 = 2.0;
+/// No state scores further than this under the stand-in, so that one odd frame cannot end a path.
+/// Whole words gain from a closer floor; it would blur the difference between two phones.
+const OUTLIER: f32 = 30.0;
+const OUTLIER_IN_WORD: f32 = 12.0;
+/// In loud noise a short word of phones leaves too little evidence to pay its usual cost. So from
+/// the first of these ratios down to the second, its scores count for up to so much more.
+const FAINT_DB: [f32; 2] = [12.0, 0.0];
+const FAINT_GAIN: f32 = 0.8;
+/// The combined models far outgrow the processor's caches, so each is fetched so many requests early.
+const PREFETCH_AHEAD: usize = 3;
+
+pub fn flat(model: &Model, options: &Options, rule: Combination) -> Prepared {
+    let site = model.site.as_ref().map(|site| match options.noise_states {
+        Some(states) => Arc::new(site.flat.reduced(states)),
+        None => site.flat.clone(),
+    });
+    layered(
+        if rule == Combination::Pmc { Method::Pmc } else { Method::Vts },
+        1,
+        Combined::new(model, site, rule, options),
+    )
+}
+
+/// Without a site there is no tree, and the learned noise stands alone.
+pub fn tree(model: &Model, options: &Options) -> Prepared {
+    let tree = model.site.as_ref().map(|site| site.tree.clone());
+    let layers =
+        tree.as_ref().map_or(1, |tree| tree.layers()).min(options.layers.unwrap_or(usize::MAX));
+    layered(Method::Tree, layers, Combined::new(model, tree, options.combination, options))
+}
+
+fn layered(method: Method, layers: usize, scorer: Combined) -> Prepared {
+    let single = Prepared::single(method, BEAM, WORD_PENALTY, scorer.clone());
+    let pass = |layer| copies(Combined { is_last: layer == layers, ..scorer.clone() });
+    let source = |layer| {
+        let name = if method == Method::Tree { format!("layer {layer}") } else { "noise".into() };
+        Source { name, states: u32::MAX }
+    };
+    Prepared {
+        sources: (1..=layers).map(source).collect(),
+        scorers: (1..=layers).map(pass).collect(),
+        ..single
+    }
+}
+
+/// The speech under one Gaussian of the noise.
+#[derive(Clone)]
+struct Noisy {
+    log_weight: f32,
+    speech: Arc<NoisySpeech>,
+    /// The frame's score in a pause, and under whichever of pause and any speech fits better.
+    pause: f32,
+    fit: f32,
+}
+
+/// The speech under each state of a branch.
+#[derive(Clone)]
+struct Group {
+    branch: Branch,
+    models: Arc<CombinedModels>,
+    snr: Option<Snr>,
+    gaussians: Vec<Noisy>,
+    /// Each state's Gaussians.
+    states: Vec<Range<usize>>,
+    x: [f32; 3 * MAX_CEPSTRA],
+}
+
+impl Group {
+    fn new(models: Arc<CombinedModels>, parent: Option<usize>, first_id: usize) -> Self {
+        let branch = Branch::new(&models.noise, parent, first_id);
+        Self { branch, models, snr: None, gaussians: Vec::new(), states: Vec::new(), x: [0.0; _] }
+    }
+
+    fn begin(&mut self, observation: &Observation, noise: &Noise) {
+        self.x = noise.levelled(&observation.frame);
+        if self.snr.replace(noise.snr) == self.snr {
+            return;
+        }
+        let (densities, mut gaussians) = (&self.branch.model.densities, Vec::new());
+        self.states.clear();
+        for node in &self.branch.model.nodes[self.branch.nodes.clone()] {
+            let first = gaussians.len();
+            gaussians.extend(densities.gaussians(node.density));
+            self.states.push(first..gaussians.len());
+        }
+        // Let go first, so that the cache may drop them.
+        self.gaussians.clear();
+        let banks = self.models.get(&gaussians, noise.snr).into_iter().zip(gaussians);
+        self.gaussians = banks
+            .map(|(speech, g)| Noisy {
+                log_weight: densities.weights[g].ln(),
+                speech,
+                pause: 0.0,
+                fit: 0.0,
+            })
+            .collect();
+    }
+
+    fn of_state(&self, state: usize) -> &[Noisy] {
+        &self.gaussians[self.states[state].clone()]
+    }
+}
+
+fn best_fit(gaussians: &[Noisy]) -> f32 {
+    gaussians.iter().map(|gaussian| gaussian.fit).fold(f32::MIN, f32::max)
+}
+
+#[derive(Clone)]
+pub struct Combined {
+    /// The graph's speech states, then the stand-in for any speech.
+    combiner: Arc<Combiner>,
+    any_speech: usize,
+    site: Option<Arc<CombinedModels>>,
+    /// Learned states join the last pass alone: higher up they would shut out the layers below.
+    is_last: bool,
+    has_phones: bool,
+    scale: f32,
+    groups: Vec<Group>,
+    states: NoiseStates,
+}
+
+impl Combined {
+    fn new(
+        model: &Model,
+        site: Option<Arc<NoiseModel>>,
+        rule: Combination,
+        options: &Options,
+    ) -> Self {
+        let combiner = Arc::new(Combiner::new(
+            &model.speech.chain(&model.any_speech),
+            rule,
+            model.analysis.clone(),
+        ));
+        // Of a tree, only the states that the search visits are worth combining.
+        let eager = options.parallel && site.as_ref().is_some_and(|site| site.layers() == 1);
+        let models = |noise| {
+            Arc::new(CombinedModels::new(combiner.clone(), noise, options.cache_mb << 20, eager))
+        };
+        let (site, any_speech) = (site.map(models), model.speech.states());
+        Self {
+            combiner,
+            any_speech,
+            site,
+            is_last: true,
+            has_phones: model.hmms.has_phones(),
+            scale: 1.0,
+            groups: Vec::new(),
+            states: NoiseStates::default(),
+        }
+    }
+
+    /// The frame at the level of a request's noise, and the speech under that noise's Gaussians.
+    #[inline(always)]
+    fn column(&self, request: &Request) -> (&[f32], &[Noisy]) {
+        let column = self.states.columns[request.column as usize];
+        let group = &self.groups[column.branch.unwrap_or_default()];
+        (&group.x, group.of_state(column.state))
+    }
+
+    /// Makes the groups those of the HMM under `parent`, and of the learned noise.
+    fn regroup(&mut self, parent: Option<usize>, learned: &Arc<NoiseModel>) {
+        let of_site = self.site.iter().map(|site| (&site.noise, parent));
+        let wanted = of_site.chain(self.is_last.then_some((learned, None)));
+        if wanted.clone().count() == self.groups.len()
+            && wanted
+                .clone()
+                .zip(&self.groups)
+                .all(|((model, parent), group)| group.branch.is(model, parent))
+        {
+            return;
+        }
+        let mut old = std::mem::take(&mut self.groups);
+        self.states.rebranch(|index| {
+            wanted.clone().position(|(model, parent)| old[index].branch.is(model, parent))
+        });
+        for (model, parent) in wanted {
+            self.groups.push(
+                match (old.iter().position(|group| group.branch.is(model, parent)), &self.site) {
+                    (Some(kept), _) => old.swap_remove(kept),
+                    (None, Some(site)) if Arc::ptr_eq(&site.noise, model) => {
+                        Group::new(site.clone(), parent, 0)
+                    }
+                    (None, site) => {
+                        let models =
+                            CombinedModels::new(self.combiner.clone(), learned.clone(), 0, false);
+                        Group::new(
+                            Arc::new(models),
+                            None,
+                            site.as_ref().map_or(0, |site| site.noise.nodes.len()),
+                        )
+                    }
+                },
+            );
+        }
+    }
+}
+
+impl FrameScorer for Combined {
+    fn begin(&mut self, observation: &Observation, above: Option<u32>) {
+        if self.has_phones {
+            let ([clear, faint], snr_db) =
+                (FAINT_DB, observation.speech_db - observation.noise_db());
+            self.scale = 1.0 + FAINT_GAIN * ((clear - snr_db) / (clear - faint)).clamp(0.0, 1.0);
+        }
+        let learned = &observation.learned;
+        self.regroup(above.map(|node| node as usize), learned.model());
+        for group in &mut self.groups {
+            let site = observation
+                .site
+                .as_ref()
+                .filter(|_| !Arc::ptr_eq(&group.branch.model, learned.model()));
+            group.begin(observation, site.unwrap_or(learned));
+        }
+        dispatch!(fit(&mut self.groups, self.any_speech));
+        let groups = &self.groups;
+        self.states.choose(
+            usize::MAX,
+            groups.len(),
+            |index| &groups[index].branch,
+            |index, state| best_fit(groups[index].of_state(state)),
+        );
+    }
+}
+
+impl Scorer for Combined {
+    fn noise(&self) -> &NoiseStep {
+        &self.states.step
+    }
+
+    fn score(&mut self, requests: &[Request], scores: &mut [f32]) {
+        dispatch!(score(self, requests, scores));
+    }
+}
+
+#[inline(always)]
+fn fit<S: Simd>(simd: S, groups: &mut [Group], any_speech: usize) {
+    for group in groups {
+        for gaussian in &mut group.gaussians {
+            gaussian.pause =
+                gaussian.log_weight + gaussian.speech.state(PAUSE as usize).best(simd, &group.x);
+            gaussian.fit = gaussian
+                .pause
+                .max(gaussian.log_weight + gaussian.speech.state(any_speech).best(simd, &group.x));
+        }
+    }
+}
+
+#[inline(always)]
+fn score<S: Simd>(simd: S, scorer: &Combined, requests: &[Request], scores: &mut [f32]) {
+    for (index, (request, score)) in requests.iter().zip(scores).enumerate() {
+        if let Some(later) = requests.get(index + PREFETCH_AHEAD) {
+            scorer.column(later).1[0].speech.prefetch(later.state as usize);
+        }
+        let (x, gaussians) = scorer.column(request);
+        let fit = best_fit(gaussians);
+        let floor = fit - GAUSSIAN_BEAM;
+        *score = f32::NEG_INFINITY;
+        for gaussian in gaussians {
+            if request.state == PAUSE {
+                *score = log_add(*score, gaussian.pause);
+            } else if gaussian.fit >= floor {
+                let own = gaussian.speech.state(request.state as usize);
+                *score = log_add(*score, gaussian.log_weight + own.best(simd, x));
+            }
+        }
+        let is_tolerant = request.state != PAUSE && !scorer.has_phones;
+        *score =
+            scorer.scale * score.max(fit - if is_tolerant { OUTLIER_IN_WORD } else { OUTLIER });
+    }
+}

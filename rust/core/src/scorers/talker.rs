@@ -1,0 +1,39 @@
+//! A background talker as a source of noise: a word graph whose emitting nodes are its states.
+
+use std::collections::BTreeMap;
+
+use crate::language::graph::Graph;
+use crate::search::Transitions;
+
+pub struct Talker {
+    /// The speech state of each of the source's states.
+    pub states: Vec<u32>,
+    /// From the start, then from each state: the best way to each next state, and the word it ends.
+    moves: Vec<BTreeMap<usize, (f32, Option<u32>)>>,
+}
+
+impl Talker {
+    pub fn new(graph: &Graph) -> Self {
+        let (nodes, states) = graph.emitting();
+        let moves_from = |&from: &u32| {
+            let moves = graph.moves(from).into_iter();
+            moves.filter_map(|(to, way)| Some((nodes.binary_search(&to).ok()?, way))).collect()
+        };
+        Self { moves: [graph.start].iter().chain(&nodes).map(moves_from).collect(), states }
+    }
+
+    /// Its transitions into the first frame, or into a later one.
+    pub fn transitions(&self, first_frame: bool) -> Transitions {
+        let (mut transitions, rows) =
+            (Transitions::default(), if first_frame { &self.moves[..1] } else { &self.moves[1..] });
+        transitions.fill(rows.len(), self.states.len(), |i, j| {
+            rows[i].get(&j).map_or(f32::NEG_INFINITY, |way| way.0)
+        });
+        transitions
+    }
+
+    /// The word that ends when it moves between these states.
+    pub fn word_between(&self, from: usize, to: usize) -> Option<u32> {
+        self.moves[1 + from].get(&to)?.1
+    }
+}

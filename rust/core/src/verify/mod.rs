@@ -1,0 +1,4 @@
+//! Whether to believe what was decoded: evidence, confidence and rejection.
+
+pub mod confidence;
+pub mod verifier;
