@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import stentor
 from sounds import RATE, machine_noise, say, sentence
-from stentor._evaluation.grid import Condition, Heard
+from stentor._evaluation.grid import Condition, Hypothesis
 from stentor._evaluation.scores import score
 from stentor._io.corpus import Clip
 from stentor._signal.mixing import active_level_db
@@ -30,7 +30,7 @@ def timeless(evaluations):
 
 def scored(*pairs):
     clips = [Clip(None, tuple(said.split()), None) for said, _ in pairs]
-    heard = [Heard(text, None if text else "noise", 2, 0.01) for _, text in pairs]
+    heard = [Hypothesis(text, None if text else "noise", 2, 0.01) for _, text in pairs]
     return score(Condition("auto", None, None), clips, heard, 0)
 
 

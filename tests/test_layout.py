@@ -20,7 +20,7 @@ ORDER = {
     "stentor._training": [
         *("__init__", "threads", "store", "takes", "gaussians"),
         *("speech", "noise", "network", "calibration"),
-        *("language_model", "adaptation", "pipeline"),
+        *("language_model", "adaptation", "inputs", "pipeline"),
     ],
 }
 FILES = {

@@ -7,6 +7,7 @@ from concurrent.futures import Executor
 
 from stentor._api.model import Model
 from stentor._training import pipeline
+from stentor._training.inputs import Recipe, resolve_methods
 from stentor._types import PathLike, Progress
 
 
@@ -43,23 +44,22 @@ def train(
         executor: Where to gather the statistics of Baum-Welch; by default, on this machine.
         progress: Told each stage's name, steps done and steps in all.
     """
-    parameters, report = pipeline.train(
-        data,
+    recipe = Recipe(
+        data=data,
         noise=noise,
         noise_library=noise_library,
         background=background,
         lexicon=lexicon,
-        methods=methods,
+        methods=resolve_methods(methods, noise_library),
         clusters=clusters,
         cluster_by=cluster_by,
         rate=rate,
-        frame_ms=frame_ms,
-        bands=bands,
-        cepstra=cepstra,
+        features={"frame_ms": frame_ms, "bands": bands, "cepstra": cepstra},
         seed=seed,
         executor=executor,
         progress=progress,
     )
+    parameters, report = pipeline.train(recipe)
     model = Model(parameters)
     model._report = report
     return model

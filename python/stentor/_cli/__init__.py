@@ -20,7 +20,7 @@ from stentor._cli import (
     separate,
     train,
 )
-from stentor._cli.console import complain
+from stentor._cli.console import log_problem
 from stentor._errors import OptionError, StentorError
 
 app = typer.Typer(
@@ -63,7 +63,7 @@ def _root(
 
 def main() -> None:
     """Exits with 0 on success, 1 on bad input and 2 on bad usage."""
-    warnings.showwarning = lambda message, *_, **__: complain("warning", message)
+    warnings.showwarning = lambda message, *_, **__: log_problem("warning", message)
     if isinstance(out := sys.stdout, io.TextIOWrapper):
         if out.isatty():
             out.reconfigure(errors="backslashreplace")
@@ -75,12 +75,12 @@ def main() -> None:
         finally:
             sys.stdout.flush()
     except StentorError as error:
-        complain("error", error)
+        log_problem("error", error)
         sys.exit(2 if isinstance(error, OptionError) else 1)
     except OSError as error:
         # The interpreter must not flush into the same pipe or full disk again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if not isinstance(error, BrokenPipeError):  # then the reader has what it wanted
             place = error.filename or "standard output"
-            complain("error", f"{place}: {error.strerror}; check the path and the free space")
+            log_problem("error", f"{place}: {error.strerror}; check the path and the free space")
             sys.exit(1)

@@ -1,4 +1,4 @@
-"""Progress and complaints, all on standard error."""
+"""Progress, notes and problems, all on standard error."""
 
 from __future__ import annotations
 
@@ -11,12 +11,12 @@ if TYPE_CHECKING:
     from stentor._types import Progress
 
 
-def tell(message: object) -> None:
+def log(message: object) -> None:
     print(message, file=sys.stderr)
 
 
-def complain(severity: str, message: object) -> None:
-    tell(f"stentor: {severity}: {message}")
+def log_problem(severity: str, message: object) -> None:
+    log(f"stentor: {severity}: {message}")
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from stentor._cli.console import progress_bars, tell
+from stentor._cli.console import log, progress_bars
 
 
 def demo(
@@ -26,7 +26,7 @@ def demo(
 
     from stentor._cli.demo_job import COMMANDS, METHODS, run_demo
 
-    tell("Training on synthetic voices and a minute of synthetic workshop noise...")
+    log("Training on synthetic voices and a minute of synthetic workshop noise...")
     with tempfile.TemporaryDirectory() as scratch, progress_bars() as progress:
         trials = list(run_demo(keep or Path(scratch), progress))
 
@@ -43,4 +43,4 @@ def demo(
         right = (sum(trial.heard[method] == trial.said for trial in own) for method in METHODS)
         totals.add_row(f"{snr_db} dB", *(f"{count} of {len(own)}" for count in right))
     Console().print(examples, totals)
-    tell("Next, with your own recordings: stentor train --help")
+    log("Next, with your own recordings: stentor train --help")

@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import stentor
-from stentor._cli.console import progress_bars, tell
+from stentor._cli.console import log, progress_bars
 from stentor._cli.options import Grammar, Json, Lm, ModelFile, Reject, Scheduler, Seed, Sensitivity
 from stentor._errors import AudioError, naming
 
@@ -79,7 +79,7 @@ def evaluate(
         if found := table.confusions(evaluations, 5):
             print("\nSaid → heard:", ", ".join(f"{a} → {b} {count}×" for a, b, count in found))
     if output:
-        tell(f"Wrote {output / 'report.html'} and {output / 'results.json'}.")
+        log(f"Wrote {output / 'report.html'} and {output / 'results.json'}.")
 
 
 def mix(
@@ -108,4 +108,4 @@ def mix(
     with naming(speech, AudioError):
         mixed = mix(samples, rate, sound, snr_db, pad, np.random.default_rng(seed))
     write_audio(output, mixed, rate)
-    tell(f"Wrote {output}.")
+    log(f"Wrote {output}.")

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import stentor
-from stentor._cli.console import tell
+from stentor._cli.console import log
 from stentor._cli.options import ModelFile
 from stentor._errors import GrammarError, naming
 
@@ -33,7 +33,7 @@ def grammar(
     with naming(path, GrammarError):
         sentences = loaded._engine.sample_sentences(source, samples)
         if text is None:
-            tell(f"{path} is sound, and the model knows all its words.")
+            log(f"{path} is sound, and the model knows all its words.")
             for sentence in sentences:
                 print(sentence)
         elif meaning := json.loads(loaded._engine.interpret(source, text)):

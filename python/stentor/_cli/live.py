@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, cast
 from typer import Argument, Option
 
 import stentor
-from stentor._cli.console import tell
+from stentor._cli.console import log
 from stentor._cli.options import (
     Alternatives,
     Grammar,
@@ -154,7 +154,7 @@ def record(
             speaker=speaker,
             takes=takes,
             noise_seconds=noise_seconds,
-            say=tell,
+            say=log,
         )
     command = ["stentor", "train", str(folder), *(["--noise", str(noise)] if noise else [])]
-    tell(f"Done. Next: {shlex.join(command)} -o site.stentor")
+    log(f"Done. Next: {shlex.join(command)} -o site.stentor")

@@ -7,7 +7,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from stentor._cli.console import complain
+from stentor._cli.console import log_problem
 from stentor._errors import AudioError, OptionError, StentorError
 from stentor._io.ctm import Entry
 from stentor._io.files import short_names, write_whole
@@ -61,7 +61,7 @@ class Writer:
     def write(self, path: str, outcome: list[Result] | AudioError) -> None:
         if isinstance(outcome, AudioError):
             self.failed = True
-            complain("error", outcome)
+            log_problem("error", outcome)
             if self._as_json:
                 print(json.dumps({"audio": path, "text": "", "words": [], "error": str(outcome)}))
             return

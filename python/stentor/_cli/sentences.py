@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import stentor
-from stentor._cli.console import tell
+from stentor._cli.console import log
 from stentor._cli.options import ModelFile, Output, check_output
 
 
@@ -24,7 +24,7 @@ def add_words(
     check_output(output)
     extended = stentor.load(model).add_words(lexicon)
     extended.save(output)
-    tell(f"Wrote {output}: {len(extended.words)} words.")
+    log(f"Wrote {output}: {len(extended.words)} words.")
 
 
 def lm(
@@ -44,7 +44,7 @@ def lm(
       stentor lm sentences.txt --classes classes.txt -o sentences.arpa
     """
     stentor.build_lm(text, output, order=order, classes=classes)
-    tell(f"Wrote {output}.")
+    log(f"Wrote {output}.")
 
 
 def rover(

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import stentor
-from stentor._cli.console import tell
+from stentor._cli.console import log
 from stentor._cli.options import ModelFile, Talker
 
 
@@ -28,5 +28,5 @@ def separate(
     separation = stentor.separate(stentor.load(model), audio, talker=talker)
     for name, samples in separation.components.items():
         write_audio(output / f"{name}.wav", samples, separation.rate)
-        tell(f"Wrote {output / name}.wav")
+        log(f"Wrote {output / name}.wav")
     print(f"{audio}: {readable(separation.result)}")

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import stentor
-from stentor._cli.console import progress_bars, tell
+from stentor._cli.console import log, progress_bars
 from stentor._cli.options import ModelFile, Output, Scheduler, Seed, check_output
 
 
@@ -79,8 +79,8 @@ def train(
             progress=progress,
         )
     model.save(output)
-    tell(f"Wrote {output}: {len(model.words)} words at {model.rate} Hz.")
-    tell(model.report)
+    log(f"Wrote {output}: {len(model.words)} words at {model.rate} Hz.")
+    log(model.report)
 
 
 def add_noise(
@@ -143,7 +143,7 @@ def add_noise(
             progress=progress,
         )
     fitted.save(output)
-    tell(f"Wrote {output}.")
+    log(f"Wrote {output}.")
 
 
 def adapt(
@@ -168,4 +168,4 @@ def adapt(
             data, transcribed=transcribed, seed=seed, progress=progress
         )
     fitted.save(output)
-    tell(f"Wrote {output}.")
+    log(f"Wrote {output}.")

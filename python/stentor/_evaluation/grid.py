@@ -37,7 +37,7 @@ class Condition(NamedTuple):
     snr_db: float | None
 
 
-class Heard(NamedTuple):
+class Hypothesis(NamedTuple):
     text: str
     rejected: str | None
     audio_s: float
@@ -53,14 +53,14 @@ class _Job:
     recordings: list[tuple[Path, Floats, int]]
 
 
-def _recognise(job: _Job) -> list[Heard]:
+def _recognise(job: _Job) -> list[Hypothesis]:
     engine, heard = _core.Recognizer(_core.Model(*job.model), job.options), []
     for path, samples, rate in job.recordings:
         started = time.thread_time()
         with naming(path, AudioError):
             result = json.loads(engine.recognize(samples, rate))
         took = time.thread_time() - started
-        heard.append(Heard(result["text"], result["rejected"], len(samples) / rate, took))
+        heard.append(Hypothesis(result["text"], result["rejected"], len(samples) / rate, took))
     return heard
 
 
@@ -99,7 +99,7 @@ class Grid:
         executor: Executor | None,
         journal: Path | None,
         progress: Progress | None,
-    ) -> dict[Condition, list[Heard]]:
+    ) -> dict[Condition, list[Hypothesis]]:
         indices = range(len(self.clips))
         parts = [indices[first : first + _JOB_CLIPS] for first in indices[::_JOB_CLIPS]]
         keys, done = dict(self._keys(conditions, parts)), _read_journal(journal)
@@ -140,17 +140,17 @@ class Grid:
             )
 
 
-def _read_journal(path: Path | None) -> dict[str, list[Heard]]:
+def _read_journal(path: Path | None) -> dict[str, list[Hypothesis]]:
     done = {}
     _append(path, "", [])  # so that a folder which cannot be written fails before the work
     for line in path.read_bytes().splitlines() if path else ():
         with suppress(ValueError, TypeError):  # a line that an interruption cut short
             key, heard = json.loads(line)
-            done[key] = [Heard(*one) for one in heard]
+            done[key] = [Hypothesis(*one) for one in heard]
     return done
 
 
-def _append(path: Path | None, key: str, heard: list[Heard]) -> None:
+def _append(path: Path | None, key: str, heard: list[Hypothesis]) -> None:
     if path is None:
         return
     try:

@@ -10,17 +10,20 @@ from importlib.resources import files
 from jinja2 import Environment, StrictUndefined
 
 from stentor._evaluation import table
-from stentor._evaluation.grid import Condition, Grid, Heard
+from stentor._evaluation.grid import Condition, Grid, Hypothesis
 from stentor._evaluation.scores import Evaluation
 from stentor._io.audio import encode_audio
-from stentor._runtime.mistakes import mistakes
+from stentor._runtime.word_errors import word_errors
 
 _WORST_CLIPS, _MOST_SECONDS = 12, 20
 _CONFUSIONS = 10
 
 
 def render(
-    data: str, evaluations: Sequence[Evaluation], grid: Grid, heard: Mapping[Condition, list[Heard]]
+    data: str,
+    evaluations: Sequence[Evaluation],
+    grid: Grid,
+    heard: Mapping[Condition, list[Hypothesis]],
 ) -> str:
     methods, names = (
         list(dict.fromkeys(one.method for one in evaluations)),
@@ -52,14 +55,14 @@ def render(
 
 
 def _worst(
-    grid: Grid, heard: Mapping[Condition, list[Heard]], names: Mapping[str | None, str]
+    grid: Grid, heard: Mapping[Condition, list[Hypothesis]], names: Mapping[str | None, str]
 ) -> Iterator[dict[str, object]]:
     """The clips with the most errors, each under the mildest condition that it fails."""
     failures = [
         {
             c: count
             for c, own in heard.items()
-            if (count := len([*mistakes(clip.words, own[index].text.split())]))
+            if (count := len([*word_errors(clip.words, own[index].text.split())]))
         }
         for index, clip in enumerate(grid.clips)
     ]

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stentor._evaluation.grid import Condition, Heard
+from stentor._evaluation.grid import Condition, Hypothesis
 from stentor._io.corpus import Clip
-from stentor._runtime.mistakes import mistakes
+from stentor._runtime.word_errors import word_errors
 
 _RESAMPLES = 1000
 
@@ -60,11 +60,11 @@ class Evaluation:
 
 
 def score(
-    condition: Condition, clips: Sequence[Clip], heard: Sequence[Heard], seed: int
+    condition: Condition, clips: Sequence[Clip], heard: Sequence[Hypothesis], seed: int
 ) -> Evaluation:
     spoken = [(clip, one) for clip, one in zip(clips, heard, strict=True) if clip.words]
     others = [one for clip, one in zip(clips, heard, strict=True) if not clip.words]
-    wrong = [list(mistakes(clip.words, one.text.split())) for clip, one in spoken]
+    wrong = [list(word_errors(clip.words, one.text.split())) for clip, one in spoken]
     # For each clip: words, errors, substitutions, deletions and insertions.
     counts = np.zeros((len(spoken), 5))
     for row, (clip, _), own in zip(counts, spoken, wrong, strict=True):

@@ -20,6 +20,7 @@ from stentor._training.threads import for_each
 from stentor._types import Doubles, Floats
 
 _PRIOR_STRENGTH = 10.0  # few trials move the weights little from the built-in ones
+_FEWEST_TAKES = 4  # held aside, for confidence to count as measured; repeats in noise add none
 _NOISE_SECONDS, _NOISE_TRIALS = 10, 12
 
 Samples = tuple[Doubles, Doubles, Doubles, Doubles]
@@ -33,18 +34,18 @@ def calibrate(
     noises: Sequence[Floats],
     rng: np.random.Generator,
 ) -> Calibration:
-    # To a model of phones, spliced speech is speech like any other.
-    splices, count = (
-        parameters.phones is None,
-        20 if parameters.phones else min(5 * len(speech), 100),
-    )
-    made_up = [((), _non_word(speech, splices, rng)) for _ in range(count)]
+    if parameters.phones:  # then spliced speech is speech like any other
+        non_words = [_any_two(speech, rng)[0][1][::-1] for _ in range(20)]
+    else:
+        non_words = [_non_word(speech, rng) for _ in range(min(5 * len(speech), 100))]
+    made_up = [((), samples) for samples in non_words]
     samples, prior = gather(parameters, trials, made_up, noises, rng), parameters.calibration
     network = fit_heads(prior.network, samples, 0.25) if parameters.network else prior.network
     # The Gaussians can hardly tell a spliced word from a real one, and would learn to doubt both.
     right, wrong, in_talk, in_noise = samples
     samples = (right, wrong, in_talk[:0], in_noise)
-    return Calibration(fit_heads(prior.gaussians, samples, 0.05), network, measured=True)
+    gaussians = fit_heads(prior.gaussians, samples, 0.05)
+    return Calibration(gaussians, network, measured=len(speech) >= _FEWEST_TAKES)
 
 
 def gather(
@@ -100,12 +101,14 @@ def gather(
     return a, b, c, d
 
 
-def _non_word(speech: Speech, splices: bool, rng: np.random.Generator) -> Floats:
+def _any_two(speech: Speech, rng: np.random.Generator) -> Speech:
+    return [speech[int(index)] for index in rng.integers(len(speech), size=2)]
+
+
+def _non_word(speech: Speech, rng: np.random.Generator) -> Floats:
     """A take reversed, or the start of one spliced to the end of another at their loudest."""
-    (words, first), (other_words, second) = (
-        speech[i] for i in map(int, rng.integers(len(speech), size=2))
-    )
-    if not splices or words == other_words or rng.random() < 0.4:
+    (words, first), (other_words, second) = _any_two(speech, rng)
+    if words == other_words or rng.random() < 0.4:
         return first[::-1]
     end, start = (int(np.average(np.arange(len(x)), weights=x**2)) for x in (first, second))
     return np.concatenate([first[:end], second[start:]])

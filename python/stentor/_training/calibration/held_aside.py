@@ -13,15 +13,15 @@ from stentor._io.audio import read_audio
 from stentor._io.corpus import Clip
 from stentor._model.parameters import Fusion, Parameters
 from stentor._runtime.compiled import CompiledModel
-from stentor._runtime.mistakes import mistakes
 from stentor._runtime.recognizer import Recognizer
+from stentor._runtime.word_errors import word_errors
 from stentor._signal.features import FeatureSettings, resampled
 from stentor._signal.mixing import add_noise, noise_gain
 from stentor._training.takes import Take, active_rms
 from stentor._training.threads import for_each
 from stentor._types import Floats
 
-NOISY_SNRS_DB = (0, 5, 10)
+_NOISY_SNRS_DB = (0, 5, 10)
 _QUIET_DB = 45
 _SHARE, _MOST_WORDS = 0.1, 160
 _KEPT_TAKES = 3  # of each word, for training
@@ -38,14 +38,18 @@ class Trial:
 
     samples: Floats
     said: list[tuple[tuple[str, ...], float, float]]  # each take's words, start and end
+    snr_db: float
 
     @property
     def words(self) -> list[str]:
         return [word for words, _, _ in self.said for word in words]
 
 
-def set_aside(takes: Sequence[Take], rng: np.random.Generator, *, of_each_word: bool) -> set[int]:
-    """About a tenth of the takes, by whole speakers if many; if asked, one of each word."""
+def set_aside(
+    takes: Sequence[Take], rng: np.random.Generator, *, of_each_word: bool
+) -> tuple[list[Take], list[Take]]:
+    """The takes to train on, and about a tenth to hold aside: by whole speakers if there are many
+    and, if asked, one of each word."""
     speakers = sorted({take.clip.speaker or "" for take in takes})
     order = rng.permutation(len(takes)).tolist()
     if len(speakers) > _MANY_SPEAKERS:
@@ -60,7 +64,8 @@ def set_aside(takes: Sequence[Take], rng: np.random.Generator, *, of_each_word: 
         if wanted and all(counts[w] - held[w] - n >= _KEPT_TAKES for w, n in words.items()):
             held += words
             aside.add(index)
-    return aside
+    kept = [take for index, take in enumerate(takes) if index not in aside]
+    return kept, [takes[index] for index in sorted(aside)]
 
 
 def read_speech(clips: Sequence[Clip], settings: FeatureSettings) -> Speech:
@@ -78,7 +83,7 @@ def trials_of(
     noises: Sequence[Floats],
     rate: int,
     rng: np.random.Generator,
-    snrs_db: Sequence[float] = NOISY_SNRS_DB,
+    snrs_db: Sequence[float] = _NOISY_SNRS_DB,
     at_least: int = _TRIAL_WORDS,
 ) -> list[Trial]:
     """The speech between pauses, repeated up to five times to make `at_least` so many words."""
@@ -94,16 +99,17 @@ def trials_of(
             said.append((words, start, start + len(samples) / rate))
             parts += [samples, np.zeros(int(rng.uniform(0.3, 0.7) * rate), np.float32)]
         mixed = np.concatenate(parts)
-        mixed += rng.standard_normal(len(mixed), np.float32) * 10 ** (-_QUIET_DB / 20)
+        mixed += rng.standard_normal(len(mixed), np.float32) * noise_gain(_QUIET_DB)
+        snr_db = snrs_db[index % len(snrs_db)] if noises else _QUIET_DB
         if noises:
-            noise, snr_db = noises[index % len(noises)], snrs_db[index % len(snrs_db)]
+            noise = noises[index % len(noises)]
             gain = noise_gain(snr_db, noise_rms=noise.std() + 1e-12)
             add_noise(mixed, noise, gain, rng, looped=True)
-        trials.append(Trial(mixed, said))
+        trials.append(Trial(mixed, said, snr_db))
     return trials
 
 
-def all_mistakes(
+def errors_in(
     parameters: Parameters, trials: Sequence[Trial]
 ) -> list[tuple[str | None, str | None]]:
     recognizer, rate = (
@@ -112,19 +118,19 @@ def all_mistakes(
     )
     results = for_each(lambda trial: recognizer.recognize(trial.samples, rate), trials)
     pairs = zip(trials, results, strict=True)
-    return [m for trial, result in pairs for m in mistakes(trial.words, result.text.split())]
+    return [m for trial, result in pairs for m in word_errors(trial.words, result.text.split())]
 
 
 def tune_fusion(parameters: Parameters, trials: Sequence[Trial]) -> Fusion:
     """Tries one setting at a time. Trials are few, so a change must win by more than chance."""
     best = parameters.fusion
-    fewest = len(all_mistakes(parameters, trials))
+    fewest = len(errors_in(parameters, trials))
     changes: list[dict[str, Any]] = [{"weight": best.weight * factor} for factor in (0.3, 2)]
     changes += [{"word_penalty": best.word_penalty * factor} for factor in (0.6, 1.6)]
     changes += [{"tree": True}] if parameters.site else []
     for change in changes:
         fusion = replace(best, **change)
-        errors = len(all_mistakes(replace(parameters, fusion=fusion), trials))
+        errors = len(errors_in(replace(parameters, fusion=fusion), trials))
         if errors < fewest - max(1, fewest**0.5):
             best, fewest = fusion, errors
     return best

@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from stentor._model.parameters import Parameters
+from stentor._model.parameters import Calibration, Parameters
 from stentor._runtime.compiled import CompiledModel
 from stentor._runtime.recognizer import Recognizer
 from stentor._runtime.results import Result
-from stentor._training.calibration.held_aside import NOISY_SNRS_DB, Trial, all_mistakes
+from stentor._training.calibration.held_aside import Trial, errors_in
 from stentor._training.takes import Take
 
+NO_TRIALS = "Too few takes to hold any aside, so errors cannot be foretold; record five a word."
+_AMPLE_TAKES = 30  # with no error in n takes, the true rate may still be 3/n: here a tenth
 _MOST_CLIPS = 10
 _CHECKED_TAKES = 200
 
@@ -19,15 +21,16 @@ _CHECKED_TAKES = 200
 def expected_errors(
     parameters: Parameters, quiet: Sequence[Trial], noisy: Sequence[Trial], noise: str
 ) -> Iterator[str]:
-    found = [all_mistakes(parameters, trials) for trials in (quiet, noisy)]
+    found = [errors_in(parameters, trials) for trials in (quiet, noisy)]
     in_quiet, in_noise = (
         len(wrong) / sum(len(trial.words) for trial in trials)
         for wrong, trials in zip(found, (quiet, noisy), strict=True)
     )
+    ratios = sorted(trial.snr_db for trial in noisy)
+    span = f"{ratios[0]:g}" if ratios[0] == ratios[-1] else f"{ratios[0]:g} to {ratios[-1]:g}"
     yield (
         f"Expected word errors, from {sum(len(trial.said) for trial in quiet)} takes held aside: "
-        f"{in_quiet:.0%} in quiet, {in_noise:.0%} in {noise} "
-        f"at {min(NOISY_SNRS_DB)} to {max(NOISY_SNRS_DB)} dB."
+        f"{in_quiet:.0%} in quiet, {in_noise:.0%} in {noise} at {span} dB."
     )
     pairs = Counter(
         " and ".join(sorted((said, heard)))
@@ -37,6 +40,13 @@ def expected_errors(
     )
     if confused := [f"{pair} ({count} times)" for pair, count in pairs.most_common(3) if count > 1]:
         yield f"Most confused: {', '.join(confused)}."
+
+
+def confidence_caveat(calibration: Calibration, held_takes: int) -> Iterator[str]:
+    if not calibration.measured:
+        yield "That is too few takes to measure confidence, so results give none; record more."
+    elif held_takes < _AMPLE_TAKES:
+        yield "So few takes make these figures, and the confidence of results, a rough guide."
 
 
 def suspect_clips(

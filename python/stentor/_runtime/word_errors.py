@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 from rapidfuzz.distance import Levenshtein
 
 
-def mistakes(said: Sequence[str], heard: Sequence[str]) -> Iterator[tuple[str | None, str | None]]:
+def word_errors(
+    said: Sequence[str], heard: Sequence[str]
+) -> Iterator[tuple[str | None, str | None]]:
     """The substitutions, deletions and insertions of the closest alignment, as (said, heard)."""
     for edit in Levenshtein.editops(list(said), list(heard)):
         meant = None if edit.tag == "insert" else said[edit.src_pos]
