@@ -8,8 +8,11 @@ CC_BY_NOISES := dishes miaowing exercise_bike running_tap boiler baby_cry chains
 	dog_bark fire_crackling helicopter person_sneeze rain rooster sea_waves
 export VIRTUAL_ENV := $(CURDIR)/.venv
 export PATH := $(VIRTUAL_ENV)/bin:$(PATH)
+# Cargo chooses its own number of jobs.
+unexport MAKEFLAGS MFLAGS
 
-.PHONY: demo install c dist test test-wheel test-git fuzz bench builtin lint format clean
+.PHONY: demo install c dist test test-rust test-wheel test-git fuzz bench builtin \
+	lint lint-rust lint-python format clean
 
 demo: install
 	$(BIN)/stentor demo
@@ -31,16 +34,25 @@ c:
 		target/release/libstentor_c.a -lm -lpthread -ldl -o target/release/listen
 
 # One abi3 wheel and a source distribution, in dist.
+define package
+rm -rf dist
+$(BIN)/maturin build --quiet --release --out dist
+$(BIN)/maturin sdist --out dist
+endef
+
 dist: | $(BIN)/maturin
-	rm -rf dist
-	$(BIN)/maturin build --quiet --release --out dist
-	$(BIN)/maturin sdist --out dist
+	$(package)
 
-test: lint c test-wheel
+# pytest takes the files in the order that tests/conftest.py gives them.
+test: install test-rust lint test-wheel c
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder --durations 15
+
+test-rust: lint-rust
 	cargo test --quiet --workspace --exclude stentor-python --exclude stentor-benches
-	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
 
-test-wheel: install dist
+# The wheel takes the library that `install` has built.
+test-wheel: install
+	$(package)
 	PYTHON=$(PYTHON) tests/installed.sh $(CURDIR)/dist/*.whl
 
 # Builds the last commit from nothing, as an install from a repository does.
@@ -64,9 +76,14 @@ bench: install
 	$(BIN)/python benches/scaling.py
 	cargo bench --quiet -p stentor-benches
 
-lint: install
+lint: lint-rust lint-python
+
+# PyO3's build script needs the environment's Python.
+lint-rust: | $(BIN)/maturin
 	cargo fmt --all --check
 	cargo clippy --quiet --workspace --all-targets -- -D warnings
+
+lint-python: install
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
 	$(BIN)/mypy

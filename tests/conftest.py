@@ -1,4 +1,6 @@
+import fcntl
 import os
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -19,6 +21,38 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# The files that take longest start first, so that short ones fill the end on every worker.
+LONGEST = ["real_corpus", "network", "phones", "manual", "at_scale", "library", "live_commands"]
+
+
+def pytest_collection_modifyitems(items):
+    places = {f"test_{name}": place for place, name in enumerate(LONGEST)}
+    items.sort(key=lambda item: places.get(item.path.stem, len(places)))
+
+
+def pytest_configure(config):
+    # Workers inherit this. They keep the cores busy, and OpenBLAS's idle threads would spin.
+    if config.getoption("numprocesses", None):
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session")
+def once(request, tmp_path_factory):
+    """Trains a model on the first worker that asks for it, and hands it to the others."""
+    folder = tmp_path_factory.getbasetemp()
+    folder = folder.parent if hasattr(request.config, "workerinput") else folder
+
+    def trained(name, train):
+        # A pickle, because tests hold the model's own file against what training gave.
+        path = folder / f"{name}.pickle"
+        with path.with_suffix(".lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not path.exists():
+                path.write_bytes(pickle.dumps(train()._parameters))
+        return stentor.Model(pickle.loads(path.read_bytes()))
+
+    return trained
 
 
 @pytest.fixture(scope="session")
@@ -42,13 +76,13 @@ def noise_file(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def clean_model(data):
-    return stentor.train(data, methods=["vts", "decompose"])
+def clean_model(once, data):
+    return once("clean", lambda: stentor.train(data, methods=["vts", "decompose"]))
 
 
 @pytest.fixture(scope="session")
-def model(clean_model, noise_file):
-    return clean_model.add_noise(noise_file)
+def model(once, clean_model, noise_file):
+    return once("site", lambda: clean_model.add_noise(noise_file))
 
 
 @pytest.fixture(scope="session")
@@ -59,8 +93,8 @@ def model_file(model, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def fused_model(data, noise_file):
-    return stentor.train(data, noise=noise_file, methods="all")
+def fused_model(once, data, noise_file):
+    return once("fused", lambda: stentor.train(data, noise=noise_file, methods="all"))
 
 
 @pytest.fixture(scope="session")
@@ -80,8 +114,9 @@ def library(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def library_model(data, library):
-    return stentor.train(data, noise_library=library, methods=LIBRARY_METHODS[:3], clusters=3)
+def library_model(once, data, library):
+    options = {"noise_library": library, "methods": LIBRARY_METHODS[:3], "clusters": 3}
+    return once("library", lambda: stentor.train(data, **options))
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,7 @@
-"""Each part of the package uses only those before it, wherever in a file the import stands."""
+"""What depends on what. An import counts wherever in a file it stands."""
 
 import ast
+import shutil
 import subprocess
 import sys
 from graphlib import TopologicalSorter
@@ -74,3 +75,16 @@ def test_a_start_loads_only_what_it_needs(code, unused):
     command = [sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"]
     loaded = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
     assert unused & set(loaded) == set()
+
+
+def crates_under(package):
+    """Each with its features."""
+    options = ["--edges", "normal,build", "--prefix", "none", "--no-dedupe", "--format", "{p} {f}"]
+    command = ["cargo", "tree", "--locked", "--package", package, *options]
+    tree = subprocess.check_output(command, cwd=Path(__file__).parents[1], text=True)
+    return set(tree.splitlines()[1:])
+
+
+@pytest.mark.skipif(not shutil.which("cargo"), reason="Rust is not installed")
+def test_one_build_of_the_core_serves_c_and_python():
+    assert crates_under("stentor-c") < crates_under("stentor-python"), "see rust/capi/Cargo.toml"

@@ -38,6 +38,26 @@ def test_words_are_learned_from_transcripts_of_several_words(tmp_path):
     assert model.recognize(sentence(list(WORDS), seed=999)[0], RATE).text == " ".join(WORDS)
 
 
+@pytest.mark.parametrize(
+    ("words", "takes", "ratios", "caveat"),
+    [
+        (2, 5, "0 dB", "too few takes to measure confidence"),
+        (4, 5, "0 to 5 dB", "a rough guide"),
+        (3, 11, "0 to 10 dB", "a rough guide"),
+    ],
+)
+def test_the_report_claims_only_what_was_tried(tmp_path, noise_file, words, takes, ratios, caveat):
+    for word in list(WORDS)[:words]:
+        (tmp_path / word).mkdir()
+        for take in range(takes):
+            sf.write(tmp_path / word / f"voice_{take}.wav", say(word, take), RATE)
+    model = stentor.train(tmp_path, noise=noise_file, methods="vts")
+    assert f"in the site's noise at {ratios}." in model.report
+    assert caveat in model.report
+    result = model.recognize(sentence([first := next(iter(WORDS))], 20)[0], RATE)
+    assert (result.text, result.confidence is None) == (first, words == 2)
+
+
 def test_longer_words_get_more_states_and_few_takes_one_gaussian(clean_model):
     parameters = clean_model._parameters
     states = dict(zip(parameters.words, map(len, parameters.word_states), strict=True))
