@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from stentor._types import Doubles, Floats, PathLike
+from stentor._types import Doubles, Floats, PathLike, Tensor
 
 _Topology: TypeAlias = tuple[list[int], list[float], list[float], list[tuple[int, int, float]]]
 _Graph: TypeAlias = tuple[
@@ -16,7 +16,7 @@ _Graph: TypeAlias = tuple[
 VERSION: str
 
 class Model:
-    def __init__(self, header: str, tensors: Mapping[str, Floats]) -> None: ...
+    def __init__(self, header: str, tensors: Mapping[str, Tensor]) -> None: ...
     def log_posteriors(self, log_mel: Floats, is_live: bool) -> list[list[float]]:
         """The network's output, step by step as in a stream or in batches as for a recording."""
 
@@ -57,7 +57,7 @@ class Mixtures:
         """Log-likelihoods, (frames, states)."""
 
 class Hmms:
-    def __init__(self, header: str, tensors: Mapping[str, Floats], states: int) -> None: ...
+    def __init__(self, header: str, tensors: Mapping[str, Tensor], states: int) -> None: ...
     def states(self, left: int, phone: int, right: int) -> list[int]: ...
     def expect(
         self,
@@ -97,8 +97,8 @@ def rescore(
 def vote(sentences: Sequence[Sequence[int]]) -> list[list[tuple[int, int]]]:
     """For each word that wins, its voters and its place in each of their sentences."""
 
-def read_parts(path: PathLike) -> tuple[str, dict[str, Floats]]: ...
-def write_parts(path: PathLike, header: str, tensors: Mapping[str, Floats]) -> None: ...
+def read_parts(path: PathLike) -> tuple[str, dict[str, Tensor]]: ...
+def write_parts(path: PathLike, header: str, tensors: Mapping[str, Tensor]) -> None: ...
 def is_vectorised() -> bool: ...
 def features(
     settings: str, chunks: Sequence[Floats], rate: int

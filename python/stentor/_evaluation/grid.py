@@ -25,7 +25,7 @@ from stentor._io.corpus import Clip
 from stentor._model.parts import pack
 from stentor._runtime.recognizer import Recognizer
 from stentor._signal.mixing import Noise, mix
-from stentor._types import Floats, Progress
+from stentor._types import Floats, Progress, Tensor
 
 _JOB_CLIPS = 100
 _PAD_SECONDS = 0.4  # of noise around a clip, as there would be on site
@@ -48,7 +48,7 @@ class Hypothesis(NamedTuple):
 class _Job:
     """All that a worker needs: it shares no files with us."""
 
-    model: tuple[str, dict[str, Floats]]
+    model: tuple[str, dict[str, Tensor]]
     options: str
     recordings: list[tuple[Path, Floats, int]]
 
@@ -64,7 +64,7 @@ def _recognise(job: _Job) -> list[Hypothesis]:
     return heard
 
 
-def _digest(*parts: str | Floats) -> str:
+def _digest(*parts: str | Tensor) -> str:
     hasher = hashlib.sha256()
     for part in parts:
         hasher.update(part.encode() if isinstance(part, str) else part.tobytes())

@@ -48,7 +48,7 @@ pub mod internal {
     pub use crate::acoustic::network::NetworkStream;
     pub use crate::acoustic::spectral::{Surroundings, adapt_means};
     pub use crate::features::{Analysis, Frame, FrontEnd, Settings};
-    pub use crate::format::{FORMAT, Parts, Tensor};
+    pub use crate::format::{Data, FORMAT, Parts, Tensor};
     pub use crate::language::grammar::{Meaning, WordGraph};
     pub use crate::language::graph::{Graph, Node, Weights};
     pub use crate::language::{Language, NGram};

@@ -5,22 +5,33 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use numpy::{
-    PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArray1, PyReadonlyArrayDyn,
-    PyUntypedArrayMethods,
+    PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods,
 };
 use pyo3::prelude::*;
-use stentor::internal::{Frame, NetworkStream, Parts, Tensor, WordGraph};
+use stentor::internal::{Data, Frame, NetworkStream, Parts, Tensor, WordGraph};
 
 use crate::stream::Stream;
 use crate::{from_json, raise, to_json};
 
-pub type Tensors<'py> = BTreeMap<String, PyReadonlyArrayDyn<'py, f32>>;
-type NewTensors<'py> = BTreeMap<String, Bound<'py, PyArrayDyn<f32>>>;
+pub type Tensors<'py> = BTreeMap<String, Array<'py>>;
+type NewTensors<'py> = BTreeMap<String, Bound<'py, PyAny>>;
+
+#[derive(FromPyObject)]
+pub enum Array<'py> {
+    Floats(PyReadonlyArrayDyn<'py, f32>),
+    Bytes(PyReadonlyArrayDyn<'py, u8>),
+}
 
 pub fn parts(header: &str, tensors: Tensors) -> PyResult<Parts> {
-    let tensor = |array: PyReadonlyArrayDyn<f32>| Tensor {
-        shape: array.shape().into(),
-        data: array.as_array().iter().copied().collect(),
+    let tensor = |array| match array {
+        Array::Floats(array) => Tensor {
+            shape: array.shape().into(),
+            data: Data::Floats(array.as_array().iter().copied().collect()),
+        },
+        Array::Bytes(array) => Tensor {
+            shape: array.shape().into(),
+            data: Data::Bytes(array.as_array().iter().copied().collect()),
+        },
     };
     Ok(Parts {
         header: from_json(header)?,
@@ -31,8 +42,12 @@ pub fn parts(header: &str, tensors: Tensors) -> PyResult<Parts> {
 #[pyfunction]
 pub fn read_parts(py: Python<'_>, path: PathBuf) -> PyResult<(String, NewTensors<'_>)> {
     let parts = py.detach(|| Parts::read(&path)).map_err(raise)?;
-    let array = |(name, tensor): (String, Tensor)| {
-        Ok((name, PyArray1::from_vec(py, tensor.data).reshape(tensor.shape)?))
+    let array = |(name, Tensor { shape, data })| {
+        let array = match data {
+            Data::Floats(floats) => PyArray1::from_vec(py, floats).reshape(shape)?.into_any(),
+            Data::Bytes(bytes) => PyArray1::from_vec(py, bytes).reshape(shape)?.into_any(),
+        };
+        Ok((name, array))
     };
     Ok((parts.header.to_string(), parts.tensors.into_iter().map(array).collect::<PyResult<_>>()?))
 }

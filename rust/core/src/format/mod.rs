@@ -1,7 +1,7 @@
 //! The `.stentor` file: safetensors whose metadata holds a JSON header, followed by no code.
 //!
-//! The header describes the model as nested objects. Where one holds an array of floats, the
-//! array is the tensor whose name is the path to it, such as `site.flat.densities.means`.
+//! The header describes the model as nested objects. Where one holds an array of floats or
+//! bytes, that is the tensor whose name is the path to it, such as `site.flat.densities.means`.
 
 mod section;
 
@@ -19,7 +19,8 @@ pub use section::Section;
 
 use crate::{Error, Result};
 
-pub const FORMAT: u64 = 1;
+/// The latest format. Format 2 added tensors of bytes; a file without any is still of format 1.
+pub const FORMAT: u64 = 2;
 /// One key holds all metadata: several would be written in no fixed order.
 const KEY: &str = "stentor";
 const MAX_BYTES: u64 = 4 << 30;
@@ -27,7 +28,30 @@ const MAX_BYTES: u64 = 4 << 30;
 #[derive(Clone, Debug)]
 pub struct Tensor {
     pub shape: Vec<usize>,
-    pub data: Vec<f32>,
+    pub data: Data,
+}
+
+#[derive(Clone, Debug)]
+pub enum Data {
+    Floats(Vec<f32>),
+    Bytes(Vec<u8>),
+}
+
+impl Data {
+    fn dtype(&self) -> Dtype {
+        match self {
+            Self::Floats(_) => Dtype::F32,
+            Self::Bytes(_) => Dtype::U8,
+        }
+    }
+
+    fn as_bytes(&self) -> &[u8] {
+        const { assert!(cfg!(target_endian = "little"), "model files are little-endian") };
+        match self {
+            Self::Floats(floats) => bytemuck::cast_slice(floats),
+            Self::Bytes(bytes) => bytes,
+        }
+    }
 }
 
 /// A model's content, not yet checked.
@@ -72,21 +96,22 @@ impl Parts {
             metadata.metadata().as_ref().and_then(|map| map.get(KEY)).ok_or_else(foreign)?;
         let Envelope { format, checksum, header } =
             serde_json::from_str(envelope).map_err(|_| foreign())?;
-        if format != FORMAT {
+        if !(1..=FORMAT).contains(&format) {
             return Err(Error::Model(format!(
-                "the model has format {format}, and this version reads {FORMAT}; upgrade Stentor"
+                "the model has format {format}, and this version reads 1 to {FORMAT}; upgrade Stentor"
             )));
         }
         let mut parts = Self { header, tensors: BTreeMap::new() };
         for (name, view) in SafeTensors::deserialize(bytes).map_err(|_| foreign())?.iter() {
-            if view.dtype() != Dtype::F32 {
-                return Err(foreign());
-            }
-            let data =
-                view.data().as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes)).collect();
+            let floats = view.data().as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes));
+            let data = match view.dtype() {
+                Dtype::F32 => Data::Floats(floats.collect()),
+                Dtype::U8 => Data::Bytes(view.data().into()),
+                _ => return Err(foreign()),
+            };
             parts.tensors.insert(name.into(), Tensor { shape: view.shape().into(), data });
         }
-        if parts.checksum() != checksum {
+        if parts.checksum() != checksum || parts.format() != format {
             return Err(damaged("the model is damaged (its checksum differs)"));
         }
         Ok(parts)
@@ -115,13 +140,18 @@ impl Parts {
     }
 
     fn to_bytes(&self) -> std::result::Result<Vec<u8>, safetensors::SafeTensorError> {
-        let views = self.tensors.iter().map(|(name, tensor)| {
-            Ok((name, TensorView::new(Dtype::F32, tensor.shape.clone(), bytes_of(&tensor.data))?))
+        let views = self.tensors.iter().map(|(name, Tensor { shape, data })| {
+            Ok((name, TensorView::new(data.dtype(), shape.clone(), data.as_bytes())?))
         });
         let views: std::result::Result<Vec<_>, safetensors::SafeTensorError> = views.collect();
         let envelope =
-            json!({ "format": FORMAT, "checksum": self.checksum(), "header": self.header });
+            json!({ "format": self.format(), "checksum": self.checksum(), "header": self.header });
         safetensors::serialize(views?, Some(HashMap::from([(KEY.into(), envelope.to_string())])))
+    }
+
+    /// The earliest format that holds these parts.
+    fn format(&self) -> u64 {
+        if self.tensors.values().any(|tensor| tensor.data.dtype() == Dtype::U8) { 2 } else { 1 }
     }
 
     /// CRC-32 of the compact header with sorted keys, then of each tensor's name, shape and data.
@@ -131,13 +161,8 @@ impl Parts {
         for (name, tensor) in &self.tensors {
             hasher.update(name.as_bytes());
             tensor.shape.iter().for_each(|&size| hasher.update(&(size as u64).to_le_bytes()));
-            hasher.update(bytes_of(&tensor.data));
+            hasher.update(tensor.data.as_bytes());
         }
         hasher.finalize()
     }
-}
-
-fn bytes_of(floats: &[f32]) -> &[u8] {
-    const { assert!(cfg!(target_endian = "little"), "model files are little-endian") };
-    bytemuck::cast_slice(floats)
 }

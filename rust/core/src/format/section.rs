@@ -3,7 +3,7 @@
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use super::{Parts, Tensor};
+use super::{Data, Parts};
 use crate::math::mixture::Mixtures;
 use crate::{Error, Result};
 
@@ -52,11 +52,25 @@ impl<'a> Section<'a> {
 
     /// The finite floats of the tensor `key`, which must have this shape.
     pub fn floats(&self, key: &str, shape: &[usize]) -> Result<&'a [f32]> {
-        let tensor = self.parts.tensors.get(&format!("{}{key}", self.path));
-        let sound = |tensor: &&Tensor| {
-            tensor.shape == shape && tensor.data.iter().all(|value| value.is_finite())
-        };
-        tensor.filter(sound).map(|tensor| &tensor.data[..]).ok_or_else(|| self.invalid(key))
+        match self.tensor(key, shape) {
+            Some(Data::Floats(floats)) if floats.iter().all(|value| value.is_finite()) => {
+                Ok(floats)
+            }
+            _ => Err(self.invalid(key)),
+        }
+    }
+
+    /// The bytes of the tensor `key`, which must have this shape.
+    pub fn bytes(&self, key: &str, shape: &[usize]) -> Result<&'a [u8]> {
+        match self.tensor(key, shape) {
+            Some(Data::Bytes(bytes)) => Ok(bytes),
+            _ => Err(self.invalid(key)),
+        }
+    }
+
+    fn tensor(&self, key: &str, shape: &[usize]) -> Option<&'a Data> {
+        let tensor = self.parts.tensors.get(&format!("{}{key}", self.path))?;
+        (tensor.shape == shape).then_some(&tensor.data)
     }
 
     /// This object as Gaussian mixtures of `dim` dimensions.
