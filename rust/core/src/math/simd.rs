@@ -35,17 +35,24 @@ macro_rules! dispatch {
         match *$crate::math::simd::ARCH {
             #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
             pulp::Arch::V3(simd) => {
-                pulp::Simd::vectorize(simd, #[inline(always)] || $kernel(simd, $($argument),*))
+                $crate::math::simd::vectorised(simd, #[inline(always)] || $kernel(simd, $($argument),*))
             }
             #[cfg(target_arch = "aarch64")]
             pulp::Arch::Neon(simd) => {
-                pulp::Simd::vectorize(simd, #[inline(always)] || $kernel(simd, $($argument),*))
+                $crate::math::simd::vectorised(simd, #[inline(always)] || $kernel(simd, $($argument),*))
             }
             _ => $crate::math::simd::out_of_line(|| $kernel(pulp::Scalar, $($argument),*)),
         }
     };
 }
 pub(crate) use dispatch;
+
+/// The bound makes the closure a plain `FnOnce`. Any other kind is called through a shim that is
+/// not inlined, and every vector instruction would become a call.
+#[inline(always)]
+pub fn vectorised<S: Simd, T>(simd: S, kernel: impl FnOnce() -> T) -> T {
+    simd.vectorize(kernel)
+}
 
 /// Keeps the scalar fallback out of its caller's code and stack frame.
 #[inline(never)]
