@@ -73,11 +73,17 @@ def test_adapted_means_equal_the_reference(rng, settings, sizes):
 
 
 @given(rngs, feature_settings, mixture_sizes)
-def test_adapting_to_the_training_noise_changes_nothing(rng, settings, sizes):
+def test_means_stay_in_the_training_noise_and_rise_with_all_levels(rng, settings, sizes):
     mixtures = random_mixtures(rng, sizes, 3 * settings.cepstra)
     noise = rng.normal(0, 2, settings.bands)
     ours = _core.adapt_means(settings.to_json(), mixtures.in_engine(), noise, noise, 0 * noise)
     np.testing.assert_allclose(ours, mixtures.means, atol=1e-4)
+    # Noise and channel both up by one nat raise each band by one, and so c0 alone, by √bands.
+    ours = _core.adapt_means(
+        settings.to_json(), mixtures.in_engine(), noise, noise + 1, 0 * noise + 1
+    )
+    rise = np.sqrt(settings.bands) * (np.arange(ours.shape[1]) == 0)
+    np.testing.assert_allclose(ours, mixtures.means + rise, atol=1e-3)
 
 
 def high_voice(word, take):
@@ -106,9 +112,8 @@ def heard_right(model, method):
 
 def test_a_new_voice_is_heard_after_adaptation(fused_model, takes):
     adapted = fused_model.adapt(takes)
-    for method in ("auto", "vts"):
-        assert heard_right(fused_model, method) < heard_right(adapted, method) == 12
-    assert heard_right(adapted, "decompose") >= heard_right(fused_model, "decompose")
+    for method in ("auto", "vts", "decompose", "klatt"):
+        assert heard_right(fused_model, method) < heard_right(adapted, method) == 12, method
 
 
 def test_right_guesses_adapt_like_transcripts(cli, model_file, data, tmp_path):

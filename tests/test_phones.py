@@ -13,9 +13,12 @@ from hypothesis import strategies as st
 import stentor
 from sounds import RATE, machine_noise, say
 from stentor import _core
+from stentor._io.corpus import read_corpus
 from stentor._methods import METHODS
 from stentor._model.lexicon import read_lexicon
+from stentor._training.speech.sentences import expect_sentences
 from stentor._training.speech.tying import ContextStatistics, contexts_of, monophones, tie
+from stentor._training.takes import read_takes
 from stentor.reference.search import viterbi
 from strategies import hmms_of, random_mixtures, rngs
 
@@ -201,7 +204,11 @@ def test_options_that_cannot_go_together_are_refused(phones, tmp_path):
 def test_a_model_of_phones_adapts(phones, corpus, tmp_path):
     sf.write(tmp_path / "a.wav", speak(["ouea", "ya"]), RATE)
     (tmp_path / "t.csv").write_text("audio,text\na.wav,ouea ya")
-    assert phones.adapt(tmp_path / "t.csv").recognize(speak(["eu", "ya"]), RATE).text == "eu ya"
+    adapted = phones.adapt(tmp_path / "t.csv")
+    assert adapted.recognize(speak(["eu", "ya"]), RATE).text == "eu ya"
+    takes = read_takes(read_corpus(tmp_path / "t.csv"), phones._parameters.features, 0, None)
+    before, after = (expect_sentences(takes, m._parameters).fits[0] for m in (phones, adapted))
+    assert after > before
 
 
 def test_contexts_cross_words_and_repeated_phones():
