@@ -27,14 +27,16 @@ mod search;
 mod verify;
 
 pub use acoustic::combine::Combination;
+pub use api::method::Method;
 pub use api::model::Model;
 pub use api::options::Options;
 pub use api::recognizer::Recognizer;
 pub use api::stream::Stream;
-pub use api::transcript::{Alternative, NoisePath, NoiseSegment, Rejection, Transcript, Word};
+pub use api::transcript::{Alternative, NoisePath, NoiseSegment, Transcript, Word};
+pub use decode::revisers::plt::Selection;
 pub use environment::Levels;
 pub use error::{Error, Result};
-pub use scorers::{Method, Selection};
+pub use verify::verifier::Rejection;
 
 /// The kernels behind training and the reference checks. They may change in any release.
 #[doc(hidden)]
@@ -46,17 +48,21 @@ pub mod internal {
     pub use crate::acoustic::log_max::{Component, score_log_max};
     pub use crate::acoustic::mllr::{Sums, adapted};
     pub use crate::acoustic::network::NetworkStream;
+    pub use crate::acoustic::noise::NoiseModel;
+    pub use crate::acoustic::snr::Snr;
     pub use crate::acoustic::spectral::{Surroundings, adapt_means};
+    pub use crate::decode::revisers::plt::descend;
+    pub use crate::environment::{Evidence, Noise, NoiseLevel, Observation, SpeechLevel, StandIn};
     pub use crate::features::{Analysis, Frame, FrontEnd, Settings};
     pub use crate::format::{Data, FORMAT, Parts, Tensor};
     pub use crate::language::grammar::{Meaning, WordGraph};
-    pub use crate::language::graph::{Graph, Node, Weights};
+    pub use crate::language::graph::{Graph, Node, Sentence, Weights};
     pub use crate::language::{Language, NGram};
     pub use crate::math::mixture::{Bank, Blocks, Mixtures, score_all, score_moments};
     pub use crate::math::packed::{Packed, best_of};
     pub use crate::math::simd::{Lanes, is_vectorised};
+    pub use crate::scorers::Explanation;
     pub use crate::scorers::klatt::{Masked, score_masked};
-    pub use crate::scorers::plt::descend;
     pub use crate::search::baum_welch::{Statistics, Topology, expect};
     pub use crate::search::lattice::{Edge, Lattice};
     pub use crate::search::voting::vote;

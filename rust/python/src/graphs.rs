@@ -91,7 +91,7 @@ impl Hmms {
         };
         let weights = core::Weights { language: weights.0, word_penalty: weights.1 };
         let graph = words
-            .and_then(|words| Graph::compile(&words, &self.0, weights, true))
+            .and_then(|words| Graph::compile(&words, &self.0, weights, core::Sentence::Required))
             .map_err(raise)?;
         let fields = |node: &Node| match *node {
             Node::Emitting(state) => (Some(state), None),

@@ -22,7 +22,7 @@ pub fn matrix<T: numpy::Element>(
     PyArray1::from_vec(py, values).reshape([rows, columns])
 }
 
-fn analysis(settings: &str) -> PyResult<Arc<Analysis>> {
+pub fn analysis(settings: &str) -> PyResult<Arc<Analysis>> {
     Analysis::new(from_json(settings)?).map(Arc::new).map_err(raise)
 }
 

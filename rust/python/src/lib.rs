@@ -2,6 +2,7 @@
 
 mod graphs;
 mod kernels;
+mod levels;
 mod model;
 mod sentences;
 mod stream;
@@ -45,6 +46,8 @@ mod _core {
     use super::kernels::{
         Mixtures, adapt_means, combine, descend, features, is_vectorised, log_max, masked, mllr,
     };
+    #[pymodule_export]
+    use super::levels::{LevelEvidence, LevelTrackers};
     #[pymodule_export]
     use super::model::{Model, Recognizer, read_parts, write_parts};
     #[pymodule_export]

@@ -8,7 +8,7 @@ use numpy::{
     PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods,
 };
 use pyo3::prelude::*;
-use stentor::internal::{Data, Frame, NetworkStream, Parts, Tensor, WordGraph};
+use stentor::internal::{Data, Explanation, Frame, NetworkStream, Parts, Tensor, WordGraph};
 
 use crate::stream::Stream;
 use crate::{from_json, raise, to_json};
@@ -134,9 +134,9 @@ impl Recognizer {
         rate: u32,
     ) -> PyResult<(String, Bound<'py, PyArray1<f32>>)> {
         let samples = samples.as_slice()?;
-        let (transcript, rows) =
+        let (transcript, frames) =
             py.detach(|| self.0.transcribe(samples, rate, true)).map_err(raise)?;
-        Ok((to_json(&transcript), PyArray1::from_vec(py, rows)))
+        Ok((to_json(&transcript), PyArray1::from_iter(py, frames.into_iter().flat_map(row))))
     }
 
     fn evidence(
@@ -156,6 +156,14 @@ impl Recognizer {
 
     fn stream(&self, rate: u32) -> PyResult<Stream> {
         self.0.stream(rate).map(Stream::new).map_err(raise)
+    }
+}
+
+fn row(frame: Explanation) -> Vec<f32> {
+    match frame {
+        Explanation::Cepstra { state, cepstra } => [vec![state as f32], cepstra].concat(),
+        Explanation::Adaptation { noise, channel } => [noise, channel].concat(),
+        Explanation::Shares(components) => components.concat(),
     }
 }
 

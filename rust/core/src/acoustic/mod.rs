@@ -10,5 +10,7 @@ pub mod log_max;
 pub mod mllr;
 pub mod network;
 pub mod noise;
+pub mod site;
 pub mod snr;
 pub mod spectral;
+pub mod speech;

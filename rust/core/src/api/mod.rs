@@ -1,8 +1,12 @@
 //! What a program holds, and the one place that knows the methods by name.
 
+pub mod method;
 pub mod model;
 pub mod options;
 pub mod recognizer;
+mod registry;
+mod reporter;
 pub mod stream;
-pub mod transcriber;
+mod transcriber;
 pub mod transcript;
+mod tuning;

@@ -3,63 +3,39 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use serde::Deserialize;
-
+use super::method::Method;
+use super::tuning::Tuning;
 use crate::acoustic::equalisation::Distribution;
 use crate::acoustic::hmms::WordHmms;
 use crate::acoustic::library::Library;
 use crate::acoustic::network::Network;
-use crate::acoustic::noise::NoiseModel;
+use crate::acoustic::site::Site;
+use crate::acoustic::speech::SpeechModel;
 use crate::features::Analysis;
 use crate::format::{Parts, Section};
 use crate::language::Language;
-use crate::math::mixture::Mixtures;
+use crate::scorers::neural::Fusion;
 use crate::verify::confidence::Calibration;
-use crate::{Error, Method, Result};
+use crate::{Error, Result};
 
 /// Words, and optionally the noise of the site where they are spoken.
 pub struct Model {
-    pub(crate) analysis: Arc<Analysis>,
+    pub(super) analysis: Arc<Analysis>,
     /// Its own words, then those that only a grammar or language model brings in.
-    pub(crate) words: Vec<String>,
+    pub(super) words: Arc<[String]>,
     own_words: usize,
-    pub(crate) hmms: WordHmms,
-    /// Clean speech at a level of 0 dB: the pause, then each word's states.
-    pub(crate) speech: Mixtures,
-    /// One mixture that stands in for all words where their identity does not matter.
-    pub(crate) any_speech: Mixtures,
-    pub(crate) distribution: Option<Arc<Distribution>>,
-    filterbank: Option<Filterbank>,
-    pub(crate) site: Option<Site>,
-    pub(crate) library: Library,
-    network: Option<Arc<Network>>,
-    pub(crate) fusion: Fusion,
-    pub(crate) calibration: Calibration,
-}
-
-/// How the network and the Gaussians are heard together, as set on speech held aside.
-#[derive(Clone, Copy, Deserialize)]
-pub(crate) struct Fusion {
-    /// Of the network's scores; the Gaussians' have weight one.
-    pub weight: f32,
-    /// For each unit of weight.
-    pub word_penalty: f32,
-    /// Use the noise tree, not the flat HMM.
-    pub tree: bool,
-}
-
-/// The same speech states over log-mel energies and their deltas.
-pub(crate) struct Filterbank {
-    pub speech: Mixtures,
-    pub any_speech: Mixtures,
-}
-
-/// Models of a site's noise, at a mean level of 0 dB.
-pub(crate) struct Site {
-    pub flat: Arc<NoiseModel>,
-    pub tree: Arc<NoiseModel>,
-    /// Flat HMMs over log-mel energies and their deltas, by name, which sound independently.
-    pub sources: Vec<(String, Arc<NoiseModel>)>,
+    pub(super) hmms: Arc<WordHmms>,
+    pub(super) tuning: Tuning,
+    /// Over cepstra with two deltas.
+    pub(super) speech: SpeechModel,
+    pub(super) distribution: Option<Arc<Distribution>>,
+    /// The same states over log-mel energies and their deltas.
+    pub(super) filterbank: Option<SpeechModel>,
+    pub(super) site: Option<Site>,
+    pub(super) library: Library,
+    pub(super) network: Option<Arc<Network>>,
+    pub(super) fusion: Fusion,
+    pub(super) calibration: Calibration,
 }
 
 impl Model {
@@ -99,12 +75,8 @@ impl Model {
     }
 
     /// The grammar in `text`, or without one any sequence of its own words.
-    pub(crate) fn grammar(&self, text: Option<&str>) -> Result<Language> {
+    pub(super) fn grammar(&self, text: Option<&str>) -> Result<Language> {
         Language::grammar(text, &self.words, self.own_words)
-    }
-
-    pub(crate) fn filterbank(&self, method: Method) -> Result<&Filterbank> {
-        self.filterbank.as_ref().ok_or_else(|| method.lacking())
     }
 
     #[doc(hidden)]
@@ -115,10 +87,10 @@ impl Model {
     fn read(root: &Section) -> Result<Self> {
         let analysis = Analysis::new(root.get("features")?)?;
         let (dim, bands) = (3 * analysis.settings.cepstra, analysis.settings.bands);
-        let speech = root.child("speech").mixtures(dim)?;
-        let any_speech = root.child("any_speech").mixtures(dim)?;
+        let speech = SpeechModel::read(root, dim)?;
+        let states = speech.states.states();
         let (hmms, mut words): (_, Vec<String>) =
-            (WordHmms::read(root, speech.states())?, root.get("words")?);
+            (WordHmms::read(root, states)?, root.get("words")?);
         let own_words = words.len();
         let more = root.optional("phones", |phones| phones.get::<Vec<String>>("more_words"))?;
         words.extend(more.unwrap_or_default());
@@ -126,41 +98,29 @@ impl Model {
             return Err(root.invalid("words"));
         }
         let filterbank = root.optional("filterbank", |section| {
-            let [own, any] =
-                ["speech", "any_speech"].map(|key| section.child(key).mixtures(2 * bands));
-            let filterbank = Filterbank { speech: own?, any_speech: any? };
-            (filterbank.speech.states() == speech.states())
+            let filterbank = SpeechModel::read(section, 2 * bands)?;
+            (filterbank.states.states() == states)
                 .then_some(filterbank)
                 .ok_or_else(|| section.invalid("speech"))
         })?;
         let network =
-            root.optional("network", |network| Network::read(network, bands, speech.states() + 1))?;
-        let fusion: Fusion = root.get("fusion")?;
-        if !(0.0..=100.0).contains(&fusion.weight) || !(0.0..=100.0).contains(&fusion.word_penalty)
-        {
-            return Err(root.invalid("fusion"));
-        }
+            root.optional("network", |network| Network::read(network, bands, states + 1))?;
+        let fusion = Some(root.get("fusion")?)
+            .filter(Fusion::is_sound)
+            .ok_or_else(|| root.invalid("fusion"))?;
         let calibration = Some(root.get("calibration")?)
             .filter(Calibration::is_sound)
             .ok_or_else(|| root.invalid("calibration"))?;
-        let site = root.optional("site", |site| {
-            let [flat, tree] = [site.child("flat"), site.child("tree").child("model")]
-                .map(|noise| NoiseModel::read(&noise, dim).map(Arc::new));
-            let sources = site.list("sources", |source| {
-                let noise = NoiseModel::read(&source.child("model"), 2 * bands)?;
-                Ok((source.get("name")?, Arc::new(noise.reduced(usize::MAX))))
-            })?;
-            Ok(Site { flat: flat?, tree: tree?, sources })
-        })?;
+        let site = root.optional("site", |site| Site::read(site, analysis.settings))?;
         Ok(Self {
-            library: Library::read(&root.child("library"), &speech)?,
+            library: Library::read(&root.child("library"), &speech.states)?,
             analysis: Arc::new(analysis),
-            words,
+            words: words.into(),
             own_words,
-            hmms,
+            tuning: Tuning::new(&hmms, own_words),
+            hmms: Arc::new(hmms),
             distribution: root.optional("distribution", |own| Distribution::read(own, dim))?,
             speech,
-            any_speech,
             filterbank,
             site,
             network: network.map(Arc::new),

@@ -2,7 +2,10 @@
 
 use serde::Deserialize;
 
-use crate::{Combination, Error, Method, Result, Selection};
+use super::method::Method;
+use crate::acoustic::combine::Combination;
+use crate::decode::revisers::plt::Selection;
+use crate::{Error, Result};
 
 /// How to recognise. The defaults serve most uses.
 #[derive(Clone, Debug, Deserialize)]
@@ -84,7 +87,7 @@ impl Default for Options {
 }
 
 impl Options {
-    pub(crate) fn check(&self) -> Result<()> {
+    pub(super) fn check(&self) -> Result<()> {
         let is_weight = |weight: f32| (0.0..=1000.0).contains(&weight);
         let rules = [
             (

@@ -2,15 +2,23 @@
 
 use std::sync::{Arc, OnceLock};
 
-use crate::api::transcriber::Transcriber;
-use crate::decode::decoder::{Decoder, Pace};
-use crate::decode::task::Task;
+use super::model::Model;
+use super::options::Options;
+use super::registry::register;
+use super::reporter::Reporter;
+use super::transcriber::Transcriber;
+use super::transcript::Transcript;
+use crate::Result;
+use crate::decode::decoder::Decoder;
+use crate::decode::task::{self, System, Task};
+use crate::decode::timing::Timing;
 use crate::environment::Environment;
 use crate::features::FrontEnd;
 use crate::language::Language;
-use crate::scorers::{Prepared, prepare};
-use crate::verify::verifier::Judge;
-use crate::{Model, Options, Result, Transcript};
+use crate::language::graph::Sentence;
+use crate::scorers::Explanation;
+use crate::verify::WordHypothesis;
+use crate::verify::verifier::Leniency;
 
 const OPENING_SECONDS: usize = 8;
 /// A short recording is decoded again if its words show that the level was off by this much.
@@ -22,23 +30,23 @@ const TRIMMED_DB: f32 = 25.0;
 
 /// Recognises speech. It is immutable, so threads may share it.
 pub struct Recognizer {
-    pub(crate) setup: Arc<Setup>,
-    pub(crate) environment: Environment,
-    pub(crate) judge: Judge,
-    /// For streams and for recordings, each made when first needed: a large graph takes seconds.
+    pub(super) setup: Arc<Setup>,
+    pub(super) environment: Environment,
+    pub(super) reporter: Reporter,
+    /// For recordings and for streams, each made when first needed: a large graph takes seconds.
     tasks: [OnceLock<Result<Arc<Task>>>; 2],
 }
 
 /// All that does not depend on the grammar.
-pub(crate) struct Setup {
+pub(super) struct Setup {
     pub model: Arc<Model>,
-    pub method: Prepared,
-    options: Options,
+    system: System,
+    settings: task::Settings,
 }
 
 impl Setup {
-    pub fn task(&self, language: &Arc<Language>, owes_sentence: bool) -> Result<Arc<Task>> {
-        Task::new(&self.model, &self.method, language, &self.options, owes_sentence).map(Arc::new)
+    pub fn task(&self, language: &Arc<Language>, sentence: Sentence) -> Result<Arc<Task>> {
+        Task::new(&self.system, language, sentence, &self.settings).map(Arc::new)
     }
 }
 
@@ -49,24 +57,36 @@ impl Recognizer {
             Some(text) => Language::arpa(text, &model.words)?,
             None => model.grammar(options.grammar.as_deref())?,
         };
-        let options = Options { grammar: None, lm: None, ..options.clone() };
-        let method = prepare(&model, &options)?;
+        let registration = register(&model, options)?;
+        let settings = task::Settings {
+            features: model.analysis.settings,
+            hmms: model.hmms.clone(),
+            word_costs: model.tuning.word_costs.overridden(options.lm_weight, options.word_penalty),
+            keeps_rivals: options.alternatives > 0,
+            exports_lattice: options.lattice,
+        };
+        let site = model.site.as_ref().map(|site| &*site.flat);
         Ok(Self {
-            environment: Environment::new(&model),
-            judge: Judge::new(model.clone(), method.method, Arc::new(language), &options),
-            setup: Arc::new(Setup { model, method, options }),
+            environment: Environment::new(
+                &model.analysis,
+                &model.speech,
+                site,
+                registration.voices,
+            ),
+            reporter: Reporter::new(&registration, language, options),
+            setup: Arc::new(Setup { model, system: registration.system, settings }),
             tasks: Default::default(),
         })
     }
 
     /// The language model's words that the model cannot spell, and so will never hear.
     pub fn missing_words(&self) -> &[String] {
-        self.judge.language.ngram.as_ref().map_or(&[], |ngram| &ngram.missing)
+        self.reporter.language.ngram.as_ref().map_or(&[], |ngram| &ngram.missing)
     }
 
-    pub(crate) fn task(&self, owes_sentence: bool) -> Result<Arc<Task>> {
-        let compile = || self.setup.task(&self.judge.language, owes_sentence);
-        self.tasks[usize::from(owes_sentence)].get_or_init(compile).clone()
+    pub(super) fn task(&self, sentence: Sentence) -> Result<Arc<Task>> {
+        let compile = || self.setup.task(&self.reporter.language, sentence);
+        self.tasks[sentence as usize].get_or_init(compile).clone()
     }
 
     /// What was said in a whole recording: mono samples of any scale, at `rate` hertz.
@@ -81,39 +101,50 @@ impl Recognizer {
         samples: &[f32],
         rate: u32,
         explain: bool,
-    ) -> Result<(Transcript, Vec<f32>)> {
-        let (Setup { model, method, .. }, task) = (&*self.setup, self.task(true)?);
+    ) -> Result<(Transcript, Vec<Explanation>)> {
+        let (model, task) = (&self.setup.model, self.task(Sentence::Required)?);
         let decode = |samples: &[f32], environment| {
-            let mut decoder = Decoder::new(environment, method, task.clone(), Pace::RECORDING);
-            let mut transcriber = Transcriber::new(model.clone(), method);
-            transcriber.explanation = explain.then(Vec::new);
+            let mut decoder = Decoder::new(environment, task.clone(), Timing::RECORDING);
+            decoder.explanations = explain.then(Vec::new);
+            let mut transcriber = Transcriber::new(model.clone(), &task.scoring.labels);
             let mut front_end = FrontEnd::new(model.analysis.clone(), rate)?;
             front_end.push(samples, |frame| decoder.push(frame, &mut transcriber))?;
             front_end.finish(|frame| decoder.push(frame, &mut transcriber));
             decoder.finish(&mut transcriber);
-            Ok((transcriber, decoder.environment))
+            Ok((transcriber.take(), decoder))
         };
         // The opening is decoded twice, so that the first words profit from their own level too.
         let opening = &samples[..samples.len().min(OPENING_SECONDS * rate as usize)];
-        let (mut transcriber, rehearsal) = decode(opening, self.environment.clone())?;
+        let (mut utterance, mut decoder) = decode(opening, self.environment.clone())?;
         let seconds = samples.len() as f64 / f64::from(rate);
-        let is_quiet = transcriber.current.words.iter().any(|heard| heard.snr_db > QUIET_SNR_DB);
+        let is_quiet = utterance.words.iter().any(|word| word.snr_db > QUIET_SNR_DB);
         let level_matters = seconds >= CLIP_SECONDS || is_quiet;
         if opening.len() < samples.len()
-            || (level_matters && rehearsal.surprise_db() >= SURPRISE_DB)
+            || (level_matters && decoder.environment.surprise_db() >= SURPRISE_DB)
         {
             let mut environment = self.environment.clone();
-            environment.remember(&rehearsal);
-            transcriber = decode(samples, environment)?.0;
+            environment.remember(&decoder.environment);
+            (utterance, decoder) = decode(samples, environment)?;
         }
         // A clip trimmed to its words has no pause, and their weak parts were taken for noise.
-        if seconds < CLIP_SECONDS && transcriber.current.may_be_trimmed(seconds) {
-            let retried = decode(samples, self.environment.quieter_by(TRIMMED_DB))?.0;
-            transcriber = if retried.current.is_sure() { retried } else { transcriber };
+        if seconds < CLIP_SECONDS && may_be_trimmed(&utterance.words, seconds) {
+            let retried = decode(samples, self.environment.quieter_by(TRIMMED_DB))?;
+            if are_sure(&retried.0.words) {
+                (utterance, decoder) = retried;
+            }
         }
-        Ok((
-            self.judge.clone().transcript(transcriber.take()),
-            transcriber.explanation.unwrap_or_default(),
-        ))
+        Ok((self.reporter.clone().transcript(utterance), decoder.explanations.unwrap_or_default()))
     }
+}
+
+/// By the calibration alone, so that the sensitivity never changes what is decoded.
+fn are_sure(words: &[WordHypothesis]) -> bool {
+    !words.is_empty() && words.iter().all(|word| Leniency::NONE.is_sure(word))
+}
+
+/// Whether a recording of this length is in doubt, and is all words or none, or ends in one.
+fn may_be_trimmed(words: &[WordHypothesis], seconds: f64) -> bool {
+    let spoken: f64 = words.iter().map(|word| word.end - word.start).sum();
+    let reaches_the_end = |last: &WordHypothesis| last.end > seconds - 0.04;
+    !are_sure(words) && (words.last().is_none_or(reaches_the_end) || spoken > 0.65 * seconds)
 }

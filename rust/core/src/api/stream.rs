@@ -2,14 +2,18 @@
 
 use std::sync::Arc;
 
-use crate::api::recognizer::Setup;
-use crate::api::transcriber::Transcriber;
-use crate::decode::decoder::{Decoder, Pace};
+use super::recognizer::{Recognizer, Setup};
+use super::reporter::Reporter;
+use super::transcriber::Transcriber;
+use super::transcript::Transcript;
+use crate::decode::decoder::{Decoder, Sink};
 use crate::decode::task::Task;
+use crate::decode::timing::Timing;
 use crate::environment::Levels;
 use crate::features::FrontEnd;
-use crate::verify::verifier::{Judge, indices};
-use crate::{Error, Recognizer, Result, Transcript};
+use crate::language::graph::Sentence;
+use crate::verify::indices;
+use crate::{Error, Result};
 
 /// A result's noise paths reach this far back before its first word.
 const NOISE_CONTEXT_SECONDS: f64 = 3.0;
@@ -23,7 +27,7 @@ pub struct Stream {
     front_end: FrontEnd,
     decoder: Decoder,
     transcriber: Transcriber,
-    judge: Judge,
+    reporter: Reporter,
     next_grammar: Option<Arc<Task>>,
     consumed: u64,
     finished: bool,
@@ -32,14 +36,18 @@ pub struct Stream {
 impl Recognizer {
     /// Opens a stream of mono audio at `rate` hertz.
     pub fn stream(&self, rate: u32) -> Result<Stream> {
-        let (Setup { model, method, .. }, task) = (&*self.setup, self.task(false)?);
+        let (model, task) = (&self.setup.model, self.task(Sentence::Optional)?);
         Ok(Stream {
             setup: self.setup.clone(),
             rate,
             front_end: FrontEnd::new(model.analysis.clone(), rate)?,
-            decoder: Decoder::new(self.environment.clone(), method, task, Pace::live(method)),
-            transcriber: Transcriber::new(model.clone(), method),
-            judge: self.judge.clone(),
+            decoder: Decoder::new(
+                self.environment.clone(),
+                task.clone(),
+                Timing::live(&task.scoring),
+            ),
+            transcriber: Transcriber::new(model.clone(), &task.scoring.labels),
+            reporter: self.reporter.clone(),
             next_grammar: None,
             consumed: 0,
             finished: false,
@@ -71,8 +79,8 @@ impl Stream {
         self.finished = true;
         self.front_end.finish(|frame| self.decoder.push(frame, &mut self.transcriber));
         self.decoder.finish(&mut self.transcriber);
-        let (last, mut results) = (self.transcriber.take(), Vec::new());
-        self.transcriber.ended.push(last);
+        self.transcriber.end_utterance();
+        let mut results = Vec::new();
         self.next_grammar = None;
         self.collect(self.consumed, &mut results);
         Ok(results)
@@ -81,14 +89,14 @@ impl Stream {
     /// The words so far of the utterance under way. They may yet change or be rejected.
     pub fn partial(&self) -> String {
         let unsettled = if self.finished { Vec::new() } else { self.decoder.unsettled_words() };
-        self.judge.text(&[indices(&self.transcriber.current.words), unsettled].concat())
+        self.reporter.language.text(&[indices(&self.transcriber.current.words), unsettled].concat())
     }
 
     /// Changes the grammar from the next utterance on; `None` allows any sequence of words.
     pub fn set_grammar(&mut self, text: Option<&str>) -> Result<()> {
         self.check_open()?;
         let language = Arc::new(self.setup.model.grammar(text)?);
-        self.next_grammar = Some(self.setup.task(&language, false)?);
+        self.next_grammar = Some(self.setup.task(&language, Sentence::Optional)?);
         self.switch_grammar_if_idle();
         Ok(())
     }
@@ -120,7 +128,7 @@ impl Stream {
         for utterance in
             self.transcriber.ended.drain(..).filter(|utterance| !utterance.words.is_empty())
         {
-            results.push(Transcript { at, ..self.judge.transcript(utterance) });
+            results.push(Transcript { at, ..self.reporter.transcript(utterance) });
         }
         self.transcriber.forget_before(NOISE_CONTEXT_SECONDS);
         self.switch_grammar_if_idle();
@@ -128,7 +136,7 @@ impl Stream {
 
     fn switch_grammar_if_idle(&mut self) {
         if let Some(task) = self.next_grammar.take_if(|_| self.decoder.is_idle(&self.transcriber)) {
-            self.judge.language = task.language.clone();
+            self.reporter.language = task.language.clone();
             self.decoder.switch_task(task, &mut self.transcriber);
         }
     }

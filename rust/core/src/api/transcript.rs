@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use crate::Method;
+use super::method::Method;
+use crate::verify::verifier::Rejection;
 
 /// What was heard. Times are seconds from the start of the input.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -36,18 +37,6 @@ pub struct Transcript {
     pub lattice: Option<String>,
     /// In a stream, the seconds of audio consumed when this became final.
     pub at: Option<f64>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Rejection {
-    /// Nothing but noise was heard.
-    Noise,
-    /// There was speech, but it was not the model's words.
-    OtherSpeech,
-    /// The words did not make a whole sentence of the grammar.
-    Incomplete,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]

@@ -1,10 +1,9 @@
-//! Second thoughts on a whole utterance. Methods that must hear all of it first hold the decoded
-//! frames back as a draft, and run the same search over them again.
+//! An utterance that is held back, so that the same search can be run over it again.
 
 use std::sync::Arc;
 
 use crate::acoustic::hmms::PAUSE;
-use crate::decode::pass::{Decided, LAG_FRAMES, Pass};
+use crate::decode::pass::{DecodedFrame, Pass};
 use crate::decode::task::Task;
 use crate::language::graph::Graph;
 use crate::scorers::NewScorer;
@@ -14,15 +13,10 @@ use crate::search::{Links, Step};
 /// A word graph keeps the paths within this share of the search's beam.
 const LATTICE_BEAM_SHARE: f32 = 0.5;
 
-/// Improves on the path through a draft.
-pub trait Reviser: Send + Sync {
-    fn revise(&self, draft: &mut Draft, task: &Task);
-}
-
 /// An utterance and its path, which may run on for some frames beyond the last.
 #[derive(Default)]
 pub struct Draft {
-    pub frames: Vec<Decided>,
+    pub frames: Vec<DecodedFrame>,
     pub path: Vec<Step>,
     /// From the last search of the whole graph, if the task keeps them.
     pub links: Links,
@@ -32,11 +26,10 @@ pub struct Draft {
 
 impl Draft {
     /// The same frames, heard afresh by each of the task's passes.
-    pub fn decoded(frames: &[Decided], task: &Task) -> Self {
-        let afresh =
-            |frame: &Decided| Decided { observation: frame.observation.clone(), noise: Vec::new() };
+    pub fn decoded(frames: &[DecodedFrame], task: &Task) -> Self {
+        let afresh = |frame: &DecodedFrame| DecodedFrame::new(frame.observation.clone());
         let mut draft = Self { frames: frames.iter().map(afresh).collect(), ..Self::default() };
-        for scorer in &task.scorers {
+        for scorer in &task.scoring.passes {
             let above = draft.path.iter().filter_map(Step::noise);
             draft.frames.iter_mut().zip(above).for_each(|(frame, noise)| frame.noise.push(noise));
             draft.decode(scorer.clone(), task);
@@ -65,7 +58,7 @@ impl Draft {
     /// Replaces the path by the one that `scorer` finds.
     pub fn decode(&mut self, scorer: NewScorer, task: &Task) {
         let mut pass = task.pass(&scorer, task.beam, task.keeps_links);
-        (self.path, _) = self.search(&mut pass, task.owes_sentence);
+        (self.path, _) = self.search(&mut pass);
         (self.links, self.scorer) = (pass.search.take_links(), Some(scorer));
     }
 
@@ -76,7 +69,7 @@ impl Draft {
         sentence: &Arc<Graph>,
         task: &Task,
     ) -> (Vec<Step>, f64) {
-        self.search(&mut Pass::new(scorer(), sentence, task.beam.scaled(2.0)), true)
+        self.search(&mut Pass::new(scorer(), sentence, task.beam.scaled(2.0), task.features))
     }
 
     /// Replaces the path by the best one for these words, if the frames can hold them.
@@ -92,28 +85,15 @@ impl Draft {
         }
     }
 
-    fn search(&self, pass: &mut Pass, owes_sentence: bool) -> (Vec<Step>, f64) {
+    fn search(&self, pass: &mut Pass) -> (Vec<Step>, f64) {
         let mut path = Vec::new();
         for frame in &self.frames {
-            pass.step(&frame.observation, frame.noise.last().copied());
-            if pass.search.unsettled() > 2 * LAG_FRAMES {
-                pass.search.settle(LAG_FRAMES, &mut path);
+            pass.step(frame);
+            if pass.search.unsettled() > 2 * pass.lag_frames {
+                pass.search.settle(pass.lag_frames, &mut path);
             }
         }
-        let score = pass.finish(owes_sentence, &mut path);
+        let score = pass.finish(&mut path);
         (path, score)
-    }
-}
-
-/// The second pass of an n-gram model that is longer than the first pass's bigrams.
-pub struct Rescoring;
-
-impl Reviser for Rescoring {
-    fn revise(&self, draft: &mut Draft, task: &Task) {
-        if let Some((words, _)) =
-            draft.lattice(task).best(task.language.ngram.as_ref(), task.weights)
-        {
-            draft.realign(&words, task);
-        }
     }
 }

@@ -1,7 +1,10 @@
 //! Runs the search over frames as they come: passes, endpoints and revision.
 
+pub mod costs;
 pub mod decoder;
-pub mod draft;
+mod draft;
+pub mod endpoint;
 pub mod pass;
 pub mod revisers;
 pub mod task;
+pub mod timing;

@@ -4,52 +4,70 @@ use std::sync::Arc;
 
 use crate::acoustic::hmms::PAUSE;
 use crate::environment::Observation;
+use crate::features::Settings;
 use crate::language::graph::Graph;
-use crate::scorers::FrameScorer;
+use crate::scorers::{Feedback, FrameScorer};
 use crate::search::{Beam, NoiseStep, Request, Scorer, Search, Step};
 
-/// A pass takes its best path as final this many frames back.
-pub const LAG_FRAMES: usize = 150;
+/// A pass takes its best path as final this far back.
+const LAG_SECONDS: f32 = 1.5;
 /// What a frame without sound costs a word.
 const SILENCE_COST: f32 = 5.0;
-const CUT_OFF_FRAMES: usize = 12;
+/// So much silence is added to let a word finish that the end of the input has cut off.
+const CUT_OFF_SECONDS: f32 = 0.12;
 
 /// A frame on its way through the passes.
-pub struct Decided {
+pub struct DecodedFrame {
     pub observation: Observation,
     /// The noise state from each pass so far.
     pub noise: Vec<u32>,
 }
 
+impl DecodedFrame {
+    /// Before any pass.
+    pub fn new(observation: Observation) -> Self {
+        Self { observation, noise: Vec::new() }
+    }
+}
+
 pub struct Pass {
     pub scorer: Box<dyn FrameScorer>,
     pub search: Search,
+    pub lag_frames: usize,
+    cut_off_frames: usize,
 }
 
 impl Pass {
-    pub fn new(scorer: Box<dyn FrameScorer>, graph: &Arc<Graph>, beam: Beam) -> Self {
-        Self { scorer, search: Search::new(graph.clone(), beam) }
+    pub fn new(
+        scorer: Box<dyn FrameScorer>,
+        graph: &Arc<Graph>,
+        beam: Beam,
+        features: Settings,
+    ) -> Self {
+        Self {
+            scorer,
+            search: Search::new(graph.clone(), beam),
+            lag_frames: features.frames_in(LAG_SECONDS),
+            cut_off_frames: features.frames_in(CUT_OFF_SECONDS),
+        }
     }
 
-    /// `above` is the noise state that the previous pass decoded in this frame.
-    pub fn step(&mut self, observation: &Observation, above: Option<u32>) {
-        self.scorer.begin(observation, above);
+    pub fn step(&mut self, frame: &DecodedFrame) {
+        let observation = &frame.observation;
+        self.scorer.begin(observation, frame.noise.last().copied());
         if observation.frame.silent {
             self.search.step(&mut Silence(self.scorer.noise()));
         } else {
             self.search.step(&mut *self.scorer);
         }
-        self.scorer.searched(&mut self.search.latest());
+        self.scorer.adapt(Feedback::BestPath(&mut self.search.latest()));
     }
 
     /// Hands out the rest of the path, with some frames beyond the last, and gives its score.
-    /// Unless a sentence is owed, that is the best path wherever it ends.
-    pub fn finish(&mut self, owes_sentence: bool, path: &mut Vec<Step>) -> f64 {
-        // Frames of nothing let a word finish that the end of the input has cut off.
+    pub fn finish(&mut self, path: &mut Vec<Step>) -> f64 {
         let unchanged = self.scorer.noise().unchanged();
-        (0..CUT_OFF_FRAMES).for_each(|_| self.search.step(&mut Silence(&unchanged)));
-        let ended = if owes_sentence { self.search.finish(path) } else { None };
-        ended.unwrap_or_else(|| self.search.abandon(path))
+        (0..self.cut_off_frames).for_each(|_| self.search.step(&mut Silence(&unchanged)));
+        self.search.conclude(path)
     }
 }
 

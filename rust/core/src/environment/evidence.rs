@@ -1,10 +1,40 @@
 //! Evidence for a level: log-likelihoods on a grid, which fade as newer ones come.
 
+use crate::features::Settings;
+
 /// The grid has one cell a decibel.
 pub const LOWEST_DB: f32 = -192.0;
 pub const CELLS: usize = 384;
-/// One frame in this many is weighed: neighbours overlap, and tell much the same.
-pub const EVERY: usize = 3;
+/// Frames are weighed this far apart: neighbours overlap, and tell much the same.
+const INTERVAL_SECONDS: f32 = 0.03;
+
+/// Picks the frames to weigh.
+#[derive(Clone, Copy)]
+pub struct Sampler {
+    pub interval: usize,
+    seen: usize,
+}
+
+impl Sampler {
+    pub fn new(features: Settings) -> Self {
+        Self { interval: features.frames_in(INTERVAL_SECONDS), seen: 0 }
+    }
+
+    /// The same from the start, but picking the middle frame of each interval, not the first.
+    pub fn centred(self) -> Self {
+        Self { seen: self.interval - self.interval / 2, ..self }
+    }
+
+    pub fn picks_next(&mut self) -> bool {
+        self.seen += 1;
+        (self.seen - 1).is_multiple_of(self.interval)
+    }
+
+    /// What one picked frame leaves of evidence that is forgotten over `memory_frames`.
+    pub fn retention(&self, memory_frames: f32) -> f32 {
+        1.0 - self.interval as f32 / memory_frames
+    }
+}
 
 #[derive(Clone)]
 pub struct Evidence(pub [f32; CELLS]);
@@ -23,10 +53,9 @@ impl Evidence {
         }))
     }
 
-    pub fn fade(&mut self, frames_to_forget: f32) {
-        let keep = 1.0 - EVERY as f32 / frames_to_forget;
+    pub fn fade(&mut self, retention: f32) {
         // The constant keeps cells that nothing supports from sinking into subnormals.
-        self.0.iter_mut().for_each(|cell| *cell = *cell * keep + 1e-20);
+        self.0.iter_mut().for_each(|cell| *cell = *cell * retention + 1e-20);
     }
 
     pub fn add(&mut self, other: &Self, weight: f32) {

@@ -12,23 +12,35 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use noise_level::NoiseLevel;
+pub use evidence::Evidence;
+pub use noise_level::NoiseLevel;
 use pauses::PauseLearner;
-use speech_level::SpeechLevel;
-pub use speech_level::WordFit;
-use stand_in::StandIn;
+pub use speech_level::{SpeechLevel, WordFit};
+pub use stand_in::StandIn;
 
-use crate::Model;
 use crate::acoustic::combine::{Combination, Combiner};
 use crate::acoustic::hmms::PAUSE;
 use crate::acoustic::noise::NoiseModel;
 use crate::acoustic::snr::Snr;
-use crate::features::{Frame, MAX_CEPSTRA};
+use crate::acoustic::speech::SpeechModel;
+use crate::features::{Analysis, Frame, MAX_CEPSTRA};
 
 /// Levels are estimated with the site's flat HMM merged down to this many states.
 const STAND_IN_STATES: usize = 8;
-/// The tracked level is that of both voices, and lies about this far over the speaker's own.
-const TALKER_SHARE_DB: f32 = 3.0;
+
+/// What the trackers may take for granted of the voices in the input.
+#[derive(Clone, Copy)]
+pub struct Voices {
+    /// How far the level of all speech lies over the speaker's own.
+    excess_db: f32,
+    /// Whether what the search decodes as the speaker's pause is a sample of the noise.
+    pauses_are_noise: bool,
+}
+
+impl Voices {
+    pub const ONE: Self = Self { excess_db: 0.0, pauses_are_noise: true };
+    pub const TWO: Self = Self { excess_db: 3.0, pauses_are_noise: false };
+}
 
 /// The levels that a stream has tracked, in decibels on a scale of the model's own.
 #[derive(Clone, Copy, Debug, Deserialize, PartialEq, Serialize)]
@@ -46,6 +58,10 @@ pub struct Noise {
 }
 
 impl Noise {
+    pub fn new(stand_in: Arc<StandIn>, gain_db: f32) -> Self {
+        Self { stand_in, gain_db, snr: Snr::default() }
+    }
+
     /// A few states that sum it up; for learned noise, all there is.
     pub fn model(&self) -> &Arc<NoiseModel> {
         &self.stand_in.noise
@@ -67,6 +83,18 @@ pub struct Observation {
 }
 
 impl Observation {
+    /// With the noise alone known.
+    pub fn new(frame: Arc<Frame>, site: Option<Noise>, learned: Noise) -> Self {
+        Self {
+            frame,
+            speech_db: 0.0,
+            site,
+            learned,
+            log_posteriors: Arc::default(),
+            equalised: None,
+        }
+    }
+
     pub fn noises(&self) -> impl Iterator<Item = &Noise> + Clone {
         self.site.iter().chain([&self.learned])
     }
@@ -84,17 +112,19 @@ impl Observation {
     }
 }
 
-/// How many frames each estimate may see before it is used.
-#[derive(Clone, Copy, Default)]
+/// How much later audio each estimate may see before it is used.
+#[derive(Clone, Copy)]
 pub struct Lookahead {
-    pub noise: usize,
-    pub speech: usize,
+    pub noise_seconds: f32,
+    pub speech_seconds: f32,
 }
 
-/// A delay line: the noise is judged first, then the speech against it, then the frame is let go.
+/// A delay line: the noise is estimated first, then the speech against it, then the frame is let go.
 #[derive(Clone)]
 pub struct Environment {
-    lookahead: Lookahead,
+    /// The lookaheads, in frames.
+    noise_delay: usize,
+    speech_delay: usize,
     site: Option<(Arc<StandIn>, Box<NoiseLevel>)>,
     learner: PauseLearner,
     learned: Arc<StandIn>,
@@ -103,41 +133,46 @@ pub struct Environment {
     awaiting_speech: VecDeque<Observation>,
     snrs: [Snr; 2],
     finished: bool,
-    /// A second talker fills the speaker's pauses, so they are no sample of the noise.
-    has_talker: bool,
+    voices: Voices,
     /// The noise is taken to lie this far under what seems to be the pauses.
     quieter_db: f32,
 }
 
 impl Environment {
     /// Before any audio. Its clones share their tables.
-    pub fn new(model: &Model) -> Self {
-        let combiner =
-            |speech| Arc::new(Combiner::new(speech, Combination::Vts, model.analysis.clone()));
-        let settings = model.analysis.settings;
-        let learner = PauseLearner::new(settings, model.site.is_some());
+    pub fn new(
+        analysis: &Arc<Analysis>,
+        speech: &SpeechModel,
+        site: Option<&NoiseModel>,
+        voices: Voices,
+    ) -> Self {
+        let combiner = |speech| Arc::new(Combiner::new(speech, Combination::Vts, analysis.clone()));
+        let settings = analysis.settings;
+        let learner = PauseLearner::new(settings, site.is_some());
         let learned =
-            StandIn::new(settings, combiner(&model.any_speech), learner.before_any_pause());
-        let site =
-            model.site.as_ref().map(|site| learned.with_noise(site.flat.reduced(STAND_IN_STATES)));
+            StandIn::new(settings, combiner(&speech.any_speech), learner.before_any_pause());
+        let site = site.map(|site| learned.with_noise(site.reduced(STAND_IN_STATES)));
         Self {
-            lookahead: Lookahead::default(),
-            site: site.map(|site| (Arc::new(site), Box::default())),
+            noise_delay: 0,
+            speech_delay: 0,
+            site: site.map(|site| (Arc::new(site), Box::new(NoiseLevel::new(settings)))),
             learner,
             learned: Arc::new(learned),
-            speech: SpeechLevel::new(combiner(&model.speech)),
+            speech: SpeechLevel::new(settings, combiner(&speech.states)),
             awaiting_noise: VecDeque::new(),
             awaiting_speech: VecDeque::new(),
             snrs: Default::default(),
             finished: false,
-            has_talker: false,
+            voices,
             quieter_db: 0.0,
         }
     }
 
-    /// Sets how it is listened to, before the first frame.
-    pub fn listen(&mut self, lookahead: Lookahead, has_talker: bool) {
-        (self.lookahead, self.has_talker) = (lookahead, has_talker);
+    /// It must come before the first frame.
+    pub fn set_lookahead(&mut self, lookahead: Lookahead) {
+        let features = self.learned.settings;
+        self.noise_delay = features.frames_in(lookahead.noise_seconds);
+        self.speech_delay = features.frames_in(lookahead.speech_seconds);
     }
 
     /// The same for audio whose noise lies `db` under what seems to be its pauses.
@@ -152,8 +187,8 @@ impl Environment {
         }
         self.learner.observe(&frame);
         self.awaiting_noise.push_back(frame);
-        if self.awaiting_noise.len() > self.lookahead.noise {
-            self.judge_speech();
+        if self.awaiting_noise.len() > self.noise_delay {
+            self.weigh_speech();
         }
     }
 
@@ -161,17 +196,16 @@ impl Environment {
     pub fn finish(&mut self) {
         self.finished = true;
         while !self.awaiting_noise.is_empty() {
-            self.judge_speech();
+            self.weigh_speech();
         }
     }
 
     pub fn pop(&mut self) -> Option<Observation> {
-        if self.awaiting_speech.len() <= self.lookahead.speech && !self.finished {
+        if self.awaiting_speech.len() <= self.speech_delay && !self.finished {
             return None;
         }
         let mut observation = self.awaiting_speech.pop_front()?;
-        observation.speech_db = self.speech.db(observation.learned.gain_db);
-        observation.speech_db -= if self.has_talker { TALKER_SHARE_DB } else { 0.0 };
+        observation.speech_db = self.speech.db(observation.learned.gain_db) - self.voices.excess_db;
         for (noise, snr) in
             observation.site.iter_mut().chain([&mut observation.learned]).zip(&mut self.snrs)
         {
@@ -182,7 +216,7 @@ impl Environment {
 
     /// Hears what the search made of the oldest frame that it had not decided.
     pub fn decoded(&mut self, observation: &Observation, speech_state: u32) {
-        self.learner.decoded(speech_state == PAUSE && !self.has_talker);
+        self.learner.decoded(speech_state == PAUSE && self.voices.pauses_are_noise);
         if speech_state != PAUSE {
             self.speech.observe_in_word(observation, speech_state as usize);
         }
@@ -215,25 +249,17 @@ impl Environment {
         self.site.iter_mut().for_each(|(_, level)| level.set_db(levels.noise_db));
     }
 
-    fn judge_speech(&mut self) {
+    fn weigh_speech(&mut self) {
         let Some(frame) = self.awaiting_noise.pop_front() else { return };
         if let Some(noise) = self.learner.relearn() {
             self.learned = Arc::new(self.learned.with_noise(noise));
         }
-        let noise = |stand_in: &Arc<StandIn>, gain_db: f32| Noise {
-            stand_in: stand_in.clone(),
-            gain_db: gain_db - self.quieter_db,
-            snr: Snr::default(),
+        let noise = |stand_in: &Arc<StandIn>, gain_db: f32| {
+            Noise::new(stand_in.clone(), gain_db - self.quieter_db)
         };
         let site = self.site.as_mut().map(|(stand_in, level)| noise(stand_in, level.db()));
-        let observation = Observation {
-            frame,
-            speech_db: 0.0,
-            log_posteriors: Arc::default(),
-            equalised: None,
-            site,
-            learned: noise(&self.learned, self.learner.level_db()),
-        };
+        let learned = noise(&self.learned, self.learner.level_db());
+        let observation = Observation::new(frame, site, learned);
         self.speech.observe(&observation);
         self.awaiting_speech.push_back(observation);
     }

@@ -2,13 +2,13 @@
 
 use pulp::Simd;
 
-use super::evidence::{CELLS, EVERY, Evidence, LOWEST_DB};
+use super::evidence::{CELLS, Evidence, LOWEST_DB, Sampler};
 use super::stand_in::StandIn;
 use crate::acoustic::snr::Snr;
-use crate::features::Frame;
+use crate::features::{Frame, Settings};
 use crate::math::simd::{LANES, Lanes, Vector, dispatch};
 
-const MEMORY_FRAMES: f32 = 600.0;
+const MEMORY_SECONDS: f32 = 6.0;
 /// No frame counts for more than this against any level, however odd it is.
 const CAP: f32 = 8.0;
 /// A frame may hold speech at any of these ratios, at this cost in nats.
@@ -25,22 +25,25 @@ struct Parabola {
 
 /// The gain of the noise model. Speech may be at any level, so the two estimates cannot drag
 /// each other off.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct NoiseLevel {
-    evidence: Evidence,
-    frames: usize,
+    pub evidence: Evidence,
+    sampler: Sampler,
+    retention: f32,
     parabolas: Vec<Parabola>,
     db: Option<f32>,
 }
 
 impl NoiseLevel {
+    pub fn new(features: Settings) -> Self {
+        let sampler = Sampler::new(features);
+        let retention = sampler.retention(features.frames_in(MEMORY_SECONDS) as f32);
+        Self { evidence: Evidence::default(), sampler, retention, parabolas: Vec::new(), db: None }
+    }
+
     pub fn observe(&mut self, stand_in: &StandIn, frame: &Frame) {
-        if frame.silent {
-            return;
-        }
-        self.frames += 1;
-        if self.frames % EVERY == 1 {
-            self.evidence.fade(MEMORY_FRAMES);
+        if !frame.silent && self.sampler.picks_next() {
+            self.evidence.fade(self.retention);
             dispatch!(weigh_noise_levels(self, stand_in, &frame.cepstra));
             self.db = None;
         }

@@ -7,12 +7,13 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use crate::acoustic::noise::{MAX_LEARNED_STATES, NoiseModel};
-use crate::features::{Frame, NATS_PER_DB, Settings};
+use crate::features::{Frame, NATS_PER_DB, REACH, Settings};
 use crate::math::mixture::Mixtures;
 
-const MAX_INTERVAL_FRAMES: usize = 200;
-/// The quietest moment within this many frames sets the standard, and `QUIET_DB` is the tolerance.
-const NEIGHBOURHOOD: usize = 100;
+/// The most time between two models.
+const MAX_INTERVAL_SECONDS: f32 = 2.0;
+/// The quietest moment within this reach sets the standard, and `QUIET_DB` is the tolerance.
+const NEIGHBOURHOOD_SECONDS: f32 = 1.0;
 const QUIET_DB: f32 = 3.0;
 const FRAMES_PER_STATE: usize = 100;
 /// Variances start from those of white noise, as if this many frames had shown them.
@@ -20,7 +21,7 @@ const PRIOR_FRAMES: f32 = 8.0;
 const PRIOR_VARIANCE: [f32; 3] = [0.3, 0.04, 0.006];
 
 #[derive(Clone)]
-struct Heard {
+struct PastFrame {
     index: usize,
     frame: Arc<Frame>,
     decoded_as_pause: bool,
@@ -31,7 +32,7 @@ pub struct PauseLearner {
     settings: Settings,
     memory_frames: usize,
     max_states: usize,
-    history: VecDeque<Heard>,
+    history: VecDeque<PastFrame>,
     observed: usize,
     decoded: usize,
     /// Frames that have asked for a model, and how many must have before the next is learned.
@@ -43,11 +44,11 @@ pub struct PauseLearner {
 impl PauseLearner {
     /// Beside a site's model it need only know the steady floor of the last few seconds.
     pub fn new(settings: Settings, beside_site: bool) -> Self {
-        let (memory_frames, max_states) =
-            if beside_site { (800, 1) } else { (1500, MAX_LEARNED_STATES) };
+        let (memory_seconds, max_states) =
+            if beside_site { (8.0, 1) } else { (15.0, MAX_LEARNED_STATES) };
         Self {
             settings,
-            memory_frames,
+            memory_frames: settings.frames_in(memory_seconds),
             max_states,
             history: VecDeque::new(),
             observed: 0,
@@ -73,7 +74,7 @@ impl PauseLearner {
             if self.history.len() == self.memory_frames {
                 self.history.pop_front();
             }
-            self.history.push_back(Heard {
+            self.history.push_back(PastFrame {
                 index: self.observed,
                 frame: frame.clone(),
                 decoded_as_pause: false,
@@ -83,7 +84,7 @@ impl PauseLearner {
     }
 
     pub fn decoded(&mut self, is_pause: bool) {
-        if let Ok(at) = self.history.binary_search_by_key(&self.decoded, |heard| heard.index) {
+        if let Ok(at) = self.history.binary_search_by_key(&self.decoded, |past| past.index) {
             self.history[at].decoded_as_pause = is_pause;
         }
         self.decoded += 1;
@@ -99,11 +100,12 @@ impl PauseLearner {
         if self.served < self.due || self.history.is_empty() {
             return None;
         }
-        self.due = self.served + self.history.len().min(MAX_INTERVAL_FRAMES);
+        self.due =
+            self.served + self.history.len().min(self.settings.frames_in(MAX_INTERVAL_SECONDS));
         let pauses = self.pauses();
         let mean_power = pauses
             .iter()
-            .map(|heard| f64::from(heard.frame.power_db * NATS_PER_DB).exp())
+            .map(|past| f64::from(past.frame.power_db * NATS_PER_DB).exp())
             .sum::<f64>()
             / pauses.len() as f64;
         let level_db = mean_power.ln() as f32 / NATS_PER_DB;
@@ -112,25 +114,26 @@ impl PauseLearner {
         Some(model)
     }
 
-    fn pauses(&self) -> Vec<&Heard> {
+    fn pauses(&self) -> Vec<&PastFrame> {
         let around = |at: usize, reach: usize| {
             at.saturating_sub(reach)..(at + reach + 1).min(self.history.len())
         };
         // The loudest within the deltas' reach: a pause must be quiet in its deltas too.
         let loudest = |at| {
             self.history
-                .range(around(at, 4))
-                .map(|heard| heard.frame.power_db)
+                .range(around(at, REACH))
+                .map(|past| past.frame.power_db)
                 .fold(f32::MIN, f32::max)
         };
         let loudness: Vec<_> = (0..self.history.len()).map(loudest).collect();
+        let reach = self.settings.frames_in(NEIGHBOURHOOD_SECONDS);
         let quiet = |at: usize| {
-            loudness[around(at, NEIGHBOURHOOD)].iter().all(|other| loudness[at] < other + QUIET_DB)
+            loudness[around(at, reach)].iter().all(|other| loudness[at] < other + QUIET_DB)
         };
         // A single state keeps to the floor: what else the pauses hold would blur it.
         let decoded = |at| {
             self.max_states > 1
-                && self.history.range(around(at, 4)).all(|heard| heard.decoded_as_pause)
+                && self.history.range(around(at, REACH)).all(|past| past.decoded_as_pause)
         };
         (0..self.history.len())
             .filter(|&at| decoded(at) || quiet(at))
@@ -139,7 +142,7 @@ impl PauseLearner {
     }
 
     /// k-means on the static cepstra, from clusters of equal size in order of loudness.
-    fn cluster(&self, pauses: &[&Heard]) -> Vec<usize> {
+    fn cluster(&self, pauses: &[&PastFrame]) -> Vec<usize> {
         let (count, statics) =
             ((pauses.len() / FRAMES_PER_STATE).clamp(1, self.max_states), self.settings.cepstra);
         if count == 1 {
@@ -154,11 +157,11 @@ impl PauseLearner {
                 .filter(|label| labels.contains(label))
                 .map(|label| self.moments(pauses, &labels, label).0)
                 .collect();
-            for (label, heard) in labels.iter_mut().zip(pauses) {
+            for (label, past) in labels.iter_mut().zip(pauses) {
                 let distance = |centre: &Vec<f32>| {
                     centre[..statics]
                         .iter()
-                        .zip(&heard.frame.cepstra)
+                        .zip(&past.frame.cepstra)
                         .map(|(c, x)| (c - x).powi(2))
                         .sum::<f32>()
                 };
@@ -176,7 +179,12 @@ impl PauseLearner {
         labels.iter().map(|label| used.partition_point(|other| other < label)).collect()
     }
 
-    fn moments(&self, pauses: &[&Heard], labels: &[usize], label: usize) -> (Vec<f32>, Vec<f32>) {
+    fn moments(
+        &self,
+        pauses: &[&PastFrame],
+        labels: &[usize],
+        label: usize,
+    ) -> (Vec<f32>, Vec<f32>) {
         let members = || {
             pauses
                 .iter()
@@ -201,7 +209,7 @@ impl PauseLearner {
         (mean, variance)
     }
 
-    fn fit(&self, pauses: &[&Heard], level_db: f32) -> NoiseModel {
+    fn fit(&self, pauses: &[&PastFrame], level_db: f32) -> NoiseModel {
         let labels = self.cluster(pauses);
         let states = labels.iter().max().map_or(1, |last| last + 1);
         let mut gaussians: Vec<_> =

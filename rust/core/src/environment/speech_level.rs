@@ -7,17 +7,17 @@ use std::sync::Arc;
 
 use pulp::Simd;
 
-use super::evidence::{EVERY, Evidence};
+use super::evidence::{Evidence, Sampler};
 use super::{Noise, Observation};
 use crate::acoustic::combine::Combiner;
 use crate::acoustic::snr::Snr;
-use crate::features::Frame;
+use crate::features::{Frame, Settings};
 use crate::math::mixture::score_moments;
 use crate::math::simd::dispatch;
 
-/// Evidence is forgotten over this many frames of clear speech, or of pause.
-const SPEECH_MEMORY_FRAMES: f32 = 400.0;
-const PAUSE_MEMORY_FRAMES: f32 = 6000.0;
+/// Evidence is forgotten over this much clear speech, or this much pause.
+const SPEECH_MEMORY_SECONDS: f32 = 4.0;
+const PAUSE_MEMORY_SECONDS: f32 = 60.0;
 /// A frame is evidence if speech explains it better than noise does by this many nats.
 const MARGIN: f32 = 2.0;
 /// No frame, and no word, counts for more than this against any level, however odd it is.
@@ -35,7 +35,8 @@ const PRIOR_SCALE_DB: f32 = 4.0;
 const WORD_STEPS: usize = 7;
 const WORD_STEP_DB: f32 = 4.0;
 const WORD_LOWEST_DB: f32 = -14.0;
-const MAX_WORD_FRAMES: usize = 130;
+/// Only this much of a word is weighed.
+const MAX_WORD_SECONDS: f32 = 3.9;
 
 /// The scores of a decoded word.
 #[derive(Clone, Default)]
@@ -63,41 +64,39 @@ pub struct WordFit {
     pub level_db: f32,
 }
 
-/// Its evidence fades as speech is heard, and hardly at all in pauses.
+/// Its evidence fades quickly as speech is heard, and slowly in pauses.
 #[derive(Clone)]
 pub struct SpeechLevel {
     speech: Arc<Combiner>,
     of_frames: Evidence,
     of_words: Evidence,
-    frames: usize,
+    features: Settings,
+    sampler: Sampler,
     /// The frames to weigh of the word being decoded, with their states.
     word: Vec<(Observation, usize)>,
-    word_frames: usize,
+    word_sampler: Sampler,
     last_word: Option<Word>,
     db: Option<f32>,
 }
 
 impl SpeechLevel {
-    pub fn new(speech: Arc<Combiner>) -> Self {
-        let (of_frames, of_words) = Default::default();
+    pub fn new(features: Settings, speech: Arc<Combiner>) -> Self {
+        let sampler = Sampler::new(features);
         Self {
             speech,
-            of_frames,
-            of_words,
-            frames: 0,
+            of_frames: Evidence::default(),
+            of_words: Evidence::default(),
+            features,
+            sampler,
             word: Vec::new(),
-            word_frames: 0,
+            word_sampler: sampler.centred(),
             last_word: None,
             db: None,
         }
     }
 
     pub fn observe(&mut self, observation: &Observation) {
-        if observation.frame.silent {
-            return;
-        }
-        self.frames += 1;
-        if self.frames % EVERY != 1 {
+        if observation.frame.silent || !self.sampler.picks_next() {
             return;
         }
         self.db = None;
@@ -113,26 +112,25 @@ impl SpeechLevel {
             top = scores.iter().copied().fold(top, f32::max);
             gains.raise_to(noise.gain_db + lowest.db(), Snr::STEP_DB, scores);
         }
-        let memory =
-            PAUSE_MEMORY_FRAMES.min(SPEECH_MEMORY_FRAMES / (top / FRAME_CAP).clamp(1e-6, 1.0));
-        self.of_frames.fade(memory);
-        self.of_words.fade(memory);
+        let [in_speech, in_pause] = [SPEECH_MEMORY_SECONDS, PAUSE_MEMORY_SECONDS]
+            .map(|seconds| self.features.frames_in(seconds) as f32);
+        let memory_frames = in_pause.min(in_speech / (top / FRAME_CAP).clamp(1e-6, 1.0));
+        let retention = self.sampler.retention(memory_frames);
+        self.of_frames.fade(retention);
+        self.of_words.fade(retention);
         gains.0.iter_mut().for_each(|gain| *gain = (*gain - (top - FRAME_CAP).max(0.0)).max(0.0));
         self.of_frames.add(&gains, FRAME_WEIGHT);
     }
 
     pub fn observe_in_word(&mut self, observation: &Observation, state: usize) {
-        self.word_frames += 1;
-        if self.word_frames % EVERY == 2
-            && !observation.frame.silent
-            && self.word.len() < MAX_WORD_FRAMES
-        {
+        let most = self.features.frames_in(MAX_WORD_SECONDS) / self.sampler.interval;
+        if self.word_sampler.picks_next() && !observation.frame.silent && self.word.len() < most {
             self.word.push((observation.clone(), state));
         }
     }
 
     pub fn word_ended(&mut self) -> WordFit {
-        self.word_frames = 0;
+        self.word_sampler = self.sampler.centred();
         // The level at its end: a stream's first word begins before anything is known of it.
         let Some((last, _)) = self.word.last() else { return WordFit::default() };
         let mut word =
@@ -182,10 +180,14 @@ impl SpeechLevel {
         (self.of_frames, self.of_words, self.db) = (Evidence::default(), Evidence::saved(db), None);
     }
 
-    pub fn estimate_db(&self, noise_db: f32) -> f32 {
+    pub fn evidence(&self) -> Evidence {
         let mut evidence = self.of_frames.clone();
         evidence.add(&self.of_words, 1.0);
-        evidence.peak_db(|db| -((db - noise_db - PRIOR_DB) / PRIOR_SCALE_DB).abs())
+        evidence
+    }
+
+    pub fn estimate_db(&self, noise_db: f32) -> f32 {
+        self.evidence().peak_db(|db| -((db - noise_db - PRIOR_DB) / PRIOR_SCALE_DB).abs())
     }
 }
 

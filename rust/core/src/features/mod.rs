@@ -23,7 +23,8 @@ const RATES: std::ops::RangeInclusive<u32> = 4_000..=384_000;
 /// Regression over ±2 frames, and the same applied twice.
 const DELTA: [f32; 9] = [0.0, 0.0, -0.2, -0.1, 0.0, 0.1, 0.2, 0.0, 0.0];
 const DELTA_DELTA: [f32; 9] = [0.04, 0.04, 0.01, -0.04, -0.1, -0.04, 0.01, 0.04, 0.04];
-const REACH: usize = 4;
+/// How many frames the deltas look to each side.
+pub const REACH: usize = 4;
 
 /// Everything that decides a model's features.
 #[derive(Clone, Copy, Debug, Deserialize)]
@@ -48,10 +49,20 @@ impl Settings {
         (self.hop_ms * self.rate as f32 / 1000.0).round() as usize
     }
 
-    /// When a frame starts to stand for the signal: half a hop before its centre.
+    /// The nearest number of frames, but at least one for any time at all.
+    pub fn frames_in(&self, seconds: f32) -> usize {
+        ((seconds * 1000.0 / self.hop_ms).round() as usize).max(usize::from(seconds > 0.0))
+    }
+
+    /// When a frame starts to stand for the signal, half a hop before its centre, to 0.1 ms.
     pub fn seconds_at(&self, frame: usize) -> f64 {
         let lead = (self.frame_samples() - self.hop_samples()) as f64 / 2.0;
-        (frame as f64 * self.hop_samples() as f64 + lead) / f64::from(self.rate)
+        let seconds = (frame as f64 * self.hop_samples() as f64 + lead) / f64::from(self.rate);
+        (seconds * 1e4).round() / 1e4
+    }
+
+    pub fn seconds_in(&self, frames: usize) -> f64 {
+        self.seconds_at(frames) - self.seconds_at(0)
     }
 
     /// What a gain of one decibel adds to c0; it leaves the other cepstra alone.
@@ -207,5 +218,27 @@ fn accumulate_deltas(features: &mut [f32], neighbour: &[f32], tap: usize) {
     for (((x, centre), d), dd) in neighbour.iter().zip(statics).zip(delta).zip(delta_delta) {
         *d += DELTA[tap] * (x - *centre);
         *dd += DELTA_DELTA[tap] * (x - *centre);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_duration_is_as_many_frames_as_the_hop_makes_it() {
+        let every = |hop_ms| Settings {
+            rate: 11_025,
+            frame_ms: 32.0,
+            hop_ms,
+            bands: 24,
+            cepstra: 18,
+            low_hz: 64.0,
+            high_hz: 5000.0,
+            preemphasis: 0.0,
+        };
+        assert!((0..=6000).all(|frames| every(10.0).frames_in(frames as f32 / 100.0) == frames));
+        assert_eq!([5.0, 20.0].map(|hop_ms| every(hop_ms).frames_in(0.12)), [24, 6]);
+        assert_eq!(every(20.0).frames_in(0.001), 1);
     }
 }

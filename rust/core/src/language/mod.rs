@@ -5,12 +5,16 @@ pub mod grammar;
 pub mod graph;
 mod ngram;
 
+use std::sync::Arc;
+
 use grammar::{Meaning, WordGraph};
 pub use ngram::NGram;
 
 use crate::Result;
 
 pub struct Language {
+    /// All words that the model can spell. Elsewhere a word is its index here.
+    pub vocabulary: Arc<[String]>,
     /// For an n-gram model, its bigrams.
     pub graph: WordGraph,
     pub ngram: Option<NGram>,
@@ -20,23 +24,36 @@ pub struct Language {
 
 impl Language {
     /// The grammar in `text`, or without one any sequence of the first `own_words`.
-    pub fn grammar(text: Option<&str>, vocabulary: &[String], own_words: usize) -> Result<Self> {
+    pub fn grammar(
+        text: Option<&str>,
+        vocabulary: &Arc<[String]>,
+        own_words: usize,
+    ) -> Result<Self> {
         let graph = match text {
             Some(text) => WordGraph::parse(text, vocabulary)?,
             None => WordGraph::word_loop(own_words),
         };
-        Ok(Self { graph, ngram: None, is_grammar: text.is_some() })
+        Ok(Self { vocabulary: vocabulary.clone(), graph, ngram: None, is_grammar: text.is_some() })
     }
 
-    pub fn arpa(text: &str, vocabulary: &[String]) -> Result<Self> {
+    pub fn arpa(text: &str, vocabulary: &Arc<[String]>) -> Result<Self> {
         let ngram = NGram::parse(text, vocabulary)?;
-        Ok(Self { graph: ngram.bigram_graph(), ngram: Some(ngram), is_grammar: false })
+        Ok(Self {
+            vocabulary: vocabulary.clone(),
+            graph: ngram.bigram_graph(),
+            ngram: Some(ngram),
+            is_grammar: false,
+        })
+    }
+
+    pub fn text(&self, words: &[usize]) -> String {
+        words.iter().map(|&word| self.vocabulary[word].as_str()).collect::<Vec<_>>().join(" ")
     }
 
     /// What a sentence means, or `None` if it cannot be said.
-    pub fn interpret(&self, words: &[usize], vocabulary: &[String]) -> Option<Meaning> {
+    pub fn interpret(&self, words: &[usize]) -> Option<Meaning> {
         if self.is_grammar {
-            self.graph.interpret(words, vocabulary)
+            self.graph.interpret(words, &self.vocabulary)
         } else {
             Some(Meaning::default())
         }

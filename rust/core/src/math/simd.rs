@@ -34,13 +34,17 @@ macro_rules! dispatch {
     ($kernel:ident($($argument:expr),* $(,)?)) => {
         match *$crate::math::simd::ARCH {
             #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-            pulp::Arch::V3(simd) => {
-                $crate::math::simd::vectorised(simd, #[inline(always)] || $kernel(simd, $($argument),*))
-            }
+            pulp::Arch::V3(simd) => $crate::math::simd::vectorised(
+                simd,
+                #[inline(always)]
+                || $kernel(simd, $($argument),*),
+            ),
             #[cfg(target_arch = "aarch64")]
-            pulp::Arch::Neon(simd) => {
-                $crate::math::simd::vectorised(simd, #[inline(always)] || $kernel(simd, $($argument),*))
-            }
+            pulp::Arch::Neon(simd) => $crate::math::simd::vectorised(
+                simd,
+                #[inline(always)]
+                || $kernel(simd, $($argument),*),
+            ),
             _ => $crate::math::simd::out_of_line(|| $kernel(pulp::Scalar, $($argument),*)),
         }
     };

@@ -6,16 +6,15 @@ use std::sync::Arc;
 use pulp::Simd;
 
 use super::noise_states::{Branch, NoiseStates};
-use super::{FrameScorer, Method, Prepared, Source, copies};
-use crate::Options;
+use super::{FrameScorer, NoiseLabels, Scoring, Source, copies};
 use crate::acoustic::cache::{CombinedModels, NoisySpeech};
 use crate::acoustic::combine::{Combination, Combiner};
 use crate::acoustic::hmms::PAUSE;
 use crate::acoustic::noise::NoiseModel;
 use crate::acoustic::snr::Snr;
-use crate::api::model::Model;
+use crate::acoustic::speech::SpeechModel;
 use crate::environment::{Noise, Observation};
-use crate::features::MAX_CEPSTRA;
+use crate::features::{Analysis, MAX_CEPSTRA};
 use crate::math::simd::{dispatch, log_add};
 use crate::search::{NoiseStep, Request, Scorer};
 
@@ -23,48 +22,56 @@ const BEAM: f32 = 100.0;
 const WORD_PENALTY: f32 = 22.0;
 /// Words are scored under those Gaussians of a noise state that fit nearly as well as its best.
 const GAUSSIAN_BEAM: f32 = 2.0;
-/// No state scores further than this under the stand-in, so that one odd frame cannot end a path.
-/// Whole words gain from a closer floor; it would blur the difference between two phones.
-const OUTLIER: f32 = 30.0;
-const OUTLIER_IN_WORD: f32 = 12.0;
-/// In loud noise a short word of phones leaves too little evidence to pay its usual cost. So from
-/// the first of these ratios down to the second, its scores count for up to so much more.
+/// The pause scores no further than this under the stand-in, so that one odd frame cannot end a path.
+const OUTLIER_IN_PAUSE: f32 = 30.0;
+/// Speech grows faint from the first of these ratios down to the second.
 const FAINT_DB: [f32; 2] = [12.0, 0.0];
-const FAINT_GAIN: f32 = 0.8;
 /// The combined models far outgrow the processor's caches, so each is fetched so many requests early.
 const PREFETCH_AHEAD: usize = 3;
 
-pub fn flat(model: &Model, options: &Options, rule: Combination) -> Prepared {
-    let site = model.site.as_ref().map(|site| match options.noise_states {
-        Some(states) => Arc::new(site.flat.reduced(states)),
-        None => site.flat.clone(),
-    });
-    layered(
-        if rule == Combination::Pmc { Method::Pmc } else { Method::Vts },
-        1,
-        Combined::new(model, site, rule, options),
-    )
+#[derive(Clone, Copy)]
+pub struct Settings {
+    pub rule: Combination,
+    pub cache_bytes: usize,
+    /// Combine on rayon's threads.
+    pub parallel: bool,
+    /// No state of a word scores further than this under the stand-in.
+    pub outlier_in_word: f32,
+    /// The scores of faint speech count for up to this share more.
+    pub faint_gain: f32,
 }
 
-/// Without a site there is no tree, and the learned noise stands alone.
-pub fn tree(model: &Model, options: &Options) -> Prepared {
-    let tree = model.site.as_ref().map(|site| site.tree.clone());
-    let layers =
-        tree.as_ref().map_or(1, |tree| tree.layers()).min(options.layers.unwrap_or(usize::MAX));
-    layered(Method::Tree, layers, Combined::new(model, tree, options.combination, options))
+/// One pass. Without a site's noise, the learned noise stands alone.
+pub fn flat(
+    analysis: &Arc<Analysis>,
+    speech: &SpeechModel,
+    site: Option<Arc<NoiseModel>>,
+    settings: Settings,
+) -> Scoring {
+    layered(Combined::new(analysis, speech, site, settings), vec!["noise".into()])
 }
 
-fn layered(method: Method, layers: usize, scorer: Combined) -> Prepared {
-    let single = Prepared::single(method, BEAM, WORD_PENALTY, scorer.clone());
+/// A pass for each layer, up to `max_layers`.
+pub fn tree(
+    analysis: &Arc<Analysis>,
+    speech: &SpeechModel,
+    tree: Option<Arc<NoiseModel>>,
+    max_layers: usize,
+    settings: Settings,
+) -> Scoring {
+    let layers = tree.as_ref().map_or(1, |tree| tree.layers()).min(max_layers);
+    let names = (1..=layers).map(|layer| format!("layer {layer}")).collect();
+    layered(Combined::new(analysis, speech, tree, settings), names)
+}
+
+fn layered(scorer: Combined, names: Vec<String>) -> Scoring {
+    let layers = names.len();
     let pass = |layer| copies(Combined { is_last: layer == layers, ..scorer.clone() });
-    let source = |layer| {
-        let name = if method == Method::Tree { format!("layer {layer}") } else { "noise".into() };
-        Source { name, states: u32::MAX }
-    };
-    Prepared {
-        sources: (1..=layers).map(source).collect(),
-        scorers: (1..=layers).map(pass).collect(),
-        ..single
+    let source = |name| Source { name, states: u32::MAX };
+    Scoring {
+        passes: (1..=layers).map(pass).collect(),
+        labels: NoiseLabels::of_sources(names.into_iter().map(source).collect()),
+        ..Scoring::single(BEAM, WORD_PENALTY, scorer)
     }
 }
 
@@ -131,14 +138,14 @@ fn best_fit(gaussians: &[Noisy]) -> f32 {
 }
 
 #[derive(Clone)]
-pub struct Combined {
+struct Combined {
     /// The graph's speech states, then the stand-in for any speech.
     combiner: Arc<Combiner>,
     any_speech: usize,
     site: Option<Arc<CombinedModels>>,
     /// Learned states join the last pass alone: higher up they would shut out the layers below.
     is_last: bool,
-    has_phones: bool,
+    settings: Settings,
     scale: f32,
     groups: Vec<Group>,
     states: NoiseStates,
@@ -146,28 +153,25 @@ pub struct Combined {
 
 impl Combined {
     fn new(
-        model: &Model,
+        analysis: &Arc<Analysis>,
+        speech: &SpeechModel,
         site: Option<Arc<NoiseModel>>,
-        rule: Combination,
-        options: &Options,
+        settings: Settings,
     ) -> Self {
-        let combiner = Arc::new(Combiner::new(
-            &model.speech.chain(&model.any_speech),
-            rule,
-            model.analysis.clone(),
-        ));
+        let combiner =
+            Arc::new(Combiner::new(&speech.with_stand_in(), settings.rule, analysis.clone()));
         // Of a tree, only the states that the search visits are worth combining.
-        let eager = options.parallel && site.as_ref().is_some_and(|site| site.layers() == 1);
+        let eager = settings.parallel && site.as_ref().is_some_and(|site| site.layers() == 1);
         let models = |noise| {
-            Arc::new(CombinedModels::new(combiner.clone(), noise, options.cache_mb << 20, eager))
+            Arc::new(CombinedModels::new(combiner.clone(), noise, settings.cache_bytes, eager))
         };
-        let (site, any_speech) = (site.map(models), model.speech.states());
+        let (site, any_speech) = (site.map(models), speech.states.states());
         Self {
             combiner,
             any_speech,
             site,
             is_last: true,
-            has_phones: model.hmms.has_phones(),
+            settings,
             scale: 1.0,
             groups: Vec::new(),
             states: NoiseStates::default(),
@@ -222,11 +226,9 @@ impl Combined {
 
 impl FrameScorer for Combined {
     fn begin(&mut self, observation: &Observation, above: Option<u32>) {
-        if self.has_phones {
-            let ([clear, faint], snr_db) =
-                (FAINT_DB, observation.speech_db - observation.noise_db());
-            self.scale = 1.0 + FAINT_GAIN * ((clear - snr_db) / (clear - faint)).clamp(0.0, 1.0);
-        }
+        let ([clear, faint], snr_db) = (FAINT_DB, observation.speech_db - observation.noise_db());
+        let faintness = ((clear - snr_db) / (clear - faint)).clamp(0.0, 1.0);
+        self.scale = 1.0 + self.settings.faint_gain * faintness;
         let learned = &observation.learned;
         self.regroup(above.map(|node| node as usize), learned.model());
         for group in &mut self.groups {
@@ -288,8 +290,8 @@ fn score<S: Simd>(simd: S, scorer: &Combined, requests: &[Request], scores: &mut
                 *score = log_add(*score, gaussian.log_weight + own.best(simd, x));
             }
         }
-        let is_tolerant = request.state != PAUSE && !scorer.has_phones;
-        *score =
-            scorer.scale * score.max(fit - if is_tolerant { OUTLIER_IN_WORD } else { OUTLIER });
+        let outlier =
+            if request.state == PAUSE { OUTLIER_IN_PAUSE } else { scorer.settings.outlier_in_word };
+        *score = scorer.scale * score.max(fit - outlier);
     }
 }

@@ -7,18 +7,19 @@ use pulp::Simd;
 
 use super::noise_states::{Branch, NoiseStates};
 use super::talker::Talker;
-use super::{FrameScorer, Method, Prepared, Source};
-use crate::acoustic::hmms::PAUSE;
+use super::{Alignment, Explanation, FrameScorer, NoiseLabels, Scoring, Source};
+use crate::acoustic::hmms::{PAUSE, WordHmms};
+use crate::acoustic::speech::SpeechModel;
 use crate::environment::Observation;
 use crate::features::{Analysis, MAX_BANDS};
-use crate::language::graph::{Graph, Weights};
+use crate::language::grammar::WordGraph;
+use crate::language::graph::{Graph, Sentence, Weights};
 
 use crate::acoustic::log_max::{Component, Interference};
 use crate::acoustic::noise::{MAX_LEARNED_STATES, NoiseModel};
-use crate::api::model::Model;
 use crate::math::simd::{LANES, Lanes, dispatch};
 use crate::search::{NoiseStep, Request, Scorer, Transitions};
-use crate::{Error, Options, Result};
+use crate::{Error, Result};
 
 /// Neighbouring bands tell much the same, so their summed scores are scaled down by this.
 const ACOUSTIC_SCALE: f32 = 0.4;
@@ -32,43 +33,53 @@ const COLUMNS: usize = 2;
 const MAX_JOINT_STATES: u64 = 1 << 20;
 /// The levels that a background talker may have against the speaker, and how long one is kept.
 const TALKER_DB: [f32; 5] = [-3.0, -6.0, -9.0, -12.0, -18.0];
-const TALKER_MEMORY_FRAMES: f32 = 2000.0;
+const TALKER_MEMORY_SECONDS: f32 = 20.0;
 
-pub fn prepare(model: &Model, options: &Options) -> Result<Prepared> {
-    let filterbank = model.filterbank(Method::Decompose)?;
-    let mut named: Vec<_> = model
-        .site
-        .iter()
-        .flat_map(|site| &site.sources)
-        .map(|(name, noise)| (name.as_str(), Some(noise)))
-        .collect();
+#[derive(Clone, Copy)]
+pub struct Settings {
+    /// Let the loudest component explain each band's delta too.
+    pub deltas: bool,
+    /// Merge each source down to this many states.
+    pub noise_states: Option<usize>,
+}
+
+/// `speech` and the named `sources` are over log-mel energies. `talker` holds what a background
+/// talker may say, and how it is spelled.
+pub fn scoring(
+    analysis: &Arc<Analysis>,
+    speech: &SpeechModel,
+    sources: &[(String, Arc<NoiseModel>)],
+    talker: Option<(&WordGraph, &WordHmms)>,
+    settings: Settings,
+) -> Result<Scoring> {
+    let mut named: Vec<_> =
+        sources.iter().map(|(name, noise)| (name.as_str(), Some(noise))).collect();
     if named.is_empty() {
         named.push(("noise", None));
     }
     let sources = named.iter().map(|(_, noise)| {
         let noise = noise.map(|noise| {
-            options
+            settings
                 .noise_states
                 .map_or_else(|| noise.clone(), |states| Arc::new(noise.reduced(states)))
         });
-        NoiseSource::new(noise.map(|noise| Hmm::new(&noise, 0, options.deltas)))
+        NoiseSource::new(noise.map(|noise| Hmm::new(&noise, 0, settings.deltas)))
     });
     let sources: Vec<_> = sources.collect();
     // The states learned from the pauses follow the first source's own.
     let mut sizes: Vec<_> = sources.iter().map(|source| source.own_states() as u32).collect();
     sizes[0] += MAX_LEARNED_STATES as u32;
 
-    let spell_out = || {
-        let words = model.grammar(options.talker_grammar.as_deref())?.graph;
-        Graph::compile(&words, &model.hmms, Weights::penalty(WORD_PENALTY), true)
+    let spell_out = |(words, hmms)| {
+        Graph::compile(words, hmms, Weights::penalty(WORD_PENALTY), Sentence::Required)
     };
-    let talker_graph = options.talker.then(spell_out).transpose()?;
+    let talker_graph = talker.map(spell_out).transpose()?;
     let factors = sizes
         .iter()
         .map(|&size| size as usize)
         .chain(talker_graph.iter().map(|graph| graph.nodes.len()));
     let joint_states = factors
-        .fold(model.speech.states() as u64, |product, size| product.saturating_mul(size as u64));
+        .fold(speech.states.states() as u64, |product, size| product.saturating_mul(size as u64));
     if joint_states > MAX_JOINT_STATES {
         return Err(Error::Option(format!(
             "speech and its interferers have {joint_states} joint states, and the limit is {MAX_JOINT_STATES}; use fewer sources or noise states"
@@ -81,12 +92,9 @@ pub fn prepare(model: &Model, options: &Options) -> Result<Prepared> {
         .map(|((name, _), &states)| Source { name: (*name).into(), states })
         .collect();
     let scorer = Decompose {
-        analysis: model.analysis.clone(),
-        deltas: options.deltas,
-        speech: Arc::new(Component::new(
-            &filterbank.speech.chain(&filterbank.any_speech),
-            options.deltas,
-        )),
+        analysis: analysis.clone(),
+        deltas: settings.deltas,
+        speech: Arc::new(Component::new(&speech.with_stand_in(), settings.deltas)),
         evaluated: Default::default(),
         sources,
         sizes,
@@ -100,11 +108,10 @@ pub fn prepare(model: &Model, options: &Options) -> Result<Prepared> {
         columns: Vec::new(),
         step: NoiseStep::default(),
     };
-    Ok(Prepared {
-        sources: described,
+    Ok(Scoring {
         lm_weight: WORD_PENALTY * 0.6,
-        talker,
-        ..Prepared::single(Method::Decompose, BEAM, WORD_PENALTY, scorer)
+        labels: NoiseLabels { talker, ..NoiseLabels::of_sources(described) },
+        ..Scoring::single(BEAM, WORD_PENALTY, scorer)
     })
 }
 
@@ -333,12 +340,10 @@ impl FrameScorer for Decompose {
         }
     }
 
-    /// Each component's share: the speech, the sources of noise, and the background talker.
-    fn explain(&self, observation: &Observation, state: u32, id: u32) -> Vec<f32> {
-        let (mut scorer, mut shares) = (self.clone(), Vec::new());
-        scorer.sources[0].learn(observation, &self.analysis, self.deltas);
-        dispatch!(share_out(&mut scorer, observation, state as usize, id, &mut shares));
-        shares
+    fn explain(&self, frame: Alignment) -> Option<Explanation> {
+        let mut scorer = self.clone();
+        scorer.sources[0].learn(frame.observation, &self.analysis, self.deltas);
+        Some(Explanation::Shares(dispatch!(shares(&mut scorer, frame))))
     }
 }
 
@@ -392,6 +397,7 @@ fn track_talker<S: Simd>(simd: S, scorer: &mut Decompose, observation: &Observat
     let Some(talker) = &mut scorer.talker else { return };
     let (speech, noise, bands) =
         (&*scorer.speech, &scorer.noise[0], scorer.analysis.settings.bands);
+    let memory_frames = scorer.analysis.settings.frames_in(TALKER_MEMORY_SECONDS) as f32;
     let alone = scorer.evaluated.fit(simd, speech, noise, bands);
     for (index, offset_db) in TALKER_DB.into_iter().enumerate() {
         talker.evaluated.begin(speech, observation, offset_db);
@@ -403,8 +409,7 @@ fn track_talker<S: Simd>(simd: S, scorer: &mut Decompose, observation: &Observat
             &mut scorer.evaluated,
             bands,
         );
-        talker.evidence[index] +=
-            (fit - alone).max(0.0) - talker.evidence[index] / TALKER_MEMORY_FRAMES;
+        talker.evidence[index] += (fit - alone).max(0.0) - talker.evidence[index] / memory_frames;
     }
     let offset_db = talker.offset_db();
     talker.evaluated.begin(speech, observation, offset_db);
@@ -457,14 +462,8 @@ fn score<S: Simd>(simd: S, scorer: &mut Decompose, requests: &[Request], scores:
 
 /// The probability that each component is the loudest in each band, h / Σh.
 #[inline(always)]
-fn share_out<S: Simd>(
-    simd: S,
-    scorer: &mut Decompose,
-    observation: &Observation,
-    state: usize,
-    id: u32,
-    shares: &mut Vec<f32>,
-) {
+fn shares<S: Simd>(simd: S, scorer: &mut Decompose, frame: Alignment) -> Vec<Vec<f32>> {
+    let (observation, state, id) = (frame.observation, frame.state as usize, frame.noise);
     let (speech, bands) = (&*scorer.speech, scorer.analysis.settings.bands);
     let talker_states = scorer.talker.as_ref().map_or(1, |talker| talker.graph.states.len() as u32);
     let (mut parts, mut rest) = (Vec::new(), id / talker_states);
@@ -497,7 +496,8 @@ fn share_out<S: Simd>(
     }
     parts.insert(0, own);
     let all = together(&parts);
-    for part in &parts {
-        shares.extend((0..bands).map(|band| (part.log_hazard[band] - all.log_hazard[band]).exp()));
-    }
+    let share = |part: &Interference| {
+        (0..bands).map(|band| (part.log_hazard[band] - all.log_hazard[band]).exp()).collect()
+    };
+    parts.iter().map(share).collect()
 }

@@ -4,14 +4,13 @@ use std::sync::Arc;
 
 use pulp::Simd;
 
-use super::plain::{TRACKED_PAUSE_COST, levelled_with_state};
-use super::{FrameScorer, Method, Prepared};
-use crate::Result;
+use super::plain::{TRACKED_PAUSE_COST, levelled_cepstra};
+use super::{Alignment, Explanation, FrameScorer, Scoring};
 use crate::acoustic::discrete::{Discrete, Tables, score_codes};
 use crate::acoustic::hmms::PAUSE;
 use crate::acoustic::noise::{MAX_LEARNED_STATES, NoiseModel};
-use crate::api::model::Model;
 use crate::environment::Observation;
+use crate::features::Settings;
 use crate::math::simd::dispatch;
 use crate::search::{NoiseStep, Request, Scorer};
 
@@ -19,20 +18,17 @@ const BEAM: f32 = 150.0;
 const WORD_PENALTY: f32 = 30.0;
 const LM_WEIGHT: f32 = 10.0;
 
-pub fn prepare(model: &Model) -> Result<Prepared> {
+pub fn scoring(speech: Arc<Discrete>, features: Settings) -> Scoring {
     let scorer = Dmhmm {
-        speech: model.library.dmhmm.clone().ok_or_else(|| Method::Dmhmm.lacking())?,
-        dim: model.speech.dim,
-        c0_per_db: model.analysis.settings.c0_per_db(),
+        speech,
+        dim: 3 * features.cepstra,
+        c0_per_db: features.c0_per_db(),
         steady: NoiseStep::steady(),
         codes: Vec::new(),
         tracked: None,
         noise_alone: f32::MIN,
     };
-    Ok(Prepared {
-        lm_weight: LM_WEIGHT,
-        ..Prepared::single(Method::Dmhmm, BEAM, WORD_PENALTY, scorer)
-    })
+    Scoring { lm_weight: LM_WEIGHT, ..Scoring::single(BEAM, WORD_PENALTY, scorer) }
 }
 
 #[derive(Clone)]
@@ -80,8 +76,8 @@ impl FrameScorer for Dmhmm {
         };
     }
 
-    fn explain(&self, observation: &Observation, state: u32, _: u32) -> Vec<f32> {
-        levelled_with_state(observation, state, self.dim)
+    fn explain(&self, frame: Alignment) -> Option<Explanation> {
+        levelled_cepstra(frame, self.dim)
     }
 }
 

@@ -5,10 +5,8 @@ use std::sync::Arc;
 
 use pulp::Simd;
 
-use super::{FrameScorer, Method, Prepared};
-use crate::Result;
+use super::{FrameScorer, Scoring};
 use crate::acoustic::noise::NoiseModel;
-use crate::api::model::Model;
 use crate::environment::Observation;
 use crate::features::{Analysis, MAX_BANDS, NATS_PER_DB};
 use crate::math::mixture::{Blocks, MAX_GAUSSIANS, Mixtures};
@@ -18,16 +16,17 @@ use crate::search::{NoiseStep, Request, Scorer};
 const BEAM: f32 = 250.0;
 const WORD_PENALTY: f32 = 40.0;
 
-pub fn prepare(model: &Model) -> Result<Prepared> {
+/// `speech` is over log-mel energies.
+pub fn scoring(analysis: Arc<Analysis>, speech: &Mixtures) -> Scoring {
     let scorer = Klatt {
-        analysis: model.analysis.clone(),
-        speech: Arc::new(Masked::new(&model.filterbank(Method::Klatt)?.speech)),
+        analysis,
+        speech: Arc::new(Masked::new(speech)),
         steady: NoiseStep::steady(),
         tracked: None,
         mask: [0.0; _],
         x: [0.0; _],
     };
-    Ok(Prepared::single(Method::Klatt, BEAM, WORD_PENALTY, scorer))
+    Scoring::single(BEAM, WORD_PENALTY, scorer)
 }
 
 /// Mixtures over static log-mel energies: ln w − ½ Σ ln 2πσ², then pairs of (μ, −1/2σ²).

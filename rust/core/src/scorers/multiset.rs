@@ -5,47 +5,48 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::plain::{BEAM, Plain, WORD_PENALTY};
-use super::{FrameScorer, Method, Prepared};
+use super::{Alignment, Explanation, Feedback, FrameScorer, NoiseLabels, Scoring};
 use crate::acoustic::hmms::PAUSE;
 use crate::acoustic::library::NoisySet;
 use crate::acoustic::spectral::{Surroundings, adapt_means};
-use crate::api::model::Model;
 use crate::environment::Observation;
 use crate::features::{Analysis, MAX_CEPSTRA, NATS_PER_DB};
 use crate::math::mixture::{Bank, Blocks, Mixtures, score_all};
 use crate::search::{NoiseStep, Request, Scorer, Step};
-use crate::{Options, Result};
 
 /// Sets are chosen by C1 to C12, so the level does not matter.
 const SHAPE: std::ops::Range<usize> = 1..13;
 /// A frame is taken for pause once the best path has paused for so long after it, and before it.
-const AFTER_FRAMES: usize = 12;
-const BEFORE_FRAMES: usize = 4;
-/// The frames of pause that are remembered; a shorter pause is filled up from earlier ones.
-const MEMORY_FRAMES: f32 = 80.0;
-const MIN_PAUSE_FRAMES: f32 = 10.0;
-const RENEW_FRAMES: usize = 15;
-/// An utterance moves the channel as if this many clear frames had shown the old one.
-const CHANNEL_PRIOR_FRAMES: f32 = 300.0;
+const AFTER_SECONDS: f32 = 0.12;
+const BEFORE_SECONDS: f32 = 0.04;
+/// How much pause is remembered; a shorter pause is filled up from earlier ones.
+const MEMORY_SECONDS: f32 = 0.8;
+const MIN_PAUSE_SECONDS: f32 = 0.1;
+/// The set is chosen again this often in a pause. It is in speech too, if rarely: noise that
+/// passes for endless speech must not keep a wrong set for ever.
+const RENEW_SECONDS: f32 = 0.15;
+const RENEW_IN_SPEECH_SECONDS: f32 = 3.0;
+/// An utterance moves the channel as if this much clear speech had shown the old one.
+const CHANNEL_PRIOR_SECONDS: f32 = 3.0;
 const MAX_CHANNEL_DB: f32 = 30.0;
 
-pub fn prepare(model: &Model, options: &Options) -> Result<Prepared> {
-    let sets = &model.library.multiset;
-    let first = sets.first().ok_or_else(|| Method::Multiset.lacking())?;
-    let bands = model.analysis.settings.bands;
+/// There must be a set.
+pub fn scoring(analysis: Arc<Analysis>, sets: &Arc<[NoisySet]>, adapts: bool) -> Scoring {
+    let features = analysis.settings;
+    let bands = features.bands;
     let scorer = Multiset {
-        sets: Arc::new(Sets::new(sets.clone(), model.analysis.clone())),
-        adapts: options.adapt,
-        scorer: Plain::new(first.bank().clone(), 0),
+        sets: Arc::new(Sets::new(sets.clone(), analysis)),
+        adapts,
+        scorer: Plain::new(sets[0].bank().clone(), 0),
         recent: VecDeque::new(),
         pause: Pause::default(),
         in_pause: true,
-        age: RENEW_FRAMES,
+        age: features.frames_in(RENEW_SECONDS),
         noise: vec![0.0; bands],
         channel: vec![0.0; bands],
         residuals: vec![(0.0, 0.0); bands],
     };
-    Ok(Prepared::single(Method::Multiset, BEAM, WORD_PENALTY, scorer).naming(sets))
+    Scoring { labels: NoiseLabels::of_sets(sets), ..Scoring::single(BEAM, WORD_PENALTY, scorer) }
 }
 
 /// What all streams share.
@@ -79,6 +80,10 @@ impl Sets {
         }
     }
 
+    fn frames_in(&self, seconds: f32) -> usize {
+        self.analysis.settings.frames_in(seconds)
+    }
+
     /// Each set's log-likelihood for one frame of pause.
     fn scores(&self, cepstra: &[f32]) -> Vec<f32> {
         let mut scores = vec![0.0; self.sets.len()];
@@ -97,7 +102,7 @@ struct Pause {
 
 impl Pause {
     fn add(&mut self, sets: &Sets, cepstra: &[f32], weight: f32) {
-        self.frames += weight * (1.0 - self.frames / MEMORY_FRAMES);
+        self.frames += weight * (1.0 - self.frames / sets.frames_in(MEMORY_SECONDS) as f32);
         self.scores.resize(sets.sets.len(), 0.0);
         let (scores, share) = (sets.scores(cepstra), (weight / self.frames).min(1.0));
         let pairs = self.scores.iter_mut().zip(&scores).chain(self.cepstra.iter_mut().zip(cepstra));
@@ -140,7 +145,7 @@ impl Multiset {
     }
 
     fn renew(&mut self, observation: &Observation) {
-        let pause = if self.pause.frames < MIN_PAUSE_FRAMES {
+        let pause = if self.pause.frames < self.sets.frames_in(MIN_PAUSE_SECONDS) as f32 {
             Pause::learned(&self.sets, observation)
         } else {
             self.pause.clone()
@@ -158,22 +163,9 @@ impl Multiset {
         };
         (self.scorer, self.age) = (Plain::new(bank, set), 0);
     }
-}
 
-impl FrameScorer for Multiset {
-    fn begin(&mut self, observation: &Observation, above: Option<u32>) {
-        self.age += 1;
-        // Noise that passes for endless speech must not keep a wrong set for ever.
-        if self.age > if self.in_pause { RENEW_FRAMES } else { 20 * RENEW_FRAMES } {
-            self.renew(observation);
-        }
-        self.recent.push_front((!observation.frame.silent).then_some(observation.frame.cepstra));
-        self.recent.truncate(AFTER_FRAMES);
-        self.scorer.begin(observation, above);
-    }
-
-    fn searched(&mut self, best_path: &mut dyn Iterator<Item = Step>) {
-        let needed = AFTER_FRAMES + BEFORE_FRAMES;
+    fn follow_pause(&mut self, best_path: &mut dyn Iterator<Item = Step>) {
+        let needed = self.sets.frames_in(AFTER_SECONDS) + self.sets.frames_in(BEFORE_SECONDS);
         let paused = best_path.take(needed).take_while(Step::is_pause).count();
         self.in_pause = paused > 0;
         if let Some(Some(cepstra)) = self.recent.back().filter(|_| paused == needed) {
@@ -182,13 +174,14 @@ impl FrameScorer for Multiset {
     }
 
     /// The channel takes one Gauss-Newton step for each utterance, from its best path.
-    fn decoded(&mut self, observation: &Observation, state: u32, set: u32) {
+    fn follow_channel(&mut self, frame: Alignment) {
+        let Alignment { observation, state, noise: set } = frame;
         if state == PAUSE {
             let limit = MAX_CHANNEL_DB * NATS_PER_DB;
+            let prior_frames = self.sets.frames_in(CHANNEL_PRIOR_SECONDS) as f32;
             for (channel, residual) in self.channel.iter_mut().zip(&mut self.residuals) {
                 let (gradient, curvature) = std::mem::take(residual);
-                *channel =
-                    (*channel + gradient / (curvature + CHANNEL_PRIOR_FRAMES)).clamp(-limit, limit);
+                *channel = (*channel + gradient / (curvature + prior_frames)).clamp(-limit, limit);
             }
         } else if self.adapts && !observation.frame.silent {
             for (band, &mean) in self.sets.spectra[set as usize][state as usize].iter().enumerate()
@@ -201,10 +194,29 @@ impl FrameScorer for Multiset {
             }
         }
     }
+}
 
-    /// The log spectra of the noise and the channel, as they stand now.
-    fn explain(&self, _: &Observation, _: u32, _: u32) -> Vec<f32> {
-        [&self.noise[..], &self.channel].concat()
+impl FrameScorer for Multiset {
+    fn begin(&mut self, observation: &Observation, above: Option<u32>) {
+        self.age += 1;
+        let interval_seconds = if self.in_pause { RENEW_SECONDS } else { RENEW_IN_SPEECH_SECONDS };
+        if self.age > self.sets.frames_in(interval_seconds) {
+            self.renew(observation);
+        }
+        self.recent.push_front((!observation.frame.silent).then_some(observation.frame.cepstra));
+        self.recent.truncate(self.sets.frames_in(AFTER_SECONDS));
+        self.scorer.begin(observation, above);
+    }
+
+    fn adapt(&mut self, feedback: Feedback) {
+        match feedback {
+            Feedback::BestPath(steps) => self.follow_pause(steps),
+            Feedback::Final(frame) => self.follow_channel(frame),
+        }
+    }
+
+    fn explain(&self, _: Alignment) -> Option<Explanation> {
+        Some(Explanation::Adaptation { noise: self.noise.clone(), channel: self.channel.clone() })
     }
 }
 

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use super::{FrameScorer, Method, NewScorer, Prepared, combined};
+use serde::Deserialize;
+
+use super::{FrameScorer, NewScorer, Scoring};
 use crate::acoustic::hmms::PAUSE;
 use crate::acoustic::network::Network;
-use crate::api::model::Model;
 use crate::environment::Observation;
 use crate::search::{NoiseStep, Request, Scorer};
-use crate::{Combination, Options, Result};
 
 const ALONE_BEAM: f32 = 160.0;
 const ALONE_WORD_PENALTY: f32 = 20.0;
@@ -19,30 +19,42 @@ const FUSED_LM_SHARE: f32 = 0.55;
 /// Only half the prior is divided out: all of it would favour rare states, and so insert words.
 const PRIOR_SCALE: f32 = 0.5;
 const LOG_POSTERIOR_FLOOR: f32 = -16.0;
-/// A state with a lower log posterior is not worth its Gaussians, and scores so far under the pause.
-const PRUNED_BELOW: f32 = -9.0;
+/// A state that is not worth its Gaussians scores so far under the pause.
 const PRUNED_COST: f32 = 3.0;
-/// Phone models lose words at the higher bar.
-const PHONES_PRUNED_BELOW: f32 = -11.0;
 
-pub fn alone(model: &Model) -> Result<Prepared> {
-    let network = model.network(Method::Neural)?;
-    let scorer = Alone { scores: Scores::new(network, 1.0), steady: NoiseStep::steady() };
-    Ok(Prepared {
-        network: Some(network.clone()),
-        ..Prepared::single(Method::Neural, ALONE_BEAM, ALONE_WORD_PENALTY, scorer)
-    })
+/// How the network and the Gaussians are heard together, as set on speech held aside.
+#[derive(Clone, Copy, Deserialize)]
+pub struct Fusion {
+    /// Of the network's scores; the Gaussians' have weight one.
+    pub weight: f32,
+    /// For each unit of weight.
+    pub word_penalty: f32,
+    /// Use the noise tree, not the flat HMM.
+    pub tree: bool,
 }
 
-pub fn fused(model: &Model, options: &Options) -> Result<Prepared> {
-    let (network, fusion) = (model.network(Method::Fused)?, model.fusion);
-    let gaussians = if fusion.tree {
-        combined::tree(model, options)
-    } else {
-        combined::flat(model, options, Combination::Vts)
-    };
+impl Fusion {
+    pub fn is_sound(&self) -> bool {
+        [self.weight, self.word_penalty].iter().all(|value| (0.0..=100.0).contains(value))
+    }
+}
+
+pub fn alone(network: &Arc<Network>) -> Scoring {
+    let scorer = Alone { scores: Scores::new(network, 1.0), steady: NoiseStep::steady() };
+    Scoring {
+        network: Some(network.clone()),
+        ..Scoring::single(ALONE_BEAM, ALONE_WORD_PENALTY, scorer)
+    }
+}
+
+/// The Gaussians are spared the states whose log posterior is `pruned_below` or less.
+pub fn fused(
+    network: &Arc<Network>,
+    gaussians: Scoring,
+    fusion: Fusion,
+    pruned_below: f32,
+) -> Scoring {
     let weight = fusion.weight;
-    let pruned_below = if model.hmms.has_phones() { PHONES_PRUNED_BELOW } else { PRUNED_BELOW };
     let fuse = |gaussians: &NewScorer| -> NewScorer {
         let (gaussians, network) = (gaussians.clone(), Scores::new(network, weight));
         Arc::new(move || {
@@ -57,15 +69,14 @@ pub fn fused(model: &Model, options: &Options) -> Result<Prepared> {
         })
     };
     let word_penalty = fusion.word_penalty * (1.0 + weight);
-    Ok(Prepared {
-        method: Method::Fused,
+    Scoring {
         beam: 2.0 * word_penalty + FUSED_BEAM * (1.0 + weight),
         word_penalty,
         lm_weight: FUSED_LM_SHARE * word_penalty,
         network: Some(network.clone()),
-        scorers: gaussians.scorers.iter().map(fuse).collect(),
+        passes: gaussians.passes.iter().map(fuse).collect(),
         ..gaussians
-    })
+    }
 }
 
 /// Posteriors as scaled likelihoods.

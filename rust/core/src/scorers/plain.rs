@@ -4,13 +4,12 @@ use std::sync::Arc;
 
 use pulp::Simd;
 
-use super::{FrameScorer, Method, Prepared};
-use crate::Result;
+use super::{Alignment, Explanation, FrameScorer, NoiseLabels, Scoring};
 use crate::acoustic::hmms::PAUSE;
-use crate::api::model::Model;
+use crate::acoustic::library::NoisySet;
 use crate::environment::Observation;
 use crate::features::MAX_CEPSTRA;
-use crate::math::mixture::Bank;
+use crate::math::mixture::{Bank, Mixtures};
 use crate::math::simd::dispatch;
 use crate::search::{NoiseStep, Request, Scorer};
 
@@ -20,16 +19,19 @@ pub const WORD_PENALTY: f32 = 40.0;
 /// broad Gaussians, which would lose weak speech to it without this cost.
 pub const TRACKED_PAUSE_COST: f32 = 2.0;
 
-pub fn clean(model: &Model) -> Prepared {
-    let scorer =
-        Plain { tracked_pause_cost: 0.0, ..Plain::new(Arc::new(Bank::new(&model.speech)), 0) };
-    Prepared::single(Method::Plain, BEAM, WORD_PENALTY, scorer)
+pub fn clean(speech: &Mixtures) -> Scoring {
+    let scorer = Plain { tracked_pause_cost: 0.0, ..Plain::new(Arc::new(Bank::new(speech)), 0) };
+    Scoring::single(BEAM, WORD_PENALTY, scorer)
 }
 
-pub fn multicondition(model: &Model) -> Result<Prepared> {
-    let method = Method::Multicondition;
-    let set = model.library.multicondition.as_ref().ok_or_else(|| method.lacking())?;
-    Ok(Prepared::single(method, BEAM, WORD_PENALTY, Plain::new(set.bank().clone(), 0)))
+pub fn multicondition(set: &NoisySet) -> Scoring {
+    Scoring::single(BEAM, WORD_PENALTY, Plain::new(set.bank().clone(), 0))
+}
+
+/// With one of several sets, which a reviser may replace by another.
+pub fn among(sets: &[NoisySet], set: usize) -> Scoring {
+    let scorer = Plain::new(sets[set].bank().clone(), set);
+    Scoring { labels: NoiseLabels::of_sets(sets), ..Scoring::single(BEAM, WORD_PENALTY, scorer) }
 }
 
 #[derive(Clone)]
@@ -64,15 +66,16 @@ impl FrameScorer for Plain {
         };
     }
 
-    fn explain(&self, observation: &Observation, state: u32, _: u32) -> Vec<f32> {
-        levelled_with_state(observation, state, self.speech.blocks().dim)
+    fn explain(&self, frame: Alignment) -> Option<Explanation> {
+        levelled_cepstra(frame, self.speech.blocks().dim)
     }
 }
 
-/// What a distribution to equalise from is made of. Digital silence gives nothing.
-pub fn levelled_with_state(observation: &Observation, state: u32, dim: usize) -> Vec<f32> {
-    let row = [&[state as f32], &observation.levelled()[..dim]].concat();
-    if observation.frame.silent { Vec::new() } else { row }
+/// Digital silence gives nothing.
+pub fn levelled_cepstra(frame: Alignment, dim: usize) -> Option<Explanation> {
+    let Alignment { observation, state, .. } = frame;
+    (!observation.frame.silent)
+        .then(|| Explanation::Cepstra { state, cepstra: observation.levelled()[..dim].into() })
 }
 
 impl Scorer for Plain {

@@ -1,7 +1,10 @@
 //! A background talker as a source of noise: a word graph whose emitting nodes are its states.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::Arc;
 
+use crate::acoustic::hmms::PAUSE;
 use crate::language::graph::Graph;
 use crate::search::Transitions;
 
@@ -33,7 +36,45 @@ impl Talker {
     }
 
     /// The word that ends when it moves between these states.
-    pub fn word_between(&self, from: usize, to: usize) -> Option<u32> {
+    fn word_between(&self, from: usize, to: usize) -> Option<u32> {
         self.moves[1 + from].get(&to)?.1
+    }
+}
+
+/// A word of the talker's, by its place in the vocabulary, with its times in seconds.
+pub struct TalkerWord {
+    pub index: usize,
+    pub start: f64,
+    pub end: f64,
+}
+
+/// Reads the talker's words off a decoded noise path.
+pub struct TalkerPath {
+    talker: Arc<Talker>,
+    /// Its last state, and when its word began.
+    last: Option<(usize, f64)>,
+}
+
+impl TalkerPath {
+    pub fn new(talker: Arc<Talker>) -> Self {
+        Self { talker, last: None }
+    }
+
+    /// Takes the talker's state out of a frame's noise state, and gives any word that ended before.
+    pub fn follow(&mut self, id: &mut u32, seconds: Range<f64>) -> Option<TalkerWord> {
+        let count = self.talker.states.len() as u32;
+        let state = (*id % count) as usize;
+        *id /= count;
+        let ended = self.last.and_then(|(last, start)| {
+            let index = self.talker.word_between(last, state)? as usize;
+            Some(TalkerWord { index, start, end: seconds.start })
+        });
+        let word_start = match self.last {
+            _ if self.talker.states[state] == PAUSE => seconds.end,
+            Some((_, start)) if ended.is_none() => start,
+            _ => seconds.start,
+        };
+        self.last = Some((state, word_start));
+        ended
     }
 }

@@ -7,7 +7,7 @@ use pulp::Simd;
 use crate::Result;
 use crate::acoustic::hmms::WordHmms;
 use crate::language::grammar::WordGraph;
-use crate::language::graph::{Graph, Weights};
+use crate::language::graph::{Graph, Sentence, Weights};
 use crate::math::mixture::{Bank, MAX_GAUSSIANS, Mixtures};
 use crate::math::simd::{LANES, Lanes, dispatch, log_sum_exp};
 
@@ -31,7 +31,12 @@ pub struct Topology {
 impl Topology {
     /// These words in a row, in any pronunciation, with optional pauses around them.
     pub fn sentence(words: &[usize], hmms: &WordHmms) -> Result<Self> {
-        let graph = Graph::compile(&WordGraph::sentence(words), hmms, Weights::penalty(0.0), true)?;
+        let graph = Graph::compile(
+            &WordGraph::sentence(words),
+            hmms,
+            Weights::penalty(0.0),
+            Sentence::Required,
+        )?;
         let (nodes, states) = graph.emitting();
         let (mut initial, mut last, mut arcs) =
             (vec![0.0; nodes.len()], vec![0.0; nodes.len()], Vec::new());

@@ -22,7 +22,7 @@ pub use table::decode_table;
 pub use trace::Step;
 use trace::Trace;
 
-use crate::language::graph::{Ending, Graph, Node};
+use crate::language::graph::{Ending, Graph, Node, Sentence};
 
 /// While the pause leads, words are still guesses, and get this share of the beam.
 const PAUSE_BEAM_SHARE: f32 = 0.5;
@@ -364,6 +364,12 @@ impl Search {
     pub fn abandon(&self, path: &mut Vec<Step>) -> f64 {
         self.trace.append(self.best.0.record, path);
         self.offset + f64::from(self.best.0.score)
+    }
+
+    /// The one or the other, as the graph asks.
+    pub fn conclude(&self, path: &mut Vec<Step>) -> f64 {
+        let ended = (self.graph.sentence == Sentence::Required).then(|| self.finish(path));
+        ended.flatten().unwrap_or_else(|| self.abandon(path))
     }
 
     /// If the best path is in a pause, how it stands with the grammar.

@@ -1,25 +1,11 @@
-//! How sure a decoded word is: evidence from the Gaussians and the network, through logistic
-//! models that training has fitted to speech held aside.
-
-use std::collections::{BTreeSet, VecDeque};
-use std::sync::Arc;
+//! How sure a decoded word is: its evidence through logistic models that training has fitted to
+//! speech held aside.
 
 use serde::Deserialize;
 
-use crate::acoustic::hmms::{PAUSE, WordHmms};
-use crate::environment::WordFit;
+use super::evidence::{ALL_FEATURES, GAUSSIAN_FEATURES};
 
-const GAUSSIAN_FEATURES: usize = 7;
-const ALL_FEATURES: usize = 13;
-/// Only this many of a word's last frames are kept for the network's evidence.
-const MAX_FRAMES: usize = 400;
-/// The lead that a word is credited with when the beam has dropped all its rivals.
-const UNRIVALLED: f32 = 150.0;
-
-/// Past this ratio a word is clear of the noise, and a quieter room tells nothing more.
-const CLEAR_OF_NOISE: f32 = 25.0;
-
-/// Weights for the features of [`WordEvidence::features`], each giving log-odds.
+/// Weights for the features of a word's evidence, each giving log-odds.
 #[derive(Clone, Deserialize)]
 pub struct Heads {
     /// That the word is right, given that commands are being spoken.
@@ -44,9 +30,24 @@ pub struct Calibration {
 #[derive(Clone, Copy)]
 pub struct Verdict {
     pub confidence: Option<f32>,
-    /// By how much its log-odds pass their thresholds.
+    pub margins: Margins,
+}
+
+/// By how much a word's log-odds pass their thresholds.
+#[derive(Clone, Copy)]
+pub struct Margins {
     pub not_other: f32,
     pub not_noise: f32,
+}
+
+impl Margins {
+    pub fn pass(self) -> bool {
+        self.not_other > 0.0 && self.not_noise > 0.0
+    }
+
+    pub fn raised_by(self, log_odds: f32) -> Self {
+        Self { not_other: self.not_other + log_odds, not_noise: self.not_noise + log_odds }
+    }
 }
 
 impl Calibration {
@@ -60,7 +61,7 @@ impl Calibration {
         )
     }
 
-    pub fn judge(&self, features: &[f32]) -> Verdict {
+    pub fn verdict(&self, features: &[f32]) -> Verdict {
         let heads = if features.len() == ALL_FEATURES { &self.network } else { &self.gaussians };
         let log_odds =
             |weights: &[f32]| weights.iter().zip(features).map(|(w, x)| w * x).sum::<f32>();
@@ -69,83 +70,10 @@ impl Calibration {
             confidence: self
                 .measured
                 .then_some((probability * 1e3).round().clamp(1.0, 999.0) / 1e3),
-            not_other: log_odds(&heads.not_other) - heads.thresholds[0],
-            not_noise: log_odds(&heads.not_noise) - heads.thresholds[1],
+            margins: Margins {
+                not_other: log_odds(&heads.not_other) - heads.thresholds[0],
+                not_noise: log_odds(&heads.not_noise) - heads.thresholds[1],
+            },
         }
-    }
-}
-
-/// The frames of the word being decoded.
-#[derive(Default)]
-pub struct WordEvidence {
-    frames: usize,
-    /// Those that it has gone through.
-    states: Vec<u32>,
-    posteriors: VecDeque<(u32, Arc<[f32]>)>,
-}
-
-/// Large likelihood ratios say little more than moderate ones.
-fn squashed(x: f32) -> f32 {
-    x.signum() * x.abs().ln_1p()
-}
-
-impl WordEvidence {
-    pub fn frame(&mut self, state: u32, log_posteriors: &Arc<[f32]>) {
-        self.frames += 1;
-        if self.states.last() != Some(&state) {
-            self.states.push(state);
-        }
-        if !log_posteriors.is_empty() {
-            self.posteriors.push_back((state, log_posteriors.clone()));
-            self.posteriors.drain(..self.posteriors.len().saturating_sub(MAX_FRAMES));
-        }
-    }
-
-    /// `lead` is over the best other word that could have ended with it.
-    pub fn features(self, hmms: &WordHmms, fit: WordFit, lead: Option<f32>) -> Vec<f32> {
-        let states = &self.states;
-        let usual_frames: f32 =
-            states.iter().map(|&state| 1.0 / (1.0 - hmms.stay[state as usize])).sum();
-        let mut features = vec![
-            1.0,
-            squashed((fit.over_noise * fit.frames / 10.0).min(CLEAR_OF_NOISE)),
-            squashed(fit.over_noise.min(CLEAR_OF_NOISE)),
-            // With no network to outvote it, one click in a word must not condemn it.
-            squashed(if self.posteriors.is_empty() {
-                fit.over_filler_floored
-            } else {
-                fit.over_filler
-            }),
-            (fit.level_db / 10.0).min(0.0),
-            squashed(lead.unwrap_or(UNRIVALLED).min(UNRIVALLED) / 10.0),
-            (self.frames.max(1) as f32 / usual_frames.max(1.0)).ln().abs(),
-        ];
-        if self.posteriors.is_empty() {
-            return features;
-        }
-        let series = |of: &dyn Fn(usize, &[f32]) -> f32| {
-            self.posteriors.iter().map(|(state, p)| of(*state as usize, p)).collect::<Vec<_>>()
-        };
-        let distinct: BTreeSet<_> = states.iter().copied().collect();
-        let own = series(&|_, p| distinct.iter().map(|&state| p[state as usize].exp()).sum());
-        let other = series(&|_, p| p[p.len() - 1].exp());
-        let pause = series(&|_, p| p[PAUSE as usize].exp());
-        let on_path = series(&|state, p| p[state].max(-8.0));
-        let mean = |values: &[f32]| values.iter().sum::<f32>() / values.len() as f32;
-        let peak =
-            |values: &[f32]| values.windows(values.len().min(8)).map(mean).fold(0.0, f32::max);
-        let log_odds = |p: f32| ((p + 0.003) / (1.003 - p)).ln() / 2.0;
-        // Other words that begin like this one give themselves away towards the end.
-        let late = own.len() / 2;
-        let against_other = mean(&own[late..]) / (mean(&own[late..]) + mean(&other[late..]) + 1e-4);
-        features.extend([
-            log_odds(mean(&own)),
-            log_odds(peak(&own)),
-            log_odds(against_other),
-            log_odds(peak(&other)),
-            log_odds(mean(&pause)),
-            mean(&on_path) + 2.0,
-        ]);
-        features
     }
 }

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use super::Reviser;
 use crate::acoustic::equalisation::{Distribution, QUANTILES, equalise, quantiles};
 use crate::acoustic::hmms::PAUSE;
-use crate::decode::draft::{Draft, Reviser};
+use crate::decode::draft::Draft;
 use crate::decode::task::Task;
-use crate::{Error, Method, Model, Options, Result};
+use crate::{Error, Result};
 
 /// Fewer frames tell too little of a distribution, and are left as they are.
 const MIN_FRAMES: usize = 2 * QUANTILES;
@@ -18,18 +19,7 @@ pub struct Equaliser {
 }
 
 impl Equaliser {
-    pub fn new(model: &Model, method: Method, options: &Options) -> Result<Self> {
-        let target = match method {
-            Method::Plain => model.distribution.clone(),
-            Method::Multicondition | Method::Dmhmm => model.library.distribution.clone(),
-            _ => {
-                return Err(Error::Option(
-                    "equalisation would undo this method's model of the noise; use it with `plain`, `multicondition`, `dmhmm` or `rover`".into(),
-                ));
-            }
-        };
-        let (target, source) =
-            (target.ok_or_else(|| method.lacking())?, options.heq_quantiles.clone());
+    pub fn new(target: Arc<Distribution>, source: Option<Vec<f32>>) -> Result<Self> {
         let fits = |source: &Vec<f32>| {
             let is_sound =
                 |row: &[f32]| row.is_sorted() && row.iter().all(|value| value.abs() < 1e4);

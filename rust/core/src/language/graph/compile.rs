@@ -7,7 +7,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::ops::Range;
 
-use super::{Boundary, Ending, Graph, Node};
+use super::{Boundary, Ending, Graph, Node, Sentence};
 use crate::acoustic::hmms::{PAUSE, WordHmms};
 use crate::language::grammar::WordGraph;
 use crate::{Error, Result};
@@ -29,14 +29,13 @@ impl Weights {
 }
 
 impl Graph {
-    /// Unless it `owes_sentence`, the input may hold none at all, and a first word is an insertion.
     pub fn compile(
         words: &WordGraph,
         hmms: &WordHmms,
         weights: Weights,
-        owes_sentence: bool,
+        sentence: Sentence,
     ) -> Result<Self> {
-        let mut compiler = Compiler::new(words, hmms, weights, owes_sentence);
+        let mut compiler = Compiler::new(words, hmms, weights, sentence);
         let (end, start) = (compiler.add(Node::Junction), compiler.junction(words.start, 0, 0));
         while let Some((key, node)) = compiler.agenda.pop() {
             compiler.expand(key, node, end);
@@ -47,7 +46,7 @@ impl Graph {
             }
         }
         let Compiler { nodes, arcs, endings, boundaries, .. } = compiler;
-        Ok(Self { endings, boundaries, ..Self::new(nodes, arcs, start, end) })
+        Ok(Self { endings, boundaries, sentence, ..Self::new(nodes, arcs, start, end) })
     }
 }
 
@@ -98,12 +97,7 @@ struct Compiler<'a> {
 }
 
 impl<'a> Compiler<'a> {
-    fn new(
-        words: &'a WordGraph,
-        hmms: &'a WordHmms,
-        weights: Weights,
-        owes_sentence: bool,
-    ) -> Self {
+    fn new(words: &'a WordGraph, hmms: &'a WordHmms, weights: Weights, sentence: Sentence) -> Self {
         let spoken = || words.arcs.iter().filter(|arc| arc.word.is_some());
         let owed = words_to(words, [words.end]);
         let before_a_word = words_to(words, spoken().map(|arc| arc.from));
@@ -127,8 +121,8 @@ impl<'a> Compiler<'a> {
                 continue;
             };
             // A word that the grammar demands is no insertion, and the beam must not put it off.
-            let demanded =
-                owed[arc.to] < owed[arc.from] && (owes_sentence || arc.from != words.start);
+            let demanded = owed[arc.to] < owed[arc.from]
+                && (sentence == Sentence::Required || arc.from != words.start);
             let weight = weight + onset - if demanded { 0.0 } else { weights.word_penalty };
             for (variant, units) in (0..).zip(&hmms.pronunciations[word]) {
                 leaving[arc.from].push(Entry {

@@ -38,6 +38,17 @@ pub struct Graph {
     pub endings: BTreeMap<u32, Ending>,
     /// For each pause and word end, by node.
     pub boundaries: HashMap<u32, Boundary>,
+    pub sentence: Sentence,
+}
+
+/// Whether the input is known to hold a sentence, as a recording is and a stream is not.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Sentence {
+    /// The best path is the best of those that reach the end, if any does.
+    #[default]
+    Required,
+    /// A first word costs as much as any insertion, and the best path may stop anywhere.
+    Optional,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

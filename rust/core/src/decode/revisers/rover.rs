@@ -2,32 +2,26 @@
 
 use std::sync::Arc;
 
-use super::{Method, Prepared};
-use crate::decode::draft::{Draft, Reviser};
-use crate::decode::task::Task;
+use super::Reviser;
+use crate::decode::draft::Draft;
+use crate::decode::task::{System, Task};
 use crate::language::graph::Weights;
+use crate::scorers::Scoring;
 use crate::search::voting::vote;
-use crate::{Error, Model, Options, Result};
 
 /// Factors on the language weight, and shares of the beam that are added to the word penalty. The
 /// usual setting comes first, and so wins ties.
 const LANGUAGE_FACTORS: [f32; 5] = [1.0, 0.85, 1.15, 0.7, 1.3];
 const PENALTY_SHARES: [f32; 5] = [0.0, -0.03, 0.03, -0.06, 0.06];
 
-pub fn prepare(model: &Model, options: &Options) -> Result<Prepared> {
-    if !(1..=16).contains(&options.systems.len()) || options.systems.contains(&Method::Rover) {
-        return Err(Error::Option("`rover` needs 1 to 16 other methods as its systems".into()));
-    }
-    let system = |&method: &Method| super::prepare(model, &Options { method, ..options.clone() });
-    let systems = options.systems.iter().map(system).collect::<Result<Vec<_>>>()?;
-    // The first system finds the utterances.
-    Ok(Prepared {
-        method: Method::Rover,
-        network: systems.iter().find_map(|system| system.network.clone()),
+/// The first of the `voters`, of which there must be one, finds the utterances.
+pub fn system(voters: Vec<System>) -> System {
+    let network = voters.iter().find_map(|voter| voter.scoring.network.clone());
+    System {
+        scoring: Scoring { network, ..voters[0].scoring.clone() },
         revisers: vec![Arc::new(Rover)],
-        systems: systems.clone(),
-        ..systems[0].clone()
-    })
+        voters,
+    }
 }
 
 struct Rover;
@@ -35,11 +29,11 @@ struct Rover;
 impl Reviser for Rover {
     fn revise(&self, draft: &mut Draft, task: &Task) {
         let mut drafts = vec![std::mem::take(draft)];
-        for system in &task.systems[1..] {
+        for system in &task.voters[1..] {
             drafts.push(Draft::decoded(&drafts[0].frames, system));
         }
         let mut lattices = Vec::new();
-        for (draft, system) in drafts.iter_mut().zip(&task.systems) {
+        for (draft, system) in drafts.iter_mut().zip(&task.voters) {
             system.revise(draft);
             lattices.push(draft.lattice(system));
         }
@@ -47,7 +41,7 @@ impl Reviser for Rover {
         for (factor, share) in
             LANGUAGE_FACTORS.into_iter().flat_map(|f| PENALTY_SHARES.map(|s| (f, s)))
         {
-            for ((lattice, system), draft) in lattices.iter().zip(&task.systems).zip(&drafts) {
+            for ((lattice, system), draft) in lattices.iter().zip(&task.voters).zip(&drafts) {
                 let Weights { language, word_penalty } = system.weights;
                 let weights = Weights {
                     language: language * factor,
@@ -60,8 +54,8 @@ impl Reviser for Rover {
         let winner = |voters: &Vec<(usize, usize)>| sentences[voters[0].0][voters[0].1];
         let words: Vec<_> = vote(&sentences).iter().map(winner).collect();
         *draft = drafts.swap_remove(0);
-        if task.allows(&words) {
-            draft.realign(&words, &task.systems[0]);
+        if task.language.interpret(&words).is_some() {
+            draft.realign(&words, &task.voters[0]);
         }
     }
 }

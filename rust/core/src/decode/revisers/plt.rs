@@ -5,18 +5,17 @@ use std::sync::Arc;
 
 use serde::Deserialize;
 
-use super::plain::{BEAM, Plain, WORD_PENALTY};
-use super::{Method, NewScorer, Prepared, copies};
+use super::Reviser;
 use crate::acoustic::library::NoisySet;
 use crate::acoustic::mllr::{self, Sums};
-use crate::api::model::Model;
-use crate::decode::draft::{Draft, Reviser};
+use crate::decode::draft::Draft;
 use crate::decode::task::Task;
 use crate::math::mixture::{Bank, score_all};
-use crate::{Options, Result};
+use crate::scorers::plain::{self, Plain};
+use crate::scorers::{NewScorer, Scoring, copies};
 
 /// Mixtures need no path, so they may skip frames: neighbours overlap, and tell much the same.
-const EVERY: usize = 3;
+const INTERVAL_SECONDS: f32 = 0.03;
 const PRIOR_FRAMES: f64 = 100.0;
 
 /// What a set's likelihood is taken from.
@@ -30,19 +29,7 @@ pub enum Selection {
     Gmm,
 }
 
-pub fn prepare(model: &Model, options: &Options) -> Result<Prepared> {
-    let sets = model.library.plt.clone();
-    let is_root = |&index: &usize| sets.iter().all(|set| !set.children.contains(&index));
-    let roots: Vec<_> = (0..sets.len()).filter(is_root).collect();
-    // Clean HMMs would hear no words to begin from, so the first pass has the middle tree's root.
-    let &first = roots.get(roots.len() / 2).ok_or_else(|| Method::Plt.lacking())?;
-    let scorer = Plain::new(sets[first].bank().clone(), first);
-    let prepared = Prepared::single(Method::Plt, BEAM, WORD_PENALTY, scorer).naming(&sets);
-    let plt = Plt { sets, roots, selection: options.selection, mllr: options.adapt };
-    Ok(Prepared { revisers: vec![Arc::new(plt)], ..prepared })
-}
-
-struct Plt {
+pub struct Plt {
     sets: Arc<[NoisySet]>,
     roots: Vec<usize>,
     selection: Selection,
@@ -50,6 +37,17 @@ struct Plt {
 }
 
 impl Plt {
+    /// There must be a set.
+    pub fn new(sets: Arc<[NoisySet]>, selection: Selection, mllr: bool) -> Self {
+        let is_root = |&index: &usize| sets.iter().all(|set| !set.children.contains(&index));
+        Self { roots: (0..sets.len()).filter(is_root).collect(), sets, selection, mllr }
+    }
+
+    /// Clean HMMs would hear no words to begin from, so it has the middle tree's root.
+    pub fn first_pass(&self) -> Scoring {
+        plain::among(&self.sets, self.roots[self.roots.len() / 2])
+    }
+
     fn scorer(&self, set: usize) -> NewScorer {
         copies(Plain::new(self.sets[set].bank().clone(), set))
     }
@@ -64,8 +62,10 @@ impl Plt {
             });
         }
         let (dim, mut frames) = (self.sets[0].speech.dim, Vec::new());
-        let heard = draft.frames.iter().filter(|frame| !frame.observation.frame.silent);
-        heard.step_by(EVERY).for_each(|frame| frames.extend(&frame.observation.levelled()[..dim]));
+        let sounding = draft.frames.iter().filter(|frame| !frame.observation.frame.silent);
+        sounding
+            .step_by(task.features.frames_in(INTERVAL_SECONDS))
+            .for_each(|frame| frames.extend(&frame.observation.levelled()[..dim]));
         descend(&self.roots, children, |set| {
             let mixture = self.sets[set].any_frame.as_ref().expect("checked on loading");
             let mut scores = vec![0.0; frames.len() / dim * mixture.blocks().states()];

@@ -1,0 +1,184 @@
+//! Each method's one registration: which parts of the model and which options it takes, and
+//! what the other stages must know of it.
+
+use std::sync::Arc;
+
+use super::method::Method;
+use super::model::Model;
+use super::options::Options;
+use crate::acoustic::combine::Combination;
+use crate::acoustic::equalisation::Distribution;
+use crate::acoustic::library::NoisySet;
+use crate::decode::revisers::equaliser::Equaliser;
+use crate::decode::revisers::plt::Plt;
+use crate::decode::revisers::rover;
+use crate::decode::task::System;
+use crate::environment::Voices;
+use crate::scorers::{Scoring, combined, decompose, dmhmm, klatt, multiset, neural, plain};
+use crate::verify::verifier::Leniency;
+use crate::{Error, Result};
+
+/// Evidence is weighed with the noise-combined Gaussians, which another method's path suits less.
+const OTHER_ALIGNMENT: Leniency = Leniency { log_odds: 2.0, per_quiet_db: 0.0 };
+/// In quiet every mismatch shows, a command's as well as another word's. So the bar against other
+/// speech falls, which keeps the share that passes it about level. The evidence of the Gaussians
+/// alone needs none: its worst frames are floored.
+const WITH_NETWORK: Leniency = Leniency { log_odds: 0.0, per_quiet_db: 0.1 };
+
+/// A method made ready for one model.
+pub struct Registration {
+    /// Never `Auto`.
+    pub method: Method,
+    pub system: System,
+    pub voices: Voices,
+    /// None if the calibration says nothing of its words.
+    pub leniency: Option<Leniency>,
+}
+
+pub fn register(model: &Model, options: &Options) -> Result<Registration> {
+    let method = match options.method {
+        Method::Auto if model.network.is_some() => Method::Fused,
+        Method::Auto => Method::Vts,
+        named => named,
+    };
+    let (analysis, library, lacking) = (&model.analysis, &model.library, || method.lacking());
+    let filterbank = || model.filterbank.as_ref().ok_or_else(lacking);
+    let sets =
+        |sets: &Arc<[NoisySet]>| (!sets.is_empty()).then(|| sets.clone()).ok_or_else(lacking);
+    let with = |leniency, system| Registration {
+        method,
+        system,
+        voices: Voices::ONE,
+        leniency: Some(leniency),
+    };
+    let equalised = |scoring, target: &Option<Arc<Distribution>>| {
+        let mut system = System::from(scoring);
+        if options.heq {
+            let target = target.clone().ok_or_else(lacking)?;
+            system.revisers.push(Arc::new(Equaliser::new(target, options.heq_quantiles.clone())?));
+        }
+        Ok(with(OTHER_ALIGNMENT, system))
+    };
+    let unequalised = |leniency, system| {
+        if options.heq {
+            return Err(Error::Option(
+                "equalisation would undo this method's model of the noise; use it with `plain`, `multicondition`, `dmhmm` or `rover`".into(),
+            ));
+        }
+        Ok(with(leniency, system))
+    };
+
+    match method {
+        Method::Plain => equalised(plain::clean(&model.speech.states), &model.distribution),
+        Method::Multicondition => {
+            let set = library.multicondition.as_ref().ok_or_else(lacking)?;
+            equalised(plain::multicondition(set), &library.distribution)
+        }
+        Method::Dmhmm => {
+            let speech = library.dmhmm.clone().ok_or_else(lacking)?;
+            equalised(dmhmm::scoring(speech, analysis.settings), &library.distribution)
+        }
+        Method::Pmc => unequalised(Leniency::NONE, flat(model, options, Combination::Pmc).into()),
+        Method::Auto | Method::Vts => {
+            unequalised(Leniency::NONE, flat(model, options, Combination::Vts).into())
+        }
+        Method::Tree => unequalised(Leniency::NONE, tree(model, options).into()),
+        Method::Neural => unequalised(WITH_NETWORK, neural::alone(model.network(method)?).into()),
+        Method::Fused => {
+            let (network, fusion) = (model.network(method)?, model.fusion);
+            let gaussians = if fusion.tree {
+                tree(model, options)
+            } else {
+                flat(model, options, Combination::Vts)
+            };
+            let scoring = neural::fused(network, gaussians, fusion, model.tuning.pruned_below);
+            unequalised(WITH_NETWORK, scoring.into())
+        }
+        Method::Klatt => {
+            let scoring = klatt::scoring(analysis.clone(), &filterbank()?.states);
+            unequalised(OTHER_ALIGNMENT, scoring.into())
+        }
+        Method::Decompose => {
+            let settings =
+                decompose::Settings { deltas: options.deltas, noise_states: options.noise_states };
+            let (speech, sources) =
+                (filterbank()?, model.site.as_ref().map_or(&[][..], |site| &site.sources));
+            let beside = |talker| {
+                let scoring = decompose::scoring(analysis, speech, sources, talker, settings)?;
+                unequalised(OTHER_ALIGNMENT, scoring.into())
+            };
+            if !options.talker {
+                return beside(None);
+            }
+            let words = model.grammar(options.talker_grammar.as_deref())?.graph;
+            // Calibration knows nothing of a second talker, who would look like other speech.
+            Ok(Registration {
+                voices: Voices::TWO,
+                leniency: None,
+                ..beside(Some((&words, &model.hmms)))?
+            })
+        }
+        Method::Multiset => {
+            let scoring =
+                multiset::scoring(analysis.clone(), &sets(&library.multiset)?, options.adapt);
+            unequalised(OTHER_ALIGNMENT, scoring.into())
+        }
+        Method::Plt => {
+            let plt = Plt::new(sets(&library.plt)?, options.selection, options.adapt);
+            let mut system = System::from(plt.first_pass());
+            system.revisers.push(Arc::new(plt));
+            unequalised(OTHER_ALIGNMENT, system)
+        }
+        Method::Rover => Ok(with(OTHER_ALIGNMENT, rover::system(voters(model, options)?))),
+    }
+}
+
+fn flat(model: &Model, options: &Options, rule: Combination) -> Scoring {
+    let site = model.site.as_ref().map(|site| match options.noise_states {
+        Some(states) => Arc::new(site.flat.reduced(states)),
+        None => site.flat.clone(),
+    });
+    combined::flat(&model.analysis, &model.speech, site, combining(model, options, rule))
+}
+
+fn tree(model: &Model, options: &Options) -> Scoring {
+    let tree = model.site.as_ref().map(|site| site.tree.clone());
+    let (layers, settings) =
+        (options.layers.unwrap_or(usize::MAX), combining(model, options, options.combination));
+    combined::tree(&model.analysis, &model.speech, tree, layers, settings)
+}
+
+fn combining(model: &Model, options: &Options, rule: Combination) -> combined::Settings {
+    combined::Settings {
+        rule,
+        cache_bytes: options.cache_mb << 20,
+        parallel: options.parallel,
+        outlier_in_word: model.tuning.outlier_in_word,
+        faint_gain: model.tuning.faint_gain,
+    }
+}
+
+fn voters(model: &Model, options: &Options) -> Result<Vec<System>> {
+    if !(1..=16).contains(&options.systems.len()) || options.systems.contains(&Method::Rover) {
+        return Err(Error::Option("`rover` needs 1 to 16 other methods as its systems".into()));
+    }
+    let voter = |&method| Ok(register(model, &Options { method, ..options.clone() })?.system);
+    options.systems.iter().map(voter).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_bar_falls_in_quiet_only_with_a_network() {
+        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/data/words-1.stentor");
+        let model = Model::load(path).unwrap();
+        let falls = |method| {
+            let registration = register(&model, &Options { method, ..Options::default() });
+            registration.unwrap().leniency.unwrap().per_quiet_db > 0.0
+        };
+        let methods = [Method::Fused, Method::Neural, Method::Vts, Method::Plain];
+        assert_eq!(methods.map(falls), [true, true, false, false]);
+    }
+}

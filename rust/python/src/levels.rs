@@ -1,0 +1,110 @@
+//! The level trackers, for checks against the NumPy reference.
+
+use std::sync::Arc;
+
+use pyo3::prelude::*;
+use stentor::Combination;
+use stentor::internal::{
+    Combiner, Evidence, Frame, Noise, NoiseLevel, NoiseModel, Observation, Snr, SpeechLevel,
+    StandIn,
+};
+
+use crate::kernels::{Mixtures, analysis};
+
+#[pyclass]
+pub struct LevelEvidence(Evidence);
+
+#[pymethods]
+impl LevelEvidence {
+    #[new]
+    fn new(saved_db: f32) -> Self {
+        Self(Evidence::saved(saved_db))
+    }
+
+    fn raise_to(&mut self, first_db: f32, step_db: f32, values: Vec<f32>) {
+        self.0.raise_to(first_db, step_db, &values);
+    }
+
+    fn cells(&self) -> Vec<f32> {
+        self.0.0.into()
+    }
+
+    fn peak_db(&self) -> f32 {
+        self.0.peak_db(|_| 0.0)
+    }
+}
+
+/// Both trackers under one noise. The speech's is told the levels, and not the noise's estimate.
+#[pyclass]
+pub struct LevelTrackers {
+    stand_in: Arc<StandIn>,
+    noise: NoiseLevel,
+    speech: SpeechLevel,
+}
+
+#[pymethods]
+impl LevelTrackers {
+    #[new]
+    fn new(
+        settings: &str,
+        speech: &Mixtures,
+        any_speech: &Mixtures,
+        noise: &Mixtures,
+        prior: Vec<f32>,
+    ) -> PyResult<Self> {
+        let analysis = analysis(settings)?;
+        let combiner =
+            |of: &Mixtures| Arc::new(Combiner::new(&of.0, Combination::Vts, analysis.clone()));
+        let noise = NoiseModel::flat(noise.0.clone(), prior.clone(), prior.repeat(prior.len()));
+        Ok(Self {
+            stand_in: Arc::new(StandIn::new(analysis.settings, combiner(any_speech), noise)),
+            noise: NoiseLevel::new(analysis.settings),
+            speech: SpeechLevel::new(analysis.settings, combiner(speech)),
+        })
+    }
+
+    fn observe(&mut self, cepstra: Vec<f32>, power_db: f32, silent: bool, noise_db: f32) {
+        let observation = self.observation(&cepstra, power_db, silent, noise_db);
+        self.noise.observe(&self.stand_in, &observation.frame);
+        self.speech.observe(&observation);
+    }
+
+    fn word(
+        &mut self,
+        frames: Vec<Vec<f32>>,
+        states: Vec<usize>,
+        speech_db: f32,
+        noise_db: f32,
+    ) -> [f32; 5] {
+        for (cepstra, state) in frames.iter().zip(states) {
+            let mut observation = self.observation(cepstra, 0.0, false, noise_db);
+            observation.speech_db = speech_db;
+            observation.learned.snr = Snr::nearest(speech_db - noise_db);
+            self.speech.observe_in_word(&observation, state);
+        }
+        let fit = self.speech.word_ended();
+        [fit.frames, fit.over_noise, fit.over_filler, fit.over_filler_floored, fit.level_db]
+    }
+
+    fn noise_level(&self) -> (Vec<f32>, f32) {
+        (self.noise.evidence.0.into(), self.noise.estimate_db())
+    }
+
+    fn speech_level(&self, noise_db: f32) -> (Vec<f32>, f32) {
+        (self.speech.evidence().0.into(), self.speech.estimate_db(noise_db))
+    }
+}
+
+impl LevelTrackers {
+    fn observation(
+        &self,
+        cepstra: &[f32],
+        power_db: f32,
+        silent: bool,
+        noise_db: f32,
+    ) -> Observation {
+        let mut frame = Frame { log_mel: [0.0; _], cepstra: [0.0; _], power_db, silent };
+        frame.cepstra[..cepstra.len()].copy_from_slice(cepstra);
+        Observation::new(Arc::new(frame), None, Noise::new(self.stand_in.clone(), noise_db))
+    }
+}
