@@ -14,6 +14,7 @@ KERNEL_TESTS = [
     "test_gaussians.py",
     "test_combination.py",
     "test_decomposition.py",
+    "test_levels.py",
     "test_network.py",
 ]
 

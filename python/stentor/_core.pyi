@@ -81,6 +81,27 @@ class Codebooks:
     def convert(self, mixtures: Mixtures) -> Floats:
         """Each Gaussian's probabilities, (Gaussians, subvectors · codes)."""
 
+class LevelEvidence:
+    def __init__(self, saved_db: float) -> None: ...
+    def raise_to(self, first_db: float, step_db: float, values: Floats) -> None: ...
+    def cells(self) -> list[float]: ...
+    def peak_db(self) -> float: ...
+
+class LevelTrackers:
+    def __init__(
+        self, settings: str, speech: Mixtures, any_speech: Mixtures, noise: Mixtures, prior: Floats
+    ) -> None: ...
+    def observe(self, cepstra: Floats, power_db: float, silent: bool, noise_db: float) -> None: ...
+    def word(
+        self, frames: Floats, states: Sequence[int], speech_db: float, noise_db: float
+    ) -> list[float]:
+        """Weighs a decoded word, and returns its fit."""
+
+    def noise_level(self) -> tuple[list[float], float]:
+        """The evidence for each level, and the estimate in dB."""
+
+    def speech_level(self, noise_db: float) -> tuple[list[float], float]: ...
+
 def score_codes(
     sizes: list[int], weights: Floats, probabilities: Floats, floor: float, codes: NDArray[np.uint8]
 ) -> list[float]: ...

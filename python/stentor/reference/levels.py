@@ -1,0 +1,162 @@
+"""The level trackers: log-likelihoods on a grid of levels, which fade as newer ones come.
+
+Frames are (frames, 3 · cepstra), without digital silence. Noise has one Gaussian a state, and
+all models lie at 0 dB.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stentor._model.parameters import Mixtures
+from stentor._signal.features import NATS_PER_DB, FeatureSettings
+from stentor._types import Doubles, Ints
+from stentor.reference.combination import combine_taylor
+from stentor.reference.features import dct_matrix
+from stentor.reference.gaussians import gaussian_scores, state_scores
+
+GRID_DB = np.arange(-192.0, 192.0)
+RATIOS_DB = np.arange(-18.0, 78.0, 3.0)
+INTERVAL_SECONDS = 0.03
+FRAME_CAP, WORD_CAP = 8, 15
+
+
+def saved(db: float) -> Doubles:
+    """The evidence that a saved level starts with."""
+    return np.asarray(100 * np.exp(-(((GRID_DB - db) / 8) ** 2)))
+
+
+def on_grid(levels_db: Doubles, values: Doubles) -> Doubles:
+    """The line through the values, from the first level to just under the last; zero elsewhere."""
+    within = (levels_db[0] <= GRID_DB) & (levels_db[-1] > GRID_DB)
+    return np.where(within, np.interp(GRID_DB, levels_db, values), 0)
+
+
+def peak_db(evidence: Doubles) -> float:
+    """The vertex of the parabola through the best cell and its neighbours."""
+    cell = int(np.clip(evidence.argmax(), 1, len(GRID_DB) - 2))
+    below, above = evidence.max() - evidence[[cell - 1, cell + 1]]
+    return float(GRID_DB[cell] + (below - above) / (below + above + 1e-9) / 2)
+
+
+def speech_level_db(evidence: Doubles, noise_db: float) -> float:
+    """Under a Laplace prior just over the noise."""
+    return peak_db(evidence - np.abs(GRID_DB - noise_db - 3) / 4)
+
+
+@dataclass(frozen=True)
+class StandIn:
+    """Any speech, as one mixture, under each state of a noise."""
+
+    settings: FeatureSettings
+    any_speech: Mixtures
+    noise: Mixtures
+    prior: Doubles
+
+    @property
+    def interval(self) -> int:
+        """One frame in this many is weighed."""
+        return max(round(1000 * INTERVAL_SECONDS / self.settings.hop_ms), 1)
+
+    def frames_in(self, seconds: float) -> int:
+        return round(1000 * seconds / self.settings.hop_ms)
+
+    def gain(self, db: float | Doubles) -> Doubles:
+        """What a gain adds to the features: it moves c0 alone."""
+        per_db = np.eye(3 * self.settings.cepstra)[0] * NATS_PER_DB * np.sqrt(self.settings.bands)
+        return np.asarray(np.multiply.outer(db, per_db))
+
+    def combined(self, speech: Mixtures, state: int, snr_db: float) -> Mixtures:
+        means, variances = combine_taylor(
+            (speech.means.astype(float), speech.variances.astype(float)),
+            (self.noise.means[state].astype(float), self.noise.variances[state].astype(float)),
+            snr_db,
+            dct_matrix(self.settings),
+        )
+        moments = means.astype(np.float32), variances.astype(np.float32)
+        return Mixtures(speech.sizes, speech.weights, *moments)
+
+    def as_noise(self, x: Doubles) -> float:
+        """The score of a frame at the noise's level, in the likeliest state."""
+        return float((np.log(self.prior) + gaussian_scores(self.noise, x[None])).max())
+
+    def as_speech(self, x: Doubles, snr_db: float) -> Doubles:
+        """Its score under the best Gaussian of any speech, for each noise state."""
+        noisy = (self.combined(self.any_speech, state, snr_db) for state in range(len(self.prior)))
+        return np.asarray(np.log(self.prior) + [gaussian_scores(m, x[None]).max() for m in noisy])
+
+
+def noise_evidence(stand_in: StandIn, frames: Doubles) -> Doubles:
+    """A frame counts for each gain by its best Gaussian: of noise alone, or under any speech."""
+    log_prior = np.log(stand_in.prior)
+    models = [(stand_in.noise, log_prior)] + [
+        (stand_in.combined(stand_in.any_speech, state, snr_db), log_prior[state] - 2)
+        for snr_db in (3, 12, 24, 39)
+        for state in range(len(log_prior))
+    ]
+    evidence = np.zeros(len(GRID_DB))
+    for x in frames[:: stand_in.interval]:
+        at_levels, top = x - stand_in.gain(GRID_DB), -np.inf
+        scores = np.hstack([prior + gaussian_scores(model, at_levels) for model, prior in models])
+        for model, prior in models:
+            # At its own best gain, which lies between cells, a Gaussian meets c0 exactly.
+            at_best = np.column_stack([model.means[:, 0], np.tile(x[1:], (len(model.means), 1))])
+            top = max(top, (prior + np.diag(gaussian_scores(model, at_best))).max())
+        evidence *= 1 - stand_in.interval / stand_in.frames_in(6)
+        evidence += np.maximum(scores.max(axis=1) - top + FRAME_CAP, 0)
+    return evidence
+
+
+def speech_evidence(
+    stand_in: StandIn, frames: Doubles, power_db: Doubles, noise_db: float, evidence: Doubles
+) -> Doubles:
+    """`evidence` after more frames. A frame counts by how far speech beats the noise alone."""
+    every = stand_in.interval
+    for x, db in zip(frames[::every] - stand_in.gain(noise_db), power_db[::every], strict=True):
+        ratios_db = RATIOS_DB[_nearest(db - 15 - noise_db) : _nearest(db + 24 - noise_db) + 1]
+        scores = np.array([stand_in.as_speech(x, snr_db) for snr_db in ratios_db])
+        gains = scores[:, scores[len(scores) // 2].argmax()] - stand_in.as_noise(x) - 2
+        top = max(gains.max(), 0)
+        # Clear speech forgets over 4 s, and a pause over 60 s.
+        clearness = np.clip(top / FRAME_CAP, 1e-6, 1)
+        memory = min(stand_in.frames_in(60), stand_in.frames_in(4) / clearness)
+        capped = on_grid(noise_db + ratios_db, gains) - max(top - FRAME_CAP, 0)
+        evidence = evidence * (1 - every / memory) + 0.2 * np.maximum(capped, 0)
+    return evidence
+
+
+def word_evidence(
+    stand_in: StandIn,
+    speech: Mixtures,
+    frames: Doubles,
+    states: Ints,
+    levels_db: tuple[float, float],
+) -> tuple[Doubles, list[float]]:
+    """The evidence of a word that was decoded at these levels of speech and noise, and its fit.
+
+    The fit is the number of frames weighed; their mean log-likelihood ratios against noise,
+    against any speech, and against that with a floor under each frame; and the best offset in dB.
+    """
+    (speech_db, noise_db), offsets_db = levels_db, np.arange(-14.0, 11.0, 4.0)
+    picked = slice(stand_in.interval // 2, None, stand_in.interval)
+    most = stand_in.frames_in(3.9) // stand_in.interval
+    rows, noises, fillers = [], [], []
+    for x, state in list(zip(frames - stand_in.gain(noise_db), states, strict=True))[picked][:most]:
+        fits = stand_in.as_speech(x, RATIOS_DB[_nearest(speech_db - noise_db)])
+        best = int(fits.argmax())
+        noisy = (stand_in.combined(speech, best, db) for db in speech_db + offsets_db - noise_db)
+        own = [state_scores(model, x[None])[0, state] for model in noisy]
+        rows.append(np.log(stand_in.prior[best]) + own)
+        noises.append(stand_in.as_noise(x))
+        fillers.append(max(fits.max(), noises[-1]))
+    scores, noise, filler = np.array(rows), np.array(noises), np.array(fillers)
+    totals = scores.sum(axis=0)
+    gains = totals - max(noise.sum(), totals.max() - WORD_CAP)
+    at_best = scores[:, totals.argmax()]
+    ratios = [at_best - noise, at_best - filler, np.maximum(at_best - filler, -12)]
+    fit = [len(scores), *np.mean(ratios, axis=1), offsets_db[totals.argmax()]]
+    return 2 * np.maximum(on_grid(speech_db + offsets_db, gains), 0), fit
+
+
+def _nearest(snr_db: float) -> int:
+    return int(np.abs(RATIOS_DB - snr_db).argmin())
