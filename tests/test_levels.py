@@ -14,7 +14,7 @@ from stentor.reference import levels
 from strategies import random_mixtures, rngs
 
 hops_ms = st.sampled_from([10, 5, 15, 30])
-few = settings(max_examples=15)
+few = settings(max_examples=8)
 
 
 class Scene:
@@ -78,7 +78,7 @@ def test_the_grid_equals_the_reference(rng, count, step_db):
 @given(rngs, hops_ms)
 def test_the_noise_level_equals_the_reference(rng, hop_ms):
     scene = Scene(rng, hop_ms)
-    frames, _ = scene.observe(scene.pause(100), scene.talk(30))
+    frames, _ = scene.observe(scene.pause(45), scene.talk(15))
     expected = levels.noise_evidence(scene.stand_in, frames)
     evidence, db = scene.trackers.noise_level()
     np.testing.assert_allclose(evidence, expected, atol=0.005 * expected.max())

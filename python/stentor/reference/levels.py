@@ -4,7 +4,7 @@ Frames are (frames, 3 · cepstra), without digital silence. Noise has one Gaussi
 all models lie at 0 dB.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -52,6 +52,7 @@ class StandIn:
     any_speech: Mixtures
     noise: Mixtures
     prior: Doubles
+    _by_ratio: dict[float, list[Mixtures]] = field(default_factory=dict)
 
     @property
     def interval(self) -> int:
@@ -76,13 +77,20 @@ class StandIn:
         moments = means.astype(np.float32), variances.astype(np.float32)
         return Mixtures(speech.sizes, speech.weights, *moments)
 
+    def under_speech(self, snr_db: float) -> list[Mixtures]:
+        """Any speech under each noise state."""
+        if snr_db not in self._by_ratio:
+            states = range(len(self.prior))
+            self._by_ratio[snr_db] = [self.combined(self.any_speech, s, snr_db) for s in states]
+        return self._by_ratio[snr_db]
+
     def as_noise(self, x: Doubles) -> float:
         """The score of a frame at the noise's level, in the likeliest state."""
         return float((np.log(self.prior) + gaussian_scores(self.noise, x[None])).max())
 
     def as_speech(self, x: Doubles, snr_db: float) -> Doubles:
         """Its score under the best Gaussian of any speech, for each noise state."""
-        noisy = (self.combined(self.any_speech, state, snr_db) for state in range(len(self.prior)))
+        noisy = self.under_speech(snr_db)
         return np.asarray(np.log(self.prior) + [gaussian_scores(m, x[None]).max() for m in noisy])
 
 
@@ -90,9 +98,9 @@ def noise_evidence(stand_in: StandIn, frames: Doubles) -> Doubles:
     """A frame counts for each gain by its best Gaussian: of noise alone, or under any speech."""
     log_prior = np.log(stand_in.prior)
     models = [(stand_in.noise, log_prior)] + [
-        (stand_in.combined(stand_in.any_speech, state, snr_db), log_prior[state] - 2)
+        (model, prior - 2)
         for snr_db in (3, 12, 24, 39)
-        for state in range(len(log_prior))
+        for model, prior in zip(stand_in.under_speech(snr_db), log_prior, strict=True)
     ]
     evidence = np.zeros(len(GRID_DB))
     for x in frames[:: stand_in.interval]:
