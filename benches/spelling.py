@@ -10,14 +10,13 @@ from rapidfuzz.distance import Levenshtein
 
 from stentor._model.lexicon import read_lexicon
 from stentor._training.speech.spelling import train_spelling
-from stentor.reference.spelling import Guesser
 
 if __name__ == "__main__":
     lexicon = read_lexicon(sys.argv[1])
     names = ["", *sorted({phone for word in lexicon.values() for one in word for phone in one})]
     held = {word: lexicon.pop(word) for word in [*lexicon] if zlib.crc32(word.encode()) % 20 == 0}
     spelling = train_spelling(lexicon, names)
-    guesser = Guesser(spelling.rules)
+    guesser = spelling.in_engine(len(names))
     wrong = all_wrong = seconds = edits = phones = 0
     for word, truths in held.items():
         guesses = [tuple(names[phone] for phone in one) for one in guesser.guess(word)] or [()]

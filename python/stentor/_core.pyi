@@ -20,8 +20,32 @@ class Model:
     def log_posteriors(self, log_mel: Floats, is_live: bool) -> list[list[float]]:
         """The network's output, step by step as in a stream or in batches as for a recording."""
 
-    def sample_sentences(self, grammar: str, count: int) -> list[str]: ...
-    def interpret(self, grammar: str, text: str) -> str: ...
+    def lexicon(self, text: str | None) -> Lexicon:
+        """Its words, with those of a user's lexicon over them."""
+
+class Lexicon:
+    def pronounce(self, words: Sequence[str]) -> list[list[list[int]]]:
+        """Each word's pronunciations as a grammar would get them; none if it cannot be heard."""
+
+    def grammar(self, text: str) -> Grammar: ...
+
+class Grammar:
+    @property
+    def notes(self) -> str | None:
+        """If the model can spell: what it guessed and how it read numbers, as a lexicon."""
+
+    def samples(self, count: int) -> list[str]: ...
+    def interpret(self, text: str) -> str: ...
+
+class Spelling:
+    def __init__(self, header: str, tensors: Mapping[str, Tensor], phones: int) -> None: ...
+    def find(self, word: str) -> list[list[int]]:
+        """The dictionary's pronunciations."""
+
+    def guess(self, word: str) -> list[list[int]]:
+        """The rules' best pronunciation, and the next if it is close."""
+
+def parse_lexicon(text: str) -> list[tuple[str, list[list[str]]]]: ...
 
 class Recognizer:
     def __init__(self, model: Model, options: str) -> None: ...

@@ -9,7 +9,17 @@ from typer import Argument, Option
 
 import stentor
 from stentor._cli.console import log, progress_bars
-from stentor._cli.options import Grammar, Json, Lm, ModelFile, Reject, Scheduler, Seed, Sensitivity
+from stentor._cli.options import (
+    Grammar,
+    Json,
+    Lexicon,
+    Lm,
+    ModelFile,
+    Reject,
+    Scheduler,
+    Seed,
+    Sensitivity,
+)
 from stentor._errors import AudioError, naming
 
 
@@ -36,6 +46,7 @@ def evaluate(
     as_json: Json = False,
     grammar: Grammar = None,
     lm: Lm = None,
+    lexicon: Lexicon = None,
     reject: Reject = True,
     sensitivity: Sensitivity = 0.5,
     seed: Seed = 0,
@@ -62,6 +73,7 @@ def evaluate(
             background=background,
             grammar=grammar,
             lm=lm,
+            lexicon=lexicon,
             reject=reject,
             sensitivity=sensitivity,
             output=output,

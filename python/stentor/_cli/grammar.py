@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import stentor
 from stentor._cli.console import log
-from stentor._cli.options import ModelFile
+from stentor._cli.options import Lexicon, ModelFile
 from stentor._errors import GrammarError, naming
 
 
@@ -19,8 +19,11 @@ def grammar(
     samples: Annotated[
         int, Option(min=0, max=100_000, metavar="N", help="Sentences to list.")
     ] = 10,
+    lexicon: Lexicon = None,
 ) -> None:
     """Check a grammar against a model, and list its shortest sentences or parse one.
+
+    A model that spells also shows how it reads numbers, and the pronunciations that it guessed.
 
     \b
     Examples:
@@ -30,13 +33,18 @@ def grammar(
     from stentor._io.text import read_text
 
     loaded, source = stentor.load(model), read_text(path, GrammarError)
+    words, _ = loaded._lexicon(lexicon)
     with naming(path, GrammarError):
-        sentences = loaded._engine.sample_sentences(source, samples)
+        compiled = words.grammar(source)
         if text is None:
-            log(f"{path} is sound, and the model knows all its words.")
-            for sentence in sentences:
+            if compiled.notes is None:
+                log(f"{path} is sound, and the model knows all its words.")
+            else:
+                # With a comment for its first line, all of this is a lexicon.
+                log(f"# {path} is sound.\n{compiled.notes}".rstrip())
+            for sentence in compiled.samples(samples):
                 print(sentence)
-        elif meaning := json.loads(loaded._engine.interpret(source, text)):
+        elif meaning := json.loads(compiled.interpret(text)):
             print(json.dumps({"text": text} | meaning, ensure_ascii=False))
         else:
             raise GrammarError(f"{text!r} is not one of its sentences; leave it out to see some")

@@ -27,6 +27,9 @@ Grammar = Annotated[
     Path | None,
     Option(metavar="FILE", help="JSGF, or one phrase a line. Default: any sequence of words."),
 ]
+Lexicon = Annotated[
+    Path | None, Option(metavar="FILE", help="Pronunciations that override the model's.")
+]
 Lm = Annotated[
     Path | None, Option("--lm", metavar="ARPA", help="A language model, in place of a grammar.")
 ]

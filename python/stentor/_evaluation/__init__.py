@@ -7,16 +7,18 @@ import os
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from contextlib import ExitStack
 from dataclasses import asdict
 from itertools import product
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from stentor._api.model import Model
 from stentor._errors import DataError, StentorError, StentorWarning
 from stentor._evaluation.grid import Condition, Grid
 from stentor._evaluation.scores import Evaluation, score
 from stentor._io.audio import audio_files, read_audio
-from stentor._io.corpus import Clip, read_corpus
+from stentor._io.corpus import Clip, read_corpus, split_words
 from stentor._io.files import one_or_many, write_whole
 from stentor._io.text import listed
 from stentor._runtime.recognizer import Recognizer
@@ -35,6 +37,7 @@ def evaluate(
     background: PathLike | None = None,
     grammar: PathLike | None = None,
     lm: PathLike | None = None,
+    lexicon: PathLike | None = None,
     reject: bool = True,
     sensitivity: float = 0.5,
     output: PathLike | None = None,
@@ -48,15 +51,16 @@ def evaluate(
         data: Takes that the model has not learned from, as `train` reads them.
         noise: Recordings of noise alone, best ones that the model has not heard either.
         background: A folder of recordings with no command, which ought to be rejected.
-        grammar, lm, reject, sensitivity: As for `Recognizer`.
+        grammar, lm, lexicon, reject, sensitivity: As for `Recognizer`. A model without words of
+            its own listens by default for the transcripts, each as one phrase.
         output: A folder for `report.html` and `results.json`. Finished work is kept there too, so
             that a run which was interrupted goes on from where it stopped.
         executor: Where to recognise; by default, on a thread for each core.
     """
     clips = read_corpus(data)
-    if unknown := sorted(
-        {w for clip in clips for w in clip.words} - {*model._parameters.all_words}
-    ):
+    said = {word for clip in clips for word in clip.words}
+    known = {*model._listing(said, lexicon).all_words}
+    if unknown := sorted(said - known):
         message = f"{os.fspath(data)}: the model has no {listed(unknown)}, which count as errors"
         warnings.warn(message, StentorWarning, stacklevel=2)
     others = (
@@ -66,18 +70,23 @@ def evaluate(
         raise DataError(f"{os.fspath(background)}: no recordings here; name a folder of other talk")
     for snr_db in snrs_db:
         check_ratio(snr_db)
-    recognizers = {
-        method: Recognizer(
-            model,
-            method=method,
-            grammar=grammar,
-            lm=lm,
-            reject=reject,
-            sensitivity=sensitivity,
-            threads=1,
-        )
-        for method in ([methods] if isinstance(methods, str) else methods)
-    }
+    with ExitStack() as stack:
+        if grammar is None and lm is None and not model.words:
+            grammar = Path(stack.enter_context(TemporaryDirectory()), "transcripts.txt")
+            grammar.write_text(_phrase_list(clips, known, data), encoding="utf-8")
+        recognizers = {
+            method: Recognizer(
+                model,
+                method=method,
+                grammar=grammar,
+                lm=lm,
+                lexicon=lexicon,
+                reject=reject,
+                sensitivity=sensitivity,
+                threads=1,
+            )
+            for method in ([methods] if isinstance(methods, str) else methods)
+        }
     if complaint := missing_band(*read_audio(clips[0].path), model._parameters.features):
         warnings.warn(f"{clips[0].path}: {complaint}", StentorWarning, stacklevel=2)
     noises = [os.fspath(path) for path in one_or_many(noise)]
@@ -87,6 +96,10 @@ def evaluate(
     grid = Grid(model, recognizers, clips + others, noises, seed)
     journal = None if output is None else Path(output) / "progress.jsonl"
     heard = grid.run(conditions, executor, journal, progress)
+    if model._parameters.spelling:
+        # It writes words as the grammar does, and transcripts are in lower case.
+        for own in heard.values():
+            own[:] = [one._replace(text=" ".join(split_words(one.text))) for one in own]
     evaluations = [score(condition, grid.clips, heard[condition], seed) for condition in conditions]
     if output is not None:
         from stentor._evaluation.page import render
@@ -96,3 +109,12 @@ def evaluate(
         for name, text in (("results.json", results), ("report.html", page)):
             write_whole(Path(output) / name, text.encode(errors="replace"), StentorError)
     return evaluations
+
+
+def _phrase_list(clips: Sequence[Clip], known: set[str], data: PathLike) -> str:
+    """The transcripts as a grammar. In JSGF's quotes, no sign in a word has a meaning."""
+    phrases = {" ".join(word for word in clip.words if word in known) for clip in clips} - {""}
+    if not phrases:
+        raise DataError(f"{os.fspath(data)}: the model can spell no word here; give a lexicon")
+    quoted = (phrase.replace("\\", "\\\\").replace('"', '\\"') for phrase in sorted(phrases))
+    return 'public <transcript> = "' + '"\n| "'.join(quoted) + '";'

@@ -71,10 +71,14 @@ def leaves(model: NoiseModel) -> int:
 
 def describe(parameters: Parameters) -> Iterator[str]:
     features, site = parameters.features, parameters.site
-    yield f"Words     {len(parameters.words)}: {', '.join(parameters.words)}"
+    words = f"{len(parameters.words)}: {', '.join(parameters.words)}"
+    yield f"Words     {words if parameters.words else 'none of its own, so it needs a grammar'}"
     if phones := parameters.phones:
         yield f"Phones    {len(phones.names) - 1}: {' '.join(phones.names[1:])}"
         yield f"Lexicon   {len(phones.more_words)} more words, for grammars and language models"
+    if spelling := parameters.spelling:
+        english = "; numbers and acronyms as in English" if spelling.english else ""
+        yield f"Spelling  any other word, by a dictionary and letter-to-sound rules{english}"
     speech = parameters.speech
     yield f"Speech    {len(speech.sizes)} states, {len(speech.weights)} Gaussians"
     yield (

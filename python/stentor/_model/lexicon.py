@@ -3,43 +3,26 @@
 from __future__ import annotations
 
 import os
-import re
-import unicodedata
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from stentor._errors import DataError, ModelError, StentorWarning
+from stentor import _core
+from stentor._errors import DataError, GrammarError, ModelError, StentorWarning
 from stentor._io.text import listed, read_text
 from stentor._model.parameters import Parameters
 from stentor._types import PathLike
 
-MAX_PHONES, MAX_VARIANTS = 100, 64  # in a pronunciation, and of a word
-
 Lexicon = dict[str, list[tuple[str, ...]]]
-
-_VARIANT = re.compile(r"(?<=.)\(\d+\)$")
-_STRESS = re.compile(r"(?<=^[AEIOU][AEHORWXY])[012]$")  # on an ARPAbet vowel; tones stay
-_PROBABILITY = re.compile(r"[01]\.\d+")  # as in Kaldi's lexiconp.txt
 
 
 def read_lexicon(path: PathLike) -> Lexicon:
     """Words are put in lower case, as transcripts are. Fillers such as `<sil>` are left out."""
-    lexicon: Lexicon = {}
-    for number, line in enumerate(read_text(path, DataError).split("\n"), 1):
-        fields = re.split(r"(?:^|\s)#(?:\s|#|$)", line.replace("\u200b", ""))[0].split()
-        if not fields or fields[0].startswith((";;;", "<")):
-            continue
-        word = unicodedata.normalize("NFC", _VARIANT.sub("", fields[0]).lower()).replace("’", "'")
-        phones = tuple(_STRESS.sub("", p) for p in fields[1:] if not _PROBABILITY.fullmatch(p))
-        variants = lexicon.setdefault(word, [])
-        if not 1 <= len(phones) <= MAX_PHONES or len(variants) == MAX_VARIANTS:
-            raise DataError(
-                f"{os.fspath(path)}, line {number}: write a word and then 1 to {MAX_PHONES} "
-                f"phones, with spaces between, and at most {MAX_VARIANTS} lines for a word"
-            )
-        if phones not in variants:
-            variants.append(phones)
+    try:
+        entries = _core.parse_lexicon(read_text(path, DataError))
+    except GrammarError as error:
+        raise DataError(f"{os.fspath(path)}: {error}") from None
+    lexicon = {word: [*map(tuple, variants)] for word, variants in entries}
     if not lexicon:
         raise DataError(f"{os.fspath(path)}: has no words; write lines such as `stop S T AA P`")
     return lexicon

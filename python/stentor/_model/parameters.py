@@ -12,7 +12,8 @@ import numpy as np
 from stentor import _core
 from stentor._errors import OptionError
 from stentor._methods import METHODS
-from stentor._model.parts import pack
+from stentor._model.parts import ADDED_LATER, pack
+from stentor._model.spelling import Spelling
 from stentor._signal.features import FeatureSettings
 from stentor._types import Floats, Ints
 
@@ -284,6 +285,7 @@ class Parameters:
     network: Network | None = None
     fusion: Fusion = field(default_factory=Fusion)
     calibration: Calibration = field(default_factory=_built_in_calibration)
+    spelling: Spelling | None = field(default=None, metadata=ADDED_LATER)  # needs `phones`
 
     @property
     def all_words(self) -> list[str]:

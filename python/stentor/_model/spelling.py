@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from stentor import _core
+from stentor._model.parts import pack
 from stentor._types import Bytes
 
 BOUNDARY = 0
@@ -38,3 +40,7 @@ class Spelling:
     dictionary: Dictionary
     rules: Rules
     english: bool  # numbers, signs and acronyms are read as in English
+
+    def in_engine(self, phones: int) -> _core.Spelling:
+        """For a model with this many phones, the pause among them."""
+        return _core.Spelling(*pack(self), phones)

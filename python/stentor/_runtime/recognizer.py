@@ -35,10 +35,12 @@ class Recognizer:
 
     Args:
         method: How speech and noise are modelled; "auto" takes the best that the model holds.
-        grammar: A file of JSGF or of one phrase a line. Without one, any sequence of words.
+        grammar: A file of JSGF or of one phrase a line. Without one, any sequence of the
+            model's own words, if it has any.
         lm: An n-gram model in ARPA format, in place of a grammar.
         lm_weight, word_penalty: The factor on its log-probabilities, and the cost of a word in
             nats. By default they suit the method.
+        lexicon: Pronunciations in CMUdict's format, which override a model of phones' own.
         lattice: Give each result's word graph.
         reject: Give no text for other speech and for noise.
         sensitivity: From 0 to 1. Higher misses fewer commands, and accepts more that are none.
@@ -66,6 +68,7 @@ class Recognizer:
         lm: PathLike | None = None,
         lm_weight: float | None = None,
         word_penalty: float | None = None,
+        lexicon: PathLike | None = None,
         lattice: bool = False,
         reject: bool = True,
         sensitivity: float = 0.5,
@@ -86,12 +89,14 @@ class Recognizer:
         if threads is not None and threads < 1:
             raise OptionError("the number of threads must be 1 or more")
         self._threads = threads or os.cpu_count() or 1
+        words, lexicon_text = model._lexicon(lexicon)
         options: dict[str, object] = {
             "method": check_method(method),
             "grammar": None if grammar is None else read_text(grammar, GrammarError),
             "lm": None if lm is None else read_text(lm, GrammarError),
             "lm_weight": lm_weight,
             "word_penalty": word_penalty,
+            "lexicon": lexicon_text,
             "lattice": lattice,
             "reject": reject,
             "sensitivity": sensitivity,
@@ -112,7 +117,7 @@ class Recognizer:
         for path, text in ((grammar, "grammar"), (talker, "talker_grammar")):
             if options[text] is not None:
                 with naming(path, GrammarError):
-                    model._engine.sample_sentences(str(options[text]), 0)
+                    words.grammar(str(options[text]))
         self._features, self._has_warned = model._parameters.features, False
         self._options = json.dumps(options)
         with naming(lm, GrammarError):

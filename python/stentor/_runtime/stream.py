@@ -39,7 +39,10 @@ class Stream:
         return self._engine.partial()
 
     def set_grammar(self, grammar: PathLike | None) -> None:
-        """Changes the grammar from the next utterance on; None allows any sequence of words."""
+        """Changes the grammar from the next utterance on.
+
+        None allows any sequence of the model's own words, if it has any.
+        """
         text = None if grammar is None else read_text(grammar, GrammarError)
         with naming(grammar, GrammarError):
             self._engine.set_grammar(text)

@@ -37,14 +37,16 @@ def adapt(
 ) -> Parameters:
     old = model._parameters
     clips = read_corpus(data) if transcribed else _recognised(model, data)
-    if unknown := sorted({word for clip in clips for word in clip.words} - set(old.all_words)):
+    said = {word for clip in clips for word in clip.words}
+    listing = model._listing(said)
+    if unknown := sorted(said - set(listing.all_words)):
         raise DataError(
             f"{os.fspath(data)}: the model has no {listed(unknown)}; "
             "remove those takes, or use `stentor train` to learn new words"
         )
     takes, speech = read_takes(clips, old.features, seed, progress), old.speech
     for _ in range(_ITERATIONS):
-        seen = expect_sentences(takes, replace(old, speech=speech))
+        seen = expect_sentences(takes, replace(listing, speech=speech))
         speech = _moved(old.speech, seen.moments)
     new = replace(old, speech=speech, any_speech=_any_speech(old.any_speech, takes, seen))
     if old.filterbank:
@@ -57,6 +59,11 @@ def adapt(
 
 def _recognised(model: CompiledModel, data: PathLike) -> list[Clip]:
     """The recordings in a folder, or one recording, with the words that the model hears."""
+    if not model._parameters.words:
+        raise DataError(
+            f"{os.fspath(data)}: the model has no words of its own to hear in these recordings; "
+            "give transcribed takes"
+        )
     paths = [Path(data)]
     if Path(data).suffix.lower() not in AUDIO_SUFFIXES:
         # As for training, a folder such as `_noise` holds no speech.

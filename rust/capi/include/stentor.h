@@ -88,8 +88,9 @@ enum StentorStatus stentor_model_from_bytes(const uint8_t *bytes,
 void stentor_model_free(struct StentorModel *model);
 
 /**
- * `grammar` is the text of one, or null for any sequence of words. `options` is a JSON object such
- * as `{"method": "vts", "sensitivity": 0.7}`, or null for the defaults.
+ * `grammar` is the text of one, or null for any sequence of the model's own words, if it has any.
+ * `options` is a JSON object such as `{"sensitivity": 0.7, "lexicon": "kuka K UW K AH"}`, or
+ * null for the defaults.
  */
 enum StentorStatus stentor_recognizer_new(const struct StentorModel *model,
                                           const char *grammar,

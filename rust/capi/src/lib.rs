@@ -150,8 +150,9 @@ pub extern "C" fn stentor_model_free(model: Option<Box<StentorModel>>) {
     drop(model);
 }
 
-/// `grammar` is the text of one, or null for any sequence of words. `options` is a JSON object such
-/// as `{"method": "vts", "sensitivity": 0.7}`, or null for the defaults.
+/// `grammar` is the text of one, or null for any sequence of the model's own words, if it has any.
+/// `options` is a JSON object such as `{"sensitivity": 0.7, "lexicon": "kuka K UW K AH"}`, or
+/// null for the defaults.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn stentor_recognizer_new(
     model: Option<&StentorModel>,

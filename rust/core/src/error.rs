@@ -10,7 +10,7 @@ pub enum Error {
     /// A model file that cannot be read or written, or that lacks what a method needs.
     #[error("{0}")]
     Model(String),
-    /// A fault in a grammar or language model. Lines and columns count characters from 1.
+    /// A fault in a grammar, language model or lexicon. Lines and columns count characters from 1.
     #[error("line {line}, column {column}: {message}")]
     Grammar { line: usize, column: usize, message: String },
     /// An option outside its range.

@@ -57,6 +57,8 @@ pub mod internal {
     pub use crate::format::{Data, FORMAT, Parts, Tensor};
     pub use crate::language::grammar::{Meaning, WordGraph};
     pub use crate::language::graph::{Graph, Node, Sentence, Weights};
+    pub use crate::language::lexicon::{Entries, Lexicon, parse as parse_lexicon};
+    pub use crate::language::spelling::{Pronunciation, Spelling};
     pub use crate::language::{Language, NGram};
     pub use crate::math::mixture::{Bank, Blocks, Mixtures, score_all, score_moments};
     pub use crate::math::packed::{Packed, best_of};

@@ -2,6 +2,7 @@
 
 mod graphs;
 mod kernels;
+mod language;
 mod levels;
 mod model;
 mod sentences;
@@ -46,6 +47,8 @@ mod _core {
     use super::kernels::{
         Mixtures, adapt_means, combine, descend, features, is_vectorised, log_max, masked, mllr,
     };
+    #[pymodule_export]
+    use super::language::{Grammar, Lexicon, Spelling, parse_lexicon};
     #[pymodule_export]
     use super::levels::{LevelEvidence, LevelTrackers};
     #[pymodule_export]

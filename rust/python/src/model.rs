@@ -8,8 +8,9 @@ use numpy::{
     PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods,
 };
 use pyo3::prelude::*;
-use stentor::internal::{Data, Explanation, Frame, NetworkStream, Parts, Tensor, WordGraph};
+use stentor::internal::{Data, Explanation, Frame, NetworkStream, Parts, Tensor};
 
+use crate::language::Lexicon;
 use crate::stream::Stream;
 use crate::{from_json, raise, to_json};
 
@@ -85,23 +86,9 @@ impl Model {
         Ok(std::iter::from_fn(|| stream.pop()).map(|frame| frame.to_vec()).collect())
     }
 
-    /// Checks a grammar, and gives its shortest sentences.
-    fn sample_sentences(&self, grammar: &str, count: usize) -> PyResult<Vec<String>> {
-        let words = self.0.all_words();
-        let text = |sentence: Vec<usize>| {
-            sentence.iter().map(|&word| &*words[word]).collect::<Vec<_>>().join(" ")
-        };
-        Ok(WordGraph::parse(grammar, words)
-            .map_err(raise)?
-            .samples(count)
-            .into_iter()
-            .map(text)
-            .collect())
-    }
-
-    fn interpret(&self, grammar: &str, text: &str) -> PyResult<String> {
-        let grammar = WordGraph::parse(grammar, self.0.all_words()).map_err(raise)?;
-        Ok(to_json(&grammar.interpret_text(text, self.0.all_words())))
+    /// Its words, with those of a user's lexicon over them.
+    fn lexicon(&self, text: Option<&str>) -> PyResult<Lexicon> {
+        self.0.lexicon().with(text).map(Lexicon).map_err(raise)
     }
 }
 

@@ -10,7 +10,7 @@ from matplotlib.figure import SubFigure
 from stentor import _core
 from stentor._api.model import Model
 from stentor._cli.plots.axes import label_bands
-from stentor._errors import AudioError
+from stentor._errors import AudioError, ModelError
 from stentor._model.parameters import PAUSE, Mixtures
 from stentor._runtime.recognizer import Recognizer
 from stentor._runtime.results import result_of
@@ -21,6 +21,8 @@ from stentor._types import Floats
 def draw_word(panel: SubFigure, model: Model, audio: tuple[Floats, int] | None) -> None:
     """The first word in each set, or a recording's last one before and after adaptation."""
     parameters, settings = model._parameters, model._parameters.features
+    if not parameters.words:
+        raise ModelError("the model has no word of its own to draw; `stentor add-words` adds one")
     word = parameters.words[0]
     versions = {one.name: one.speech for one in parameters.library.multiset}
     if audio:

@@ -8,7 +8,7 @@ use crate::format::Section;
 /// The speech state of the pause between words, in every model.
 pub const PAUSE: u32 = 0;
 /// In one pronunciation. It bounds the call stack where words are spelled out.
-const MAX_PHONES: usize = 100;
+pub const MAX_PHONES: usize = 100;
 
 /// The left-to-right HMMs of a vocabulary. A word is a sequence of *units*: phones, or itself.
 #[derive(Clone, Debug)]
@@ -102,6 +102,17 @@ impl WordHmms {
             units: Units::Phones { roots, questions },
             stay: stay.into(),
         })
+    }
+
+    /// The same units, for other words.
+    pub fn with_words(&self, pronunciations: Vec<Vec<Vec<u32>>>) -> Self {
+        Self { pronunciations, units: self.units.clone(), stay: self.stay.clone() }
+    }
+
+    /// The pause, and the phones after it that have states.
+    pub fn phones(&self) -> usize {
+        let Units::Phones { roots, .. } = &self.units else { return 0 };
+        1 + roots.iter().skip(1).take_while(|states| !states.is_empty()).count()
     }
 
     pub fn has_phones(&self) -> bool {

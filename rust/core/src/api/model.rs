@@ -6,14 +6,13 @@ use std::sync::Arc;
 use super::method::Method;
 use super::tuning::Tuning;
 use crate::acoustic::equalisation::Distribution;
-use crate::acoustic::hmms::WordHmms;
 use crate::acoustic::library::Library;
 use crate::acoustic::network::Network;
 use crate::acoustic::site::Site;
 use crate::acoustic::speech::SpeechModel;
 use crate::features::Analysis;
 use crate::format::{Parts, Section};
-use crate::language::Language;
+use crate::language::lexicon::Lexicon;
 use crate::scorers::neural::Fusion;
 use crate::verify::confidence::Calibration;
 use crate::{Error, Result};
@@ -21,10 +20,7 @@ use crate::{Error, Result};
 /// Words, and optionally the noise of the site where they are spoken.
 pub struct Model {
     pub(super) analysis: Arc<Analysis>,
-    /// Its own words, then those that only a grammar or language model brings in.
-    pub(super) words: Arc<[String]>,
-    own_words: usize,
-    pub(super) hmms: Arc<WordHmms>,
+    pub(super) lexicon: Lexicon,
     pub(super) tuning: Tuning,
     /// Over cepstra with two deltas.
     pub(super) speech: SpeechModel,
@@ -53,13 +49,12 @@ impl Model {
 
     /// The words that it listens for without a grammar or language model.
     pub fn words(&self) -> &[String] {
-        &self.words[..self.own_words]
+        &self.lexicon.words[..self.lexicon.own_words]
     }
 
-    /// Those, and all others that its lexicon can spell.
     #[doc(hidden)]
-    pub fn all_words(&self) -> &[String] {
-        &self.words
+    pub fn lexicon(&self) -> &Lexicon {
+        &self.lexicon
     }
 
     /// The sample rate that audio is converted to, in hertz.
@@ -74,11 +69,6 @@ impl Model {
         })
     }
 
-    /// The grammar in `text`, or without one any sequence of its own words.
-    pub(super) fn grammar(&self, text: Option<&str>) -> Result<Language> {
-        Language::grammar(text, &self.words, self.own_words)
-    }
-
     #[doc(hidden)]
     pub fn network(&self, method: Method) -> Result<&Arc<Network>> {
         self.network.as_ref().ok_or_else(|| method.lacking())
@@ -89,14 +79,7 @@ impl Model {
         let (dim, bands) = (3 * analysis.settings.cepstra, analysis.settings.bands);
         let speech = SpeechModel::read(root, dim)?;
         let states = speech.states.states();
-        let (hmms, mut words): (_, Vec<String>) =
-            (WordHmms::read(root, states)?, root.get("words")?);
-        let own_words = words.len();
-        let more = root.optional("phones", |phones| phones.get::<Vec<String>>("more_words"))?;
-        words.extend(more.unwrap_or_default());
-        if own_words == 0 || hmms.pronunciations.len() != words.len() {
-            return Err(root.invalid("words"));
-        }
+        let lexicon = Lexicon::read(root, states)?;
         let filterbank = root.optional("filterbank", |section| {
             let filterbank = SpeechModel::read(section, 2 * bands)?;
             (filterbank.states.states() == states)
@@ -115,10 +98,8 @@ impl Model {
         Ok(Self {
             library: Library::read(&root.child("library"), &speech.states)?,
             analysis: Arc::new(analysis),
-            words: words.into(),
-            own_words,
-            tuning: Tuning::new(&hmms, own_words),
-            hmms: Arc::new(hmms),
+            tuning: Tuning::new(&lexicon.hmms, lexicon.own_words),
+            lexicon,
             distribution: root.optional("distribution", |own| Distribution::read(own, dim))?,
             speech,
             filterbank,

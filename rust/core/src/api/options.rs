@@ -20,6 +20,8 @@ pub struct Options {
     /// The factor on its log-probabilities, and the cost of a word, in place of the method's own.
     pub lm_weight: Option<f32>,
     pub word_penalty: Option<f32>,
+    /// The text of a lexicon in CMUdict's format, whose pronunciations override the model's.
+    pub lexicon: Option<String>,
     /// Give each result's word graph.
     pub lattice: bool,
     /// Give no text for other speech and for noise.
@@ -65,6 +67,7 @@ impl Default for Options {
             lm: None,
             lm_weight: None,
             word_penalty: None,
+            lexicon: None,
             lattice: false,
             reject: true,
             sensitivity: 0.5,

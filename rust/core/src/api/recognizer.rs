@@ -16,6 +16,7 @@ use crate::environment::Environment;
 use crate::features::FrontEnd;
 use crate::language::Language;
 use crate::language::graph::Sentence;
+use crate::language::lexicon::Lexicon;
 use crate::scorers::Explanation;
 use crate::verify::WordHypothesis;
 use crate::verify::verifier::Leniency;
@@ -33,6 +34,7 @@ pub struct Recognizer {
     pub(super) setup: Arc<Setup>,
     pub(super) environment: Environment,
     pub(super) reporter: Reporter,
+    language: Arc<Language>,
     /// For recordings and for streams, each made when first needed: a large graph takes seconds.
     tasks: [OnceLock<Result<Arc<Task>>>; 2],
 }
@@ -40,6 +42,8 @@ pub struct Recognizer {
 /// All that does not depend on the grammar.
 pub(super) struct Setup {
     pub model: Arc<Model>,
+    /// The model's, with the user's over it.
+    pub lexicon: Lexicon,
     system: System,
     settings: task::Settings,
 }
@@ -53,14 +57,14 @@ impl Setup {
 impl Recognizer {
     pub fn new(model: Arc<Model>, options: &Options) -> Result<Self> {
         options.check()?;
+        let lexicon = model.lexicon.with(options.lexicon.as_deref())?;
         let language = match &options.lm {
-            Some(text) => Language::arpa(text, &model.words)?,
-            None => model.grammar(options.grammar.as_deref())?,
+            Some(text) => Language::arpa(text, &lexicon)?,
+            None => Language::grammar(options.grammar.as_deref(), &lexicon)?,
         };
         let registration = register(&model, options)?;
         let settings = task::Settings {
             features: model.analysis.settings,
-            hmms: model.hmms.clone(),
             word_costs: model.tuning.word_costs.overridden(options.lm_weight, options.word_penalty),
             keeps_rivals: options.alternatives > 0,
             exports_lattice: options.lattice,
@@ -73,19 +77,20 @@ impl Recognizer {
                 site,
                 registration.voices,
             ),
-            reporter: Reporter::new(&registration, language, options),
-            setup: Arc::new(Setup { model, system: registration.system, settings }),
+            reporter: Reporter::new(&registration, options),
+            language: Arc::new(language),
+            setup: Arc::new(Setup { model, lexicon, system: registration.system, settings }),
             tasks: Default::default(),
         })
     }
 
     /// The language model's words that the model cannot spell, and so will never hear.
     pub fn missing_words(&self) -> &[String] {
-        self.reporter.language.ngram.as_ref().map_or(&[], |ngram| &ngram.missing)
+        self.language.ngram.as_ref().map_or(&[], |ngram| &ngram.missing)
     }
 
     pub(super) fn task(&self, sentence: Sentence) -> Result<Arc<Task>> {
-        let compile = || self.setup.task(&self.reporter.language, sentence);
+        let compile = || self.setup.task(&self.language, sentence);
         self.tasks[sentence as usize].get_or_init(compile).clone()
     }
 
@@ -106,7 +111,7 @@ impl Recognizer {
         let decode = |samples: &[f32], environment| {
             let mut decoder = Decoder::new(environment, task.clone(), Timing::RECORDING);
             decoder.explanations = explain.then(Vec::new);
-            let mut transcriber = Transcriber::new(model.clone(), &task.scoring.labels);
+            let mut transcriber = Transcriber::new(model.clone(), &task);
             let mut front_end = FrontEnd::new(model.analysis.clone(), rate)?;
             front_end.push(samples, |frame| decoder.push(frame, &mut transcriber))?;
             front_end.finish(|frame| decoder.push(frame, &mut transcriber));

@@ -14,6 +14,7 @@ use crate::decode::revisers::plt::Plt;
 use crate::decode::revisers::rover;
 use crate::decode::task::System;
 use crate::environment::Voices;
+use crate::language::Language;
 use crate::scorers::{Scoring, combined, decompose, dmhmm, klatt, multiset, neural, plain};
 use crate::verify::verifier::Leniency;
 use crate::{Error, Result};
@@ -31,6 +32,8 @@ pub struct Registration {
     pub method: Method,
     pub system: System,
     pub voices: Voices,
+    /// The words of a background talker, who has a language of their own.
+    pub talker_words: Arc<[String]>,
     /// None if the calibration says nothing of its words.
     pub leniency: Option<Leniency>,
 }
@@ -49,6 +52,7 @@ pub fn register(model: &Model, options: &Options) -> Result<Registration> {
         method,
         system,
         voices: Voices::ONE,
+        talker_words: Arc::default(),
         leniency: Some(leniency),
     };
     let equalised = |scoring, target: &Option<Arc<Distribution>>| {
@@ -110,12 +114,13 @@ pub fn register(model: &Model, options: &Options) -> Result<Registration> {
             if !options.talker {
                 return beside(None);
             }
-            let words = model.grammar(options.talker_grammar.as_deref())?.graph;
+            let language = talker_language(model, options)?;
             // Calibration knows nothing of a second talker, who would look like other speech.
             Ok(Registration {
                 voices: Voices::TWO,
+                talker_words: language.vocabulary.clone(),
                 leniency: None,
-                ..beside(Some((&words, &model.hmms)))?
+                ..beside(Some((&language.graph, &language.hmms)))?
             })
         }
         Method::Multiset => {
@@ -131,6 +136,13 @@ pub fn register(model: &Model, options: &Options) -> Result<Registration> {
         }
         Method::Rover => Ok(with(OTHER_ALIGNMENT, rover::system(voters(model, options)?))),
     }
+}
+
+/// Without a grammar of their own, a talker says the model's words or, if it has none, the commands.
+fn talker_language(model: &Model, options: &Options) -> Result<Language> {
+    let commands = options.grammar.as_deref().filter(|_| model.words().is_empty());
+    let lexicon = model.lexicon.with(options.lexicon.as_deref())?;
+    Language::grammar(options.talker_grammar.as_deref().or(commands), &lexicon)
 }
 
 fn flat(model: &Model, options: &Options, rule: Combination) -> Scoring {

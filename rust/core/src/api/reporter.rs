@@ -8,7 +8,7 @@ use super::options::Options;
 use super::registry::Registration;
 use super::transcriber::Utterance;
 use super::transcript::{Alternative, Transcript, Word};
-use crate::language::Language;
+use crate::language::spelling::fold;
 use crate::scorers::talker::TalkerWord;
 use crate::verify::alternatives::alternatives;
 use crate::verify::verifier::Verifier;
@@ -17,7 +17,7 @@ use crate::verify::{WordHypothesis, indices};
 #[derive(Clone)]
 pub struct Reporter {
     method: Method,
-    pub language: Arc<Language>,
+    talker_words: Arc<[String]>,
     verifier: Verifier,
     alternatives: usize,
     /// The name of the set that each noise state stands for, if they do.
@@ -25,11 +25,11 @@ pub struct Reporter {
 }
 
 impl Reporter {
-    pub fn new(registration: &Registration, language: Language, options: &Options) -> Self {
+    pub fn new(registration: &Registration, options: &Options) -> Self {
         let leniency = registration.leniency.filter(|_| options.reject);
         Self {
             method: registration.method,
-            language: Arc::new(language),
+            talker_words: registration.talker_words.clone(),
             verifier: Verifier::new(leniency.map(|own| own.at_sensitivity(options.sensitivity))),
             alternatives: options.alternatives,
             sets: registration.system.scoring.labels.sets[..].into(),
@@ -37,30 +37,31 @@ impl Reporter {
     }
 
     pub fn transcript(&mut self, utterance: Utterance) -> Transcript {
-        let Utterance { mut words, noise, mut background, lattice } = utterance;
-        background.retain(|other| !words.iter().any(|word| echoes(other, word)));
-        let background =
-            background.iter().map(|other| self.word(other.index, other.start, other.end)).collect();
+        let Utterance { language, mut words, noise, background, lattice } = utterance;
+        let heard =
+            |word: &WordHypothesis| timed(&language.vocabulary[word.index], word.start, word.end);
+        let other = |word: &TalkerWord| timed(&self.talker_words[word.index], word.start, word.end);
+        let is_echo = |other: &Word| words.iter().any(|word| echoes(other, &heard(word)));
+        let background = background.iter().map(other).filter(|other| !is_echo(other)).collect();
         let empty =
             Transcript { method: self.method, noise, background, lattice, ..Transcript::default() };
-        let meaning = match self.verifier.verify(&mut words, &self.language) {
+        let meaning = match self.verifier.verify(&mut words, &language) {
             Ok(meaning) => meaning,
             Err(reason) => return Transcript { rejected: Some(reason), ..empty },
         };
         let alternative = |(words, cost): (Vec<usize>, f32)| Alternative {
-            text: self.language.text(&words),
+            text: language.text(&words),
             cost: (cost * 10.0).round() / 10.0,
         };
-        let others = alternatives(&words, &self.language, self.alternatives);
+        let others = alternatives(&words, &language, self.alternatives);
         let sets = words.iter().filter_map(|word| self.sets.get(word.noise_state as usize));
         let snr_db = words.iter().map(|word| word.snr_db).sum::<f32>() / words.len() as f32;
-        let accepted = |word: WordHypothesis| Word {
-            confidence: word.verdict.confidence,
-            evidence: word.evidence,
-            ..self.word(word.index, word.start, word.end)
+        let accepted = |word: WordHypothesis| {
+            let timed = heard(&word);
+            Word { confidence: word.verdict.confidence, evidence: word.evidence, ..timed }
         };
         Transcript {
-            text: self.language.text(&indices(&words)),
+            text: language.text(&indices(&words)),
             confidence: words.iter().map(|word| word.verdict.confidence).product(),
             intent: meaning.intent,
             slots: meaning.slots,
@@ -71,17 +72,17 @@ impl Reporter {
             ..empty
         }
     }
+}
 
-    fn word(&self, index: usize, start: f64, end: f64) -> Word {
-        let word = self.language.vocabulary[index].clone();
-        Word { word, start, end, confidence: None, evidence: Vec::new() }
-    }
+fn timed(word: &str, start: f64, end: f64) -> Word {
+    Word { word: word.into(), start, end, confidence: None, evidence: Vec::new() }
 }
 
 /// A word louder than the tracked level can be decoded as both talkers saying it at once.
-fn echoes(background: &TalkerWord, word: &WordHypothesis) -> bool {
+fn echoes(background: &Word, word: &Word) -> bool {
     let overlap = background.end.min(word.end) - background.start.max(word.start);
-    background.index == word.index && overlap > 0.7 * (background.end - background.start)
+    overlap > 0.7 * (background.end - background.start)
+        && fold(&background.word) == fold(&word.word)
 }
 
 fn commonest<'a>(names: impl Iterator<Item = &'a String>) -> Option<&'a String> {

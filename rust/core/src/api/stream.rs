@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use super::recognizer::{Recognizer, Setup};
 use super::reporter::Reporter;
-use super::transcriber::Transcriber;
+use super::transcriber::{Transcriber, Utterance};
 use super::transcript::Transcript;
 use crate::decode::decoder::{Decoder, Sink};
 use crate::decode::task::Task;
 use crate::decode::timing::Timing;
 use crate::environment::Levels;
 use crate::features::FrontEnd;
+use crate::language::Language;
 use crate::language::graph::Sentence;
 use crate::verify::indices;
 use crate::{Error, Result};
@@ -46,7 +47,7 @@ impl Recognizer {
                 task.clone(),
                 Timing::live(&task.scoring),
             ),
-            transcriber: Transcriber::new(model.clone(), &task.scoring.labels),
+            transcriber: Transcriber::new(model.clone(), &task),
             reporter: self.reporter.clone(),
             next_grammar: None,
             consumed: 0,
@@ -89,13 +90,15 @@ impl Stream {
     /// The words so far of the utterance under way. They may yet change or be rejected.
     pub fn partial(&self) -> String {
         let unsettled = if self.finished { Vec::new() } else { self.decoder.unsettled_words() };
-        self.reporter.language.text(&[indices(&self.transcriber.current.words), unsettled].concat())
+        let Utterance { words, language, .. } = &self.transcriber.current;
+        language.text(&[indices(words), unsettled].concat())
     }
 
-    /// Changes the grammar from the next utterance on; `None` allows any sequence of words.
+    /// Changes the grammar from the next utterance on; `None` allows any sequence of the model's
+    /// own words, if it has any.
     pub fn set_grammar(&mut self, text: Option<&str>) -> Result<()> {
         self.check_open()?;
-        let language = Arc::new(self.setup.model.grammar(text)?);
+        let language = Arc::new(Language::grammar(text, &self.setup.lexicon)?);
         self.next_grammar = Some(self.setup.task(&language, Sentence::Optional)?);
         self.switch_grammar_if_idle();
         Ok(())
@@ -136,8 +139,8 @@ impl Stream {
 
     fn switch_grammar_if_idle(&mut self) {
         if let Some(task) = self.next_grammar.take_if(|_| self.decoder.is_idle(&self.transcriber)) {
-            self.reporter.language = task.language.clone();
-            self.decoder.switch_task(task, &mut self.transcriber);
+            self.decoder.switch_task(task.clone(), &mut self.transcriber);
+            self.transcriber.current.language = task.language.clone();
         }
     }
 }

@@ -7,20 +7,32 @@ use super::transcript::{NoisePath, NoiseSegment};
 use crate::acoustic::hmms::PAUSE;
 use crate::decode::decoder::Sink;
 use crate::decode::pass::DecodedFrame;
+use crate::decode::task::Task;
 use crate::environment::WordFit;
+use crate::language::Language;
 use crate::language::graph::Weights;
+use crate::scorers::Source;
 use crate::scorers::talker::{TalkerPath, TalkerWord};
-use crate::scorers::{NoiseLabels, Source};
 use crate::search::lattice::Lattice;
 use crate::verify::WordHypothesis;
 use crate::verify::evidence::WordEvidence;
 
-#[derive(Default)]
 pub struct Utterance {
+    /// Which numbers its words.
+    pub language: Arc<Language>,
     pub words: Vec<WordHypothesis>,
     pub noise: Vec<NoisePath>,
     pub background: Vec<TalkerWord>,
     pub lattice: Option<String>,
+}
+
+impl Utterance {
+    fn new(language: Arc<Language>, sources: &[Source]) -> Self {
+        let path =
+            |source: &Source| NoisePath { source: source.name.clone(), segments: Vec::new() };
+        let noise = sources.iter().map(path).collect();
+        Self { language, words: Vec::new(), noise, background: Vec::new(), lattice: None }
+    }
 }
 
 pub struct Transcriber {
@@ -40,8 +52,9 @@ pub struct Transcriber {
 }
 
 impl Transcriber {
-    pub fn new(model: Arc<Model>, labels: &NoiseLabels) -> Self {
-        let mut transcriber = Self {
+    pub fn new(model: Arc<Model>, task: &Task) -> Self {
+        let labels = &task.scoring.labels;
+        Self {
             sources: labels.sources.clone(),
             talker: labels.talker.clone().map(TalkerPath::new),
             frames: 0,
@@ -50,12 +63,10 @@ impl Transcriber {
             rivals: Vec::new(),
             snr_db: 0.0,
             noise_state: 0,
-            current: Utterance::default(),
+            current: Utterance::new(task.language.clone(), &labels.sources),
             ended: Vec::new(),
             model,
-        };
-        transcriber.take();
-        transcriber
+        }
     }
 
     /// Forgets the noise from more than `seconds` before the utterance or, without one, before now.
@@ -70,10 +81,7 @@ impl Transcriber {
     /// Hands over the current utterance, and begins the next.
     pub fn take(&mut self) -> Utterance {
         self.begin_word();
-        let path =
-            |source: &Source| NoisePath { source: source.name.clone(), segments: Vec::new() };
-        let next =
-            Utterance { noise: self.sources.iter().map(path).collect(), ..Utterance::default() };
+        let next = Utterance::new(self.current.language.clone(), &self.sources);
         std::mem::replace(&mut self.current, next)
     }
 
@@ -119,8 +127,10 @@ impl Sink for Transcriber {
 
     fn word(&mut self, word: u32, fit: WordFit) {
         let rivals = std::mem::take(&mut self.rivals);
-        let lead = rivals.iter().map(|rival| rival.1).reduce(f32::min);
-        let evidence = self.evidence.features(&self.model.hmms, fit, lead);
+        let language = &self.current.language;
+        let others = rivals.iter().filter(|rival| !language.typed_alike(word as usize, rival.0));
+        let lead = others.map(|rival| rival.1).reduce(f32::min);
+        let evidence = self.evidence.features(&language.hmms, fit, lead);
         self.current.words.push(WordHypothesis {
             index: word as usize,
             start: self.seconds_at(self.word_start),
@@ -136,7 +146,8 @@ impl Sink for Transcriber {
 
     fn lattice(&mut self, lattice: &Lattice, weights: Weights) {
         let seconds_at = |frame| self.seconds_at(self.frames + frame);
-        self.current.lattice = Some(lattice.to_slf(&self.model.words, weights, seconds_at));
+        let vocabulary = &self.current.language.vocabulary;
+        self.current.lattice = Some(lattice.to_slf(vocabulary, weights, seconds_at));
     }
 
     fn end_utterance(&mut self) {

@@ -8,7 +8,6 @@ use super::pass::Pass;
 use super::revisers::Reviser;
 use super::revisers::rescoring::Rescoring;
 use crate::Result;
-use crate::acoustic::hmms::WordHmms;
 use crate::features;
 use crate::language::Language;
 use crate::language::grammar::WordGraph;
@@ -37,7 +36,6 @@ impl From<Scoring> for System {
 /// What all tasks of one recogniser share.
 pub struct Settings {
     pub features: features::Settings,
-    pub hmms: Arc<WordHmms>,
     pub word_costs: WordCosts,
     pub keeps_rivals: bool,
     pub exports_lattice: bool,
@@ -45,7 +43,6 @@ pub struct Settings {
 
 pub struct Task {
     pub features: features::Settings,
-    hmms: Arc<WordHmms>,
     pub language: Arc<Language>,
     pub graph: Arc<Graph>,
     pub weights: Weights,
@@ -66,7 +63,7 @@ impl Task {
     ) -> Result<Self> {
         let compile = |system: &System| {
             let (weights, _) = settings.word_costs.weights(&system.scoring, language);
-            Graph::compile(&language.graph, &settings.hmms, weights, sentence).map(Arc::new)
+            Graph::compile(&language.graph, &language.hmms, weights, sentence).map(Arc::new)
         };
         let voter = |system| {
             Ok(Self {
@@ -98,7 +95,6 @@ impl Task {
         let width = scoring.beam * if settings.keeps_rivals { RIVALS_BEAM_FACTOR } else { 1.0 };
         Self {
             features: settings.features,
-            hmms: settings.hmms.clone(),
             language: language.clone(),
             graph,
             weights,
@@ -139,7 +135,8 @@ impl Task {
 
     /// The graph of these words alone, unless they are too many.
     pub fn sentence(&self, words: &[usize]) -> Option<Arc<Graph>> {
-        Graph::compile(&WordGraph::sentence(words), &self.hmms, self.weights, Sentence::Required)
+        let words = WordGraph::sentence(words);
+        Graph::compile(&words, &self.language.hmms, self.weights, Sentence::Required)
             .ok()
             .map(Arc::new)
     }

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::f32::consts::LN_10;
 
 use super::ngram::{END, NGram, START};
-use crate::language::grammar::Vocabulary;
+use super::vocabulary::{Closed, Vocabulary};
 use crate::{Error, Result};
 
 const MAX_ORDER: usize = 10;
@@ -17,6 +17,11 @@ fn fault(line: usize, message: impl Into<String>) -> Error {
 impl NGram {
     /// Words match the vocabulary's in any letter case. `<unk>` is never heard.
     pub fn parse(text: &str, vocabulary: &[String]) -> Result<Self> {
+        Self::read(text, &mut Closed::new(vocabulary))
+    }
+
+    /// As [`Self::parse`], for any kind of vocabulary.
+    pub(super) fn read(text: &str, vocabulary: &mut dyn Vocabulary) -> Result<Self> {
         let is_blank = |c: char| c.is_ascii_whitespace() || c == '\u{feff}';
         let lines = (1..).zip(text.lines().map(|line| line.trim_matches(is_blank)));
         // A preamble may quote the markers, but not this one on a line of its own.
@@ -26,7 +31,8 @@ impl NGram {
         })?;
 
         let mut reader = Reader {
-            vocabulary: Vocabulary::new(vocabulary),
+            vocabulary,
+            damage: None,
             known: HashMap::new(),
             missing: BTreeSet::new(),
             promised: Vec::new(),
@@ -39,13 +45,16 @@ impl NGram {
                 return reader.finish().map_err(|message| fault(number, message));
             }
             reader.line(line).map_err(|message| fault(number, message))?;
+            reader.damage.take().map_or(Ok(()), Err)?;
         }
         Err(fault(last, "the file ends before `\\end\\`, so it was cut short; copy it again"))
     }
 }
 
 struct Reader<'a> {
-    vocabulary: Vocabulary<'a>,
+    vocabulary: &'a mut dyn Vocabulary,
+    /// What a look-up found wrong with the model, which is no fault of the line.
+    damage: Option<Error>,
     known: HashMap<&'a str, Option<u32>>,
     missing: BTreeSet<&'a str>,
     /// The number of n-grams of each order: by the header, and in the sections begun so far.
@@ -125,7 +134,9 @@ impl<'a> Reader<'a> {
             "</s>" => Some(END),
             "<unk>" => None,
             _ => {
-                let index = self.vocabulary.find(word).map(|index| index as u32);
+                let found = self.vocabulary.find_in_any_case(word);
+                let index = found.map_err(|error| self.damage = Some(error)).ok()?;
+                let index = index.map(|index| index as u32);
                 self.missing.extend(index.is_none().then_some(word));
                 index
             }

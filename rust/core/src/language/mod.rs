@@ -3,18 +3,37 @@
 mod arpa;
 pub mod grammar;
 pub mod graph;
+pub mod lexicon;
 mod ngram;
+pub mod spelling;
+pub mod vocabulary;
 
 use std::sync::Arc;
 
 use grammar::{Meaning, WordGraph};
+use lexicon::Lexicon;
 pub use ngram::NGram;
+use spelling::{Notes, fold, trim_punctuation};
+use vocabulary::{Closed, Open, Vocabulary};
 
-use crate::Result;
+use crate::acoustic::hmms::WordHmms;
+use crate::{Error, Result};
+
+const NEEDS_GRAMMAR: &str = "\
+this model hears the phrases that you type, so it needs a grammar (--grammar FILE) or a language \
+model. A grammar can be one phrase a line:
+
+    Lights on
+    Lights off
+    Open bay 4";
 
 pub struct Language {
-    /// All words that the model can spell. Elsewhere a word is its index here.
+    /// Elsewhere a word is its index here.
     pub vocabulary: Arc<[String]>,
+    /// Of those words.
+    pub hmms: Arc<WordHmms>,
+    /// How they were pronounced, where they were spelled for this language and are not the model's.
+    pub notes: Option<Notes>,
     /// For an n-gram model, its bigrams.
     pub graph: WordGraph,
     pub ngram: Option<NGram>,
@@ -23,31 +42,58 @@ pub struct Language {
 }
 
 impl Language {
-    /// The grammar in `text`, or without one any sequence of the first `own_words`.
-    pub fn grammar(
-        text: Option<&str>,
-        vocabulary: &Arc<[String]>,
-        own_words: usize,
-    ) -> Result<Self> {
-        let graph = match text {
-            Some(text) => WordGraph::parse(text, vocabulary)?,
-            None => WordGraph::word_loop(own_words),
-        };
-        Ok(Self { vocabulary: vocabulary.clone(), graph, ngram: None, is_grammar: text.is_some() })
+    /// The grammar in `text`, or without one any sequence of the model's own words.
+    pub fn grammar(text: Option<&str>, lexicon: &Lexicon) -> Result<Self> {
+        match text {
+            Some(text) => {
+                let language =
+                    Self::read(lexicon, |words| Ok((WordGraph::read(text, words)?, None)));
+                Ok(Self { is_grammar: true, ..language? })
+            }
+            None if lexicon.own_words == 0 => Err(Error::Option(NEEDS_GRAMMAR.into())),
+            None => Ok(Self::closed(lexicon, (WordGraph::word_loop(lexicon.own_words), None))),
+        }
     }
 
-    pub fn arpa(text: &str, vocabulary: &Arc<[String]>) -> Result<Self> {
-        let ngram = NGram::parse(text, vocabulary)?;
+    pub fn arpa(text: &str, lexicon: &Lexicon) -> Result<Self> {
+        Self::read(lexicon, |words| {
+            let ngram = NGram::read(text, words)?;
+            Ok((ngram.bigram_graph(), Some(ngram)))
+        })
+    }
+
+    fn read(
+        lexicon: &Lexicon,
+        parse: impl FnOnce(&mut dyn Vocabulary) -> Result<(WordGraph, Option<NGram>)>,
+    ) -> Result<Self> {
+        let Some(mut open) = lexicon.speller().map(Open::new) else {
+            return Ok(Self::closed(lexicon, parse(&mut Closed::new(&lexicon.words))?));
+        };
+        let (graph, ngram) = parse(&mut open)?;
         Ok(Self {
-            vocabulary: vocabulary.clone(),
-            graph: ngram.bigram_graph(),
-            ngram: Some(ngram),
+            vocabulary: open.words.into(),
+            hmms: Arc::new(lexicon.hmms.with_words(open.pronunciations)),
+            notes: Some(open.speller.notes),
+            graph,
+            ngram,
             is_grammar: false,
         })
     }
 
+    fn closed(lexicon: &Lexicon, (graph, ngram): (WordGraph, Option<NGram>)) -> Self {
+        let (vocabulary, hmms) = (lexicon.words.clone(), lexicon.hmms.clone());
+        Self { vocabulary, hmms, notes: None, graph, ngram, is_grammar: false }
+    }
+
     pub fn text(&self, words: &[usize]) -> String {
         words.iter().map(|&word| self.vocabulary[word].as_str()).collect::<Vec<_>>().join(" ")
+    }
+
+    /// Whether two words may be one that was typed in two ways, as "Bay" and "bay", or "4" and
+    /// "four".
+    pub fn typed_alike(&self, first: usize, second: usize) -> bool {
+        let [first, second] = [first, second].map(|word| &self.hmms.pronunciations[word]);
+        self.notes.is_some() && first.iter().any(|phones| second.contains(phones))
     }
 
     /// What a sentence means, or `None` if it cannot be said.
@@ -57,5 +103,17 @@ impl Language {
         } else {
             Some(Meaning::default())
         }
+    }
+
+    /// The same for a typed sentence of a grammar.
+    pub fn interpret_text(&self, text: &str) -> Option<Meaning> {
+        if self.notes.is_none() {
+            return self.graph.interpret_text(text, &self.vocabulary);
+        }
+        let key = |word: &str| fold(trim_punctuation(word));
+        let typed: Vec<_> =
+            text.split_whitespace().map(key).filter(|key| !key.is_empty()).collect();
+        let keys: Vec<_> = self.vocabulary.iter().map(|word| key(word)).collect();
+        self.graph.interpret_by(&typed, |typed, word| *typed == keys[word], &self.vocabulary)
     }
 }

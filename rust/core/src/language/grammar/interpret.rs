@@ -4,59 +4,54 @@ use super::Meaning;
 use super::network::{Label, Network};
 use super::syntax::Tag;
 
-/// A span's mark on some path, linked to the mark before it.
+/// A word or a span's mark on some path, linked to the one before it.
 struct Mark {
     label: Label,
-    /// The number of words before it.
-    position: usize,
     previous: Option<usize>,
 }
 
-pub(super) fn interpret(
-    network: &Network,
-    words: &[usize],
-    vocabulary: &[String],
-) -> Option<Meaning> {
+pub(super) fn meaning(network: &Network, path: &[Label], vocabulary: &[String]) -> Option<Meaning> {
     let mut meaning = Meaning::default();
-    let mut open = Vec::new();
-    for (label, position) in preferred_path(network, words)? {
+    let (mut words, mut open) = (Vec::new(), Vec::new());
+    for &label in path {
         match label {
-            Label::Open { span, tag } => open.push((span, tag, position)),
+            Label::Word(word) => words.push(word),
+            Label::Open { span, tag } => open.push((span, tag, words.len())),
             Label::Close { span } => {
                 while let Some((closed, tag, first)) = open.pop() {
                     if let Some(tag) = tag {
-                        apply(
-                            &network.tags[tag],
-                            &words[first..position],
-                            vocabulary,
-                            &mut meaning,
-                        )?;
+                        apply(&network.tags[tag], &words[first..], vocabulary, &mut meaning)?;
                     }
                     if closed == span {
                         break;
                     }
                 }
             }
-            Label::Word(_) | Label::Epsilon => {}
+            Label::Epsilon => {}
         }
     }
     Some(meaning)
 }
 
-/// The marks on the first path that spells `words`, each with its position.
+/// The words and marks on the first path that matches what was said.
 ///
 /// All paths advance together in order of preference, and only the first to reach a state at a
 /// position goes on, so ambiguity costs no backtracking.
-fn preferred_path(network: &Network, words: &[usize]) -> Option<Vec<(Label, usize)>> {
+pub(super) fn preferred_path<T>(
+    network: &Network,
+    said: &[T],
+    matches: impl Fn(&T, usize) -> bool,
+) -> Option<Vec<Label>> {
     let mut marks: Vec<Mark> = Vec::new();
     let mut visited_at = vec![usize::MAX; network.outgoing.len()];
     let mut pending = vec![(Label::Epsilon, network.start, None)];
-    for position in 0..=words.len() {
+    for position in 0..=said.len() {
         let mut advanced = Vec::new();
         while let Some((label, state, mut last)) = pending.pop() {
             if let Label::Word(word) = label {
-                if words.get(position) == Some(&word) {
-                    advanced.push((Label::Epsilon, state, last));
+                if said.get(position).is_some_and(|said| matches(said, word)) {
+                    marks.push(Mark { label, previous: last });
+                    advanced.push((Label::Epsilon, state, Some(marks.len() - 1)));
                 }
                 continue;
             }
@@ -64,13 +59,12 @@ fn preferred_path(network: &Network, words: &[usize]) -> Option<Vec<(Label, usiz
                 continue;
             }
             if !matches!(label, Label::Epsilon) {
-                marks.push(Mark { label, position, previous: last });
+                marks.push(Mark { label, previous: last });
                 last = Some(marks.len() - 1);
             }
-            if state == network.end && position == words.len() {
+            if state == network.end && position == said.len() {
                 let backwards = std::iter::successors(last, |&mark| marks[mark].previous);
-                let mut path: Vec<_> =
-                    backwards.map(|mark| (marks[mark].label, marks[mark].position)).collect();
+                let mut path: Vec<_> = backwards.map(|mark| marks[mark].label).collect();
                 path.reverse();
                 return Some(path);
             }

@@ -6,10 +6,10 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::lexer::{Lexer, Token, find_unescaped, unescape};
 use super::syntax::{Expression, Grammar, Kind, Rule, Source, Tag, excerpt, nearest};
-use super::vocabulary::Vocabulary;
 use crate::error::{Error, Result};
+use crate::language::vocabulary::Vocabulary;
 
-pub(super) fn parse<'a>(source: Source<'a>, vocabulary: &'a Vocabulary) -> Result<Grammar> {
+pub(super) fn parse<'a>(source: Source<'a>, vocabulary: &'a mut dyn Vocabulary) -> Result<Grammar> {
     let mut lexer = Lexer::new(source)?;
     let (offset, token) = lexer.next_token()?;
     let parser = Parser {
@@ -35,7 +35,7 @@ struct NamedRule {
 
 struct Parser<'a> {
     source: Source<'a>,
-    vocabulary: &'a Vocabulary<'a>,
+    vocabulary: &'a mut dyn Vocabulary,
     lexer: Lexer<'a>,
     /// Where `token`, the one token of look-ahead, starts.
     offset: usize,
@@ -169,10 +169,8 @@ impl Parser<'_> {
     fn item(&mut self, depth: usize) -> Result<Option<Expression>> {
         let offset = self.offset;
         let item = match self.token {
-            // Otherwise a forgotten `;` would be reported as the unknown word "public".
-            Token::Word("public") if self.vocabulary.phrase("public").is_err() => {
-                return self.public_inside_rule();
-            }
+            // Otherwise a forgotten `;` would be reported at the word "public", or after it.
+            Token::Word("public") if self.definition_follows() => return Ok(None),
             Token::Word(word) => self.words(word)?,
             Token::Quoted(text) => self.words(&unescape(text))?,
             Token::Rule(name) => Expression::new(self.source, offset, self.reference(name)?)?,
@@ -187,12 +185,10 @@ impl Parser<'_> {
         Ok(Some(item))
     }
 
-    fn public_inside_rule(&self) -> Result<Option<Expression>> {
+    fn definition_follows(&self) -> bool {
         let mut ahead = self.lexer.clone();
-        match ahead.next_token() {
-            Ok((_, Token::Rule(_))) => Ok(None),
-            _ => self.words("public").map(Some),
-        }
+        matches!(ahead.next_token(), Ok((_, Token::Rule(_))))
+            && matches!(ahead.next_token(), Ok((_, Token::Symbol('='))))
     }
 
     /// Stops with the closing bracket as the current token.
@@ -241,14 +237,13 @@ impl Parser<'_> {
         Expression::new(self.source, offset, kind)
     }
 
-    fn words(&self, text: &str) -> Result<Expression> {
-        match self.vocabulary.phrase(text) {
-            Ok(words) if words.is_empty() => {
-                Err(self.fault("the quotes hold no word; write <NULL> for nothing"))
-            }
-            Ok(words) => Ok(Expression::phrase(self.offset, &words)),
-            Err(word) => Err(self.fault(self.vocabulary.explain_unknown(word))),
+    fn words(&mut self, text: &str) -> Result<Expression> {
+        let (source, offset) = (self.source, self.offset);
+        let words = self.vocabulary.phrase(text, &|_, why| source.fault(offset, why))?;
+        if words.is_empty() && matches!(self.token, Token::Quoted(_)) {
+            return Err(self.fault("the quotes hold no word; write <NULL> for nothing"));
         }
+        Ok(Expression::phrase(offset, &words))
     }
 
     fn reference(&mut self, name: &str) -> Result<Kind> {

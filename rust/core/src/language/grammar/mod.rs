@@ -14,17 +14,17 @@ mod simplify;
 mod syntax;
 #[cfg(test)]
 mod tests;
-mod vocabulary;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use serde::Serialize;
 
+use super::vocabulary::{Closed, Vocabulary};
 use crate::error::Result;
 use network::{Edge, Label, Network};
 use syntax::Source;
-pub use vocabulary::Vocabulary;
+pub(super) use syntax::{excerpt, nearest};
 
 /// The longest grammar text, in bytes.
 pub const MAX_TEXT_BYTES: usize = 1 << 20;
@@ -91,12 +91,16 @@ impl WordGraph {
     ///
     /// Every fault is an [`Error::Grammar`](crate::error::Error::Grammar).
     pub fn parse(text: &str, vocabulary: &[String]) -> Result<Self> {
+        Self::read(text, &mut Closed::new(vocabulary))
+    }
+
+    /// As [`Self::parse`], for any kind of vocabulary.
+    pub(super) fn read(text: &str, vocabulary: &mut dyn Vocabulary) -> Result<Self> {
         let source = Source::new(text)?;
-        let vocabulary = Vocabulary::new(vocabulary);
         let grammar = if phrases::is_phrase_list(source) {
-            phrases::parse(source, &vocabulary)?
+            phrases::parse(source, vocabulary)?
         } else {
-            jsgf::parse(source, &vocabulary)?
+            jsgf::parse(source, vocabulary)?
         };
         let graph = Self::from_network(compile::compile(source, &grammar)?);
         if graph.arcs.iter().all(|arc| arc.word.is_none()) {
@@ -114,12 +118,25 @@ impl WordGraph {
     /// Of several readings the one written first wins. Time is at most the number of words times
     /// the expanded size of the grammar.
     pub fn interpret(&self, words: &[usize], vocabulary: &[String]) -> Option<Meaning> {
-        interpret::interpret(&self.tagged, words, vocabulary)
+        self.interpret_by(words, |&said, word| said == word, vocabulary)
+    }
+
+    /// As [`Self::interpret`], where `matches` tells which of the grammar's words one said may be.
+    pub(super) fn interpret_by<T>(
+        &self,
+        said: &[T],
+        matches: impl Fn(&T, usize) -> bool,
+        vocabulary: &[String],
+    ) -> Option<Meaning> {
+        let path = interpret::preferred_path(&self.tagged, said, matches)?;
+        interpret::meaning(&self.tagged, &path, vocabulary)
     }
 
     /// As [`Self::interpret`], for words separated by white space.
     pub fn interpret_text(&self, text: &str, vocabulary: &[String]) -> Option<Meaning> {
-        self.interpret(&Vocabulary::new(vocabulary).phrase(text).ok()?, vocabulary)
+        let known = Closed::new(vocabulary);
+        let words = known.split(text).into_iter().map(|word| known.index(word));
+        self.interpret(&words.collect::<Option<Vec<_>>>()?, vocabulary)
     }
 
     /// Up to `count` distinct sentences, shortest first, leaving out the empty one.

@@ -4,8 +4,8 @@ use std::collections::HashSet;
 
 use super::lexer::has_header;
 use super::syntax::{Expression, Grammar, Source};
-use super::vocabulary::Vocabulary;
 use crate::error::Result;
+use crate::language::vocabulary::Vocabulary;
 
 /// Any sign of JSGF counts, so that a broken grammar is reported as one and not as unknown words.
 pub(super) fn is_phrase_list(source: Source) -> bool {
@@ -15,14 +15,13 @@ pub(super) fn is_phrase_list(source: Source) -> bool {
     !has_header(source.text) && !lines(source).any(is_jsgf)
 }
 
-pub(super) fn parse(source: Source, vocabulary: &Vocabulary) -> Result<Grammar> {
+pub(super) fn parse(source: Source, vocabulary: &mut dyn Vocabulary) -> Result<Grammar> {
     let mut seen = HashSet::new();
     let mut phrases = Vec::new();
     for line in lines(source) {
-        let words = vocabulary.phrase(line).map_err(|word| {
-            source.fault(source.offset_of(word), vocabulary.explain_unknown(word))
-        })?;
-        if seen.insert(words.clone()) {
+        let words =
+            vocabulary.phrase(line, &|word, why| source.fault(source.offset_of(word), why))?;
+        if !words.is_empty() && seen.insert(words.clone()) {
             phrases.push(Expression::phrase(source.offset_of(line), &words));
         }
     }

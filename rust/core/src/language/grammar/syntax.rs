@@ -135,7 +135,7 @@ impl<'a> Source<'a> {
 }
 
 /// A name cut short and with control characters escaped, so that a message can hold it.
-pub(super) fn excerpt(name: &str) -> String {
+pub fn excerpt(name: &str) -> String {
     let mut shown = String::new();
     for (index, character) in name.chars().enumerate() {
         match character {
@@ -148,10 +148,7 @@ pub(super) fn excerpt(name: &str) -> String {
 }
 
 /// The first of the candidates fewest edits away from `name`, ignoring case.
-pub(super) fn nearest<'a>(
-    name: &str,
-    candidates: impl Iterator<Item = &'a str>,
-) -> Option<&'a str> {
+pub fn nearest<'a>(name: &str, candidates: impl Iterator<Item = &'a str>) -> Option<&'a str> {
     let key = |name: &str| excerpt(name).to_lowercase();
     let name = key(name);
     candidates.min_by_key(|candidate| strsim::osa_distance(&name, &key(candidate)))

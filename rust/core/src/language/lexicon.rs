@@ -1,0 +1,184 @@
+//! The words that a model can hear, and lexicons in CMUdict's format that add to them.
+
+use std::collections::HashMap;
+use std::fmt::Write;
+use std::sync::Arc;
+
+use super::grammar::excerpt;
+use super::spelling::{Notes, Pronunciation, Speller, Spelling, fold};
+use super::vocabulary::Closed;
+use crate::acoustic::hmms::{MAX_PHONES, WordHmms};
+use crate::format::Section;
+use crate::{Error, Result};
+
+/// Of one word.
+const MAX_VARIANTS: usize = 64;
+
+#[derive(Clone)]
+pub struct Lexicon {
+    /// The model's own words, then those that only a grammar or language model brings in.
+    pub words: Arc<[String]>,
+    pub own_words: usize,
+    /// Of those words.
+    pub hmms: Arc<WordHmms>,
+    /// The pause, and the phones that have states; none if words are modelled whole.
+    phones: Vec<String>,
+    /// For all other words.
+    spelling: Option<Arc<Spelling>>,
+}
+
+impl Lexicon {
+    /// That of a model with this many speech states.
+    pub fn read(root: &Section, states: usize) -> Result<Self> {
+        let (hmms, mut words): (_, Vec<String>) =
+            (WordHmms::read(root, states)?, root.get("words")?);
+        let own_words = words.len();
+        let list = |key| root.optional("phones", |phones| phones.get::<Vec<String>>(key));
+        words.extend(list("more_words")?.unwrap_or_default());
+        let mut phones = list("names")?.unwrap_or_default();
+        phones.truncate(hmms.phones());
+        let spelling = root.optional("spelling", |own| Spelling::read(own, phones.len()))?;
+        if (own_words == 0 && spelling.is_none()) || hmms.pronunciations.len() != words.len() {
+            return Err(root.invalid("words"));
+        }
+        let (words, hmms, spelling) = (words.into(), Arc::new(hmms), spelling.map(Arc::new));
+        Ok(Self { words, own_words, hmms, phones, spelling })
+    }
+
+    /// With the words of a user's lexicon, whose pronunciations take the place of its own.
+    pub fn with(&self, text: Option<&str>) -> Result<Self> {
+        let Some(text) = text else { return Ok(self.clone()) };
+        if !self.hmms.has_phones() {
+            return Err(Error::Option(
+                "the model knows whole words, not phones, so a lexicon is of no use to it; leave the lexicon out".into(),
+            ));
+        }
+        let (mut words, mut pronunciations) =
+            (self.words.to_vec(), self.hmms.pronunciations.clone());
+        let numbers: HashMap<_, _> = self.words.iter().map(|word| fold(word)).zip(0..).collect();
+        for (word, variants) in parse(text, |name| self.phone(name))? {
+            if let Some(&number) = numbers.get(&word) {
+                pronunciations[number] = variants;
+            } else {
+                words.push(word);
+                pronunciations.push(variants);
+            }
+        }
+        let hmms = Arc::new(self.hmms.with_words(pronunciations));
+        Ok(Self { words: words.into(), hmms, ..self.clone() })
+    }
+
+    /// None unless the model can spell.
+    pub fn speller(&self) -> Option<Speller<'_>> {
+        Some(Speller::new(self.spelling.as_ref()?, &self.words, &self.hmms.pronunciations))
+    }
+
+    /// Each word's ways to be said, as a grammar would get them; none if it cannot be heard.
+    pub fn pronounce(&self, words: &[String]) -> Result<Vec<Vec<Pronunciation>>> {
+        if let Some(mut speller) = self.speller() {
+            return words.iter().map(|word| speller.pronounce(word)).collect();
+        }
+        let listed = Closed::new(&self.words);
+        let variants = |word: &String| Some(self.hmms.pronunciations[listed.index(word)?].clone());
+        Ok(words.iter().map(|word| variants(word).unwrap_or_default()).collect())
+    }
+
+    /// The notes as the text of a lexicon: readings as comments, and guesses as entries.
+    pub fn describe(&self, notes: &Notes) -> String {
+        let mut text = String::new();
+        for (typed, readings) in &notes.readings {
+            let shown = |reading: &String| match reading.as_str() {
+                "" => "(nothing)".into(),
+                reading => reading.replace('.', ""),
+            };
+            let readings: Vec<_> = readings.iter().map(shown).collect();
+            let _ = writeln!(text, "# \"{typed}\" is read as: {}", readings.join(" | "));
+        }
+        if !notes.guesses.is_empty() {
+            text += "# These are guesses. To correct one, put its line in a file for --lexicon.\n";
+        }
+        for (word, variants) in &notes.guesses {
+            for (number, phones) in (1..).zip(variants) {
+                let names: Vec<_> = phones.iter().map(|&own| &*self.phones[own as usize]).collect();
+                let variant = if number > 1 { format!("({number})") } else { String::new() };
+                let _ = writeln!(text, "{word}{variant} {}", names.join(" "));
+            }
+        }
+        text
+    }
+
+    fn phone(&self, name: &str) -> std::result::Result<u32, String> {
+        let names = self.phones.get(1..).unwrap_or_default();
+        names.iter().position(|own| own == name).map(|index| index as u32 + 1).ok_or_else(|| {
+            format!(
+                "the lexicon has the phone \"{}\", which the model lacks; use one of {}",
+                excerpt(name),
+                names.join(" ")
+            )
+        })
+    }
+}
+
+/// Words with their pronunciations, in the order that they first appear.
+pub type Entries<Phone> = Vec<(String, Vec<Vec<Phone>>)>;
+
+/// Words are folded, and fillers such as `<sil>` left out. `phone` may refuse one, with a message.
+pub fn parse<Phone: PartialEq>(
+    text: &str,
+    phone: impl Fn(&str) -> std::result::Result<Phone, String>,
+) -> Result<Entries<Phone>> {
+    let (mut entries, mut places) = (Entries::new(), HashMap::new());
+    for (line, text) in (1..).zip(text.replace(['\u{200b}', '\u{feff}'], "").lines()) {
+        let fault = |message| Error::Grammar { line, column: 1, message };
+        let is_comment = |field: &str| field == "#" || field.starts_with("##");
+        let mut fields = text.split_whitespace().take_while(|field| !is_comment(field));
+        let is_word = |word: &&str| !word.starts_with(";;;") && !word.starts_with('<');
+        let Some(word) = fields.next().filter(is_word) else { continue };
+        let names = fields.filter(|field| !is_probability(field)).map(without_stress);
+        let phones: Vec<_> = names.map(|name| phone(name).map_err(fault)).collect::<Result<_>>()?;
+        let place = *places.entry(fold(without_variant(word))).or_insert_with_key(|word| {
+            entries.push((word.clone(), Vec::new()));
+            entries.len() - 1
+        });
+        let variants = &mut entries[place].1;
+        if !(1..=MAX_PHONES).contains(&phones.len()) || variants.len() == MAX_VARIANTS {
+            return Err(fault(format!(
+                "in a lexicon, write a word and then 1 to {MAX_PHONES} phones, with spaces \
+                 between, and at most {MAX_VARIANTS} lines for a word"
+            )));
+        }
+        if !variants.contains(&phones) {
+            variants.push(phones);
+        }
+    }
+    Ok(entries)
+}
+
+/// "zero(2)" is "zero".
+fn without_variant(word: &str) -> &str {
+    match word.strip_suffix(')').and_then(|rest| rest.rsplit_once('(')) {
+        Some((stem, number)) if !stem.is_empty() && is_number(number) => stem,
+        _ => word,
+    }
+}
+
+/// On an ARPAbet vowel; the tones of other alphabets stay.
+fn without_stress(phone: &str) -> &str {
+    match phone.as_bytes() {
+        [first, second, b'0'..=b'2']
+            if b"AEIOU".contains(first) && b"AEHORWXY".contains(second) =>
+        {
+            &phone[..2]
+        }
+        _ => phone,
+    }
+}
+
+/// As in Kaldi's `lexiconp.txt`.
+fn is_probability(field: &str) -> bool {
+    field.split_once('.').is_some_and(|(whole, rest)| matches!(whole, "0" | "1") && is_number(rest))
+}
+
+fn is_number(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
+}

@@ -1,0 +1,131 @@
+//! Numbers for the words of a grammar or language model: from a list, or made up as they come.
+
+use std::collections::HashMap;
+
+use unicode_normalization::UnicodeNormalization;
+
+use super::grammar::{excerpt, nearest};
+use super::spelling::{Pronunciation, Speller, trim_punctuation};
+use crate::{Error, Result};
+
+pub trait Vocabulary {
+    /// The words of a text, as slices of it.
+    fn split<'t>(&self, text: &'t str) -> Vec<&'t str>;
+
+    /// The word's number, if it can be heard. Fails only if the model is damaged.
+    fn find(&mut self, word: &str) -> Result<Option<usize>>;
+
+    /// The same, where letter case is an accident of the file and says nothing about the word.
+    fn find_in_any_case(&mut self, word: &str) -> Result<Option<usize>> {
+        self.find(word)
+    }
+
+    /// The cause and the remedy, for a word that cannot be heard.
+    fn explain_unknown(&self, word: &str) -> String;
+
+    /// The numbers of a text's words. `fault` places a message at one of them.
+    fn phrase(&mut self, text: &str, fault: &dyn Fn(&str, String) -> Error) -> Result<Vec<usize>> {
+        let words = self.split(text).into_iter();
+        words
+            .map(|word| self.find(word)?.ok_or_else(|| fault(word, self.explain_unknown(word))))
+            .collect()
+    }
+}
+
+/// A model's own list of words.
+pub struct Closed<'a> {
+    words: &'a [String],
+    exact: HashMap<&'a str, usize>,
+    folded: HashMap<String, usize>,
+}
+
+impl<'a> Closed<'a> {
+    pub fn new(words: &'a [String]) -> Self {
+        // Reversed, so that the first of two words spelled alike is the one kept.
+        let indexed = words.iter().enumerate().rev();
+        Self {
+            words,
+            exact: indexed.clone().map(|(index, word)| (word.as_str(), index)).collect(),
+            folded: indexed.map(|(index, word)| (lower_case(word), index)).collect(),
+        }
+    }
+
+    pub fn index(&self, word: &str) -> Option<usize> {
+        self.exact.get(word).or_else(|| self.folded.get(&lower_case(word))).copied()
+    }
+}
+
+impl Vocabulary for Closed<'_> {
+    /// A word of the list may have spaces in it.
+    fn split<'t>(&self, text: &'t str) -> Vec<&'t str> {
+        if self.index(text).is_some() { vec![text] } else { text.split_whitespace().collect() }
+    }
+
+    fn find(&mut self, word: &str) -> Result<Option<usize>> {
+        Ok(self.index(word))
+    }
+
+    fn explain_unknown(&self, word: &str) -> String {
+        let cause = format!("the model has no word \"{}\"", excerpt(word));
+        match nearest(&lower_case(word), self.words.iter().map(String::as_str)) {
+            Some(near) => format!(
+                "{cause}; the nearest is \"{}\". Correct the spelling, or add the word by training or `stentor add-words`",
+                excerpt(near)
+            ),
+            None => format!("{cause}; add it by training or `stentor add-words`"),
+        }
+    }
+}
+
+/// Any word that can be pronounced. Each way to write one has its own number, so that a result
+/// gives it back as it was written.
+pub struct Open<'a> {
+    pub speller: Speller<'a>,
+    pub words: Vec<String>,
+    pub pronunciations: Vec<Vec<Pronunciation>>,
+    numbers: HashMap<String, usize>,
+}
+
+impl<'a> Open<'a> {
+    pub fn new(speller: Speller<'a>) -> Self {
+        Self { speller, words: Vec::new(), pronunciations: Vec::new(), numbers: HashMap::new() }
+    }
+}
+
+impl Vocabulary for Open<'_> {
+    fn split<'t>(&self, text: &'t str) -> Vec<&'t str> {
+        let trimmed =
+            |typed| if self.speller.is_listed(typed) { typed } else { trim_punctuation(typed) };
+        text.split_whitespace().map(trimmed).filter(|word| !word.is_empty()).collect()
+    }
+
+    fn find(&mut self, word: &str) -> Result<Option<usize>> {
+        if !self.numbers.contains_key(word) {
+            let variants = self.speller.pronounce(word)?;
+            if !variants.is_empty() {
+                self.numbers.insert(word.into(), self.words.len());
+                self.words.push(word.into());
+                self.pronunciations.push(variants);
+            }
+        }
+        Ok(self.numbers.get(word).copied())
+    }
+
+    /// Markers such as `<noise>` and `[laughter]` are not their words.
+    fn find_in_any_case(&mut self, word: &str) -> Result<Option<usize>> {
+        let is_marker = word.starts_with(['<', '[']) && !self.speller.is_listed(word);
+        if is_marker { Ok(None) } else { self.find(&lower_case(word)) }
+    }
+
+    fn explain_unknown(&self, word: &str) -> String {
+        format!(
+            "the model cannot spell \"{}\"; write it as it sounds, in the letters of the model's \
+             language, or give its phones in a lexicon (--lexicon)",
+            excerpt(word)
+        )
+    }
+}
+
+fn lower_case(word: &str) -> String {
+    word.to_lowercase().nfc().collect()
+}
