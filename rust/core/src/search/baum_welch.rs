@@ -2,6 +2,8 @@
 
 use rayon::prelude::*;
 
+use std::ops::Range;
+
 use pulp::Simd;
 
 use crate::Result;
@@ -119,18 +121,11 @@ pub fn expect(
     total
 }
 
-/// Scales `row` to sum to one, with `floor` for what would be under `FLOOR`, and returns its sum.
+/// `value / sum`, or `floor` if that would be under `FLOOR`.
 #[inline(always)]
-fn normalise(row: &mut [f64], floor: f64) -> f64 {
-    let (fours, rest) = row.as_chunks::<4>();
-    let sums = fours.iter().fold([0.0; 4], |sums, four| std::array::from_fn(|i| sums[i] + four[i]));
-    let sum: f64 = sums.iter().chain(rest).sum();
-    let scale = sum.recip();
-    for value in row {
-        let small = if *value > 0.0 { floor } else { 0.0 };
-        *value = if *value * scale > FLOOR { *value * scale } else { small };
-    }
-    sum
+fn scaled(value: f64, inverse_sum: f64, floor: f64) -> f64 {
+    let small = if value > 0.0 { floor } else { 0.0 };
+    if value * inverse_sum > FLOOR { value * inverse_sum } else { small }
 }
 
 struct Recording<'a> {
@@ -138,6 +133,66 @@ struct Recording<'a> {
     index: usize,
     frames: &'a [f32],
     floor: f64,
+}
+
+/// A node that some path is in, in one frame.
+struct Cell {
+    node: usize,
+    alpha: f64,
+    emission: f64,
+}
+
+/// Only live nodes are kept, so a long sentence costs no more a frame than a short one.
+struct Trellis {
+    /// For each node, the numbers of the arcs that leave it.
+    leaving: Vec<Vec<usize>>,
+    cells: Vec<Cell>,
+    /// Each frame's cells.
+    frames: Vec<Range<usize>>,
+    /// Of all frames, before the probability of ending.
+    log_likelihood: f64,
+}
+
+#[inline(always)]
+fn forward<S: Simd>(simd: S, mixtures: &Mixtures, bank: &Bank, recording: &Recording) -> Trellis {
+    let &Recording { hmm, frames, floor, .. } = recording;
+    let mut leaving = vec![Vec::new(); hmm.states.len()];
+    hmm.arcs.iter().enumerate().for_each(|(arc, &(from, ..))| leaving[from].push(arc));
+    let mut trellis =
+        Trellis { leaving, cells: Vec::new(), frames: Vec::new(), log_likelihood: 0.0 };
+    let mut reached = hmm.initial.clone();
+    let mut live: Vec<_> = (0..reached.len()).filter(|&node| reached[node] > 0.0).collect();
+    // Each state's score, and the frame that it is for: many nodes may share it.
+    let mut scored = vec![(usize::MAX, 0.0); mixtures.states()];
+    for (t, x) in frames.chunks_exact(mixtures.dim).enumerate() {
+        let (first, mut top, mut sum) = (trellis.cells.len(), f32::MIN, 0.0);
+        for &node in &live {
+            let held = &mut scored[hmm.states[node]];
+            if held.0 != t {
+                *held = (t, bank.score(simd, hmm.states[node], x));
+            }
+            top = top.max(held.1);
+        }
+        for node in live.drain(..) {
+            let emission = f64::from(scored[hmm.states[node]].1 - top).max(FLOOR.ln()).exp();
+            let alpha = std::mem::take(&mut reached[node]) * emission;
+            sum += alpha;
+            trellis.cells.push(Cell { node, alpha, emission });
+        }
+        for cell in &mut trellis.cells[first..] {
+            cell.alpha = scaled(cell.alpha, sum.recip(), floor);
+            for &arc in &trellis.leaving[cell.node] {
+                let (_, to, probability) = hmm.arcs[arc];
+                if reached[to] == 0.0 && cell.alpha * probability > 0.0 {
+                    live.push(to);
+                }
+                reached[to] += cell.alpha * probability;
+            }
+        }
+        trellis.log_likelihood += f64::from(top) + sum.ln();
+        trellis.frames.push(first..trellis.cells.len());
+    }
+    trellis
 }
 
 #[inline(always)]
@@ -149,60 +204,40 @@ fn forward_backward<S: Simd>(
     total: &mut f64,
     out: &mut Statistics,
 ) {
-    let Recording { hmm, index, frames, floor } = recording;
-    let (dim, nodes) = (mixtures.dim, hmm.states.len());
-    let length = frames.len() / dim;
-    let (mut emission, mut alpha) = (vec![0.0; length * nodes], vec![0.0; length * nodes]);
-    let (mut reached, mut log_likelihood) = (hmm.initial.clone(), 0.0);
-    // Each state's score, and the frame that it is for: many nodes may share it.
-    let (mut scored, mut live) = (vec![(usize::MAX, 0.0); mixtures.states()], Vec::new());
-    for (t, x) in frames.chunks_exact(dim).enumerate() {
-        let (emission, alpha) =
-            (&mut emission[t * nodes..][..nodes], &mut alpha[t * nodes..][..nodes]);
-        live.clear();
-        live.extend((0..nodes).filter(|&node| reached[node] > 0.0));
-        let mut top = f32::MIN;
-        for &node in &live {
-            let held = &mut scored[hmm.states[node]];
-            if held.0 != t {
-                *held = (t, bank.score(simd, hmm.states[node], x));
-            }
-            top = top.max(held.1);
-        }
-        for &node in &live {
-            emission[node] = f64::from(scored[hmm.states[node]].1 - top).max(FLOOR.ln()).exp();
-            alpha[node] = reached[node] * emission[node];
-        }
-        log_likelihood += f64::from(top) + normalise(alpha, floor).ln();
-        reached.fill(0.0);
-        for &(from, to, probability) in &hmm.arcs {
-            reached[to] += alpha[from] * probability;
-        }
-    }
-    let ending = alpha.rchunks_exact(nodes).next().unwrap_or_default();
-    let ending: f64 = ending.iter().zip(&hmm.last).map(|(alpha, last)| alpha * last).sum();
-    let first_frame = out.alignment.len();
+    let trellis = forward(simd, mixtures, bank, &recording);
+    let (Recording { hmm, index, frames, floor }, dim) = (recording, mixtures.dim);
+    let cells_of =
+        |t: usize| trellis.frames.get(t).map_or(&[][..], |own| &trellis.cells[own.clone()]);
+    let (length, first_frame) = (trellis.frames.len(), out.alignment.len());
+    let at_the_end = cells_of(length.saturating_sub(1)).iter();
+    let ending: f64 = at_the_end.map(|cell| cell.alpha * hmm.last[cell.node]).sum();
     if ending > 0.0 || floor > 0.0 {
         out.alignment.resize(first_frame + length, 0);
     }
     if ending <= 0.0 {
         return;
     }
-    *total = log_likelihood + ending.ln();
+    *total = trellis.log_likelihood + ending.ln();
 
-    let (mut beta, mut ahead) = (hmm.last.clone(), vec![0.0; nodes]);
+    // For each node, β·b of the next frame.
+    let (mut ahead, mut betas) = (vec![0.0; hmm.states.len()], Vec::new());
     let mut scores = [Lanes::default(); MAX_GAUSSIANS / LANES];
     for (t, x) in frames.chunks_exact(dim).enumerate().rev() {
-        let alpha = &alpha[t * nodes..][..nodes];
-        let scale = alpha.iter().zip(&beta).map(|(alpha, beta)| alpha * beta).sum::<f64>().recip();
-        if t + 1 < length {
-            for (count, &(from, to, probability)) in out.arcs[index].iter_mut().zip(&hmm.arcs) {
-                *count += alpha[from] * scale * probability * ahead[to];
-            }
-        }
+        let onward = |arc: usize| hmm.arcs[arc].2 * ahead[hmm.arcs[arc].1];
+        let beta = |cell: &Cell| match t + 1 == length {
+            true => hmm.last[cell.node],
+            false => trellis.leaving[cell.node].iter().map(|&arc| onward(arc)).sum(),
+        };
+        betas.clear();
+        betas.extend(cells_of(t).iter().map(beta));
+        let cells = || cells_of(t).iter().zip(&betas).filter(|(cell, _)| cell.alpha > 0.0);
+        let scale = cells().map(|(cell, beta)| cell.alpha * beta).sum::<f64>().recip();
         let mut likeliest = 0.0;
-        for (node, &state) in hmm.states.iter().enumerate() {
-            let occupancy = alpha[node] * beta[node] * scale;
+        for (cell, beta) in cells() {
+            let (state, occupancy) = (hmm.states[cell.node], cell.alpha * beta * scale);
+            for &arc in &trellis.leaving[cell.node] {
+                out.arcs[index][arc] += cell.alpha * scale * onward(arc);
+            }
             if occupancy > likeliest {
                 (likeliest, out.alignment[first_frame + t]) = (occupancy, state as u32);
             }
@@ -218,13 +253,11 @@ fn forward_backward<S: Simd>(
                     }
                 }
             }
-            ahead[node] =
-                if alpha[node] > 0.0 { beta[node] * emission[t * nodes + node] } else { 0.0 };
         }
-        normalise(&mut ahead, FLOOR);
-        beta.fill(0.0);
-        for &(from, to, probability) in &hmm.arcs {
-            beta[from] += probability * ahead[to];
+        cells_of(t + 1).iter().for_each(|cell| ahead[cell.node] = 0.0);
+        let scale = cells().map(|(cell, beta)| beta * cell.emission).sum::<f64>().recip();
+        for (cell, beta) in cells() {
+            ahead[cell.node] = scaled(beta * cell.emission, scale, FLOOR);
         }
     }
 }
