@@ -35,6 +35,31 @@ def test_words_lose_case_and_sentence_punctuation_only():
     assert words == ("don't", "stop", "qué", "x-ray", "3.5", "<unk>")
 
 
+def test_librispeech_s_chapters_give_transcripts_and_speakers(tmp_path):
+    chapter = "dev-clean/84/121/84-121"
+    text = "84-121-0000 GO DO YOU HEAR\n84-121-0001 I'M HERE\n"
+    create(tmp_path, {f"{chapter}.trans.txt": text, f"{chapter}-0000.flac": "x"})
+    with pytest.raises(DataError, match=r"trans\.txt, line 2: .*0001\.flac is not a file"):
+        read_corpus(tmp_path)
+    assert read_corpus(create(tmp_path, {f"{chapter}-0001.wav": "x"})) == [
+        Clip(tmp_path / f"{chapter}-0000.flac", ("go", "do", "you", "hear"), "84"),
+        Clip(tmp_path / f"{chapter}-0001.wav", ("i'm", "here"), "84"),
+    ]
+
+
+def test_a_flat_folder_may_have_a_text_beside_each_recording(tmp_path):
+    create(tmp_path, {"a.wav": "x", "a.txt": "Lights on.\n"})
+    assert read_corpus(tmp_path) == [Clip(tmp_path / "a.wav", ("lights", "on"), None)]
+    with pytest.raises(DataError, match=r"b\.txt: no such file"):
+        read_corpus(create(tmp_path, {"b.wav": "x"}))
+
+
+def test_a_kaldi_directory_may_lie_beside_its_recordings(tmp_path):
+    create(tmp_path, {"WAVE/a.wav": "x", "train/wav.scp": "a WAVE/a.wav", "train/text": "a GO"})
+    (clip,) = read_corpus(tmp_path / "train")
+    assert (clip.path.resolve(), clip.words) == ((tmp_path / "WAVE/a.wav").resolve(), ("go",))
+
+
 def test_subfolders_give_transcripts_and_file_names_speakers(tmp_path):
     names = ["Lights On/anna_3_b.WAV", "Lights On/more/take.flac", "стоп/_1.wav"]
     strays = [".cache/a.wav", "_background_noise_/a.wav", "стоп/._1.wav", "README.txt"]

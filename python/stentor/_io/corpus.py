@@ -37,6 +37,8 @@ def read_corpus(data: PathLike) -> list[Clip]:
             clips = _checked(_kaldi_clips(source.parent))
         elif (source / "wav.scp").exists():
             clips = _checked(_kaldi_clips(source))
+        elif source.is_dir() and (transcripts := _chapter_transcripts(source)):
+            clips = _checked(_chapter_clips(transcripts))
         elif source.is_dir():
             clips = _checked(_folder_clips(source))
         elif source.suffix.lower() in AUDIO_SUFFIXES:
@@ -103,9 +105,13 @@ def _folder_clips(folder: Path) -> Iterator[tuple[str, Clip]]:
             f"{folder}: holds a table rather than a subfolder per transcript; "
             f"give the table itself ({', '.join(tables)})"
         )
+    loose = [e for e in entries if e.suffix.lower() in AUDIO_SUFFIXES and e.is_file()]
+    if not filled and any(path.with_suffix(".txt").exists() for path in loose):
+        yield from _captioned_clips(loose)
+        return
     if not filled:
         raise DataError(f"{folder}: has no subfolder with recordings; {_LAYOUT}")
-    if loose := [e for e in entries if e.suffix.lower() in AUDIO_SUFFIXES and e.is_file()]:
+    if loose:
         _warn(f"{loose[0]}: has no transcript and is left out ({len(loose)} in all); {_LAYOUT}")
     for subfolder, paths in recordings.items():
         if not paths:
@@ -116,6 +122,25 @@ def _folder_clips(folder: Path) -> Iterator[tuple[str, Clip]]:
             speaker, underscore, _ = unicodedata.normalize("NFC", path.stem).partition("_")
             named = speaker if underscore and speaker else None
             yield str(subfolder), Clip(path, split_words(subfolder.name), named)
+
+
+def _chapter_transcripts(folder: Path) -> list[Path]:
+    """LibriSpeech keeps one beside the recordings of each chapter."""
+    return sorted(path for path in folder.rglob("*.trans.txt") if path.name[0] != ".")
+
+
+def _chapter_clips(transcripts: Iterable[Path]) -> Iterator[tuple[str, Clip]]:
+    for transcript in transcripts:
+        recordings = {path.stem: path for path in audio_files(transcript.parent)}
+        for key, (place, text) in _kaldi_entries(transcript).items():
+            path = recordings.get(key, transcript.parent / f"{key}.flac")
+            yield place, Clip(path, split_words(text), key.partition("-")[0])
+
+
+def _captioned_clips(recordings: Iterable[Path]) -> Iterator[tuple[str, Clip]]:
+    for path in recordings:
+        text = path.with_suffix(".txt")
+        yield str(text), Clip(path, split_words(read_text(text, DataError)), None)
 
 
 def _table_clips(table: Path) -> Iterator[tuple[str, Clip]]:
@@ -147,8 +172,8 @@ def _kaldi_clips(folder: Path) -> Iterator[tuple[str, Clip]]:
         for key, (place, _) in entries.items():
             if key not in others:
                 raise DataError(f"{place}: {key} is not in {other}; add it there or remove it here")
-    # Recipes run two levels above data/train, and write their paths from there.
-    finder = _Finder([folder, folder.resolve().parent.parent, Path()])
+    # Recipes run two levels above data/train, and write their paths from there; corpora, one.
+    finder = _Finder([folder, folder.resolve().parent.parent, Path(), folder.resolve().parent])
     for key, (place, location) in recordings.items():
         if not location:
             raise DataError(f"{place}: names no recording; add its path after {key}")
