@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 import stentor
 from sounds import RATE, WORDS, machine_noise, say, sentence
 from stentor import Recognizer
-from stentor._model.parameters import PAUSE, Network
+from stentor._model.parameters import PAUSE, Network, Parameters
+from stentor._model.parts import pack, unpack
 from stentor._signal.features import Features, resampled
 from stentor._training.network import tdnn
-from stentor._training.network.augmentation import Example, Mixer, NoisePool, non_word
+from stentor._training.network.augmentation import Augmenter, Example, NoisePool, non_word
 from stentor.reference.network import log_posteriors
 from strategies import rngs
 
@@ -40,6 +41,72 @@ def test_inference_equals_the_reference(clean_model, rng, width, dilations, fram
         np.testing.assert_allclose(ours, expected, atol=2e-4)
 
 
+def factorised(rng, inputs, width, classes, skip_delay):
+    def layer(taps, dilation, inputs, outputs, **wiring):
+        made = tdnn.initial_layer(taps, dilation, inputs, outputs, 1, rng, **wiring)
+        return replace(made, bias=rng.normal(0, 0.3, outputs).astype(np.float32))
+
+    return [
+        layer(2, 1, inputs, width),
+        layer(2, 2, width, 4, linear=True, skip=0),
+        layer(2, 1, 4, width, skip=2, skip_delay=skip_delay),
+        layer(3, 1, width, width, skip_delay=skip_delay),
+        layer(1, 1, width, classes),
+    ]
+
+
+def with_factorised_network(model, rng, stride, skip_delay, eight_bit=()):
+    classes = len(model._parameters.speech.sizes) + 1
+    layers = factorised(rng, 48 * stride, 36, classes, skip_delay)
+    net = Network(layers, 3, tdnn.MEMORY_FRAMES, np.zeros(classes, np.float32), stride)
+    return replace(model._parameters, network=net, eight_bit=list(eight_bit))
+
+
+@given(rngs, st.integers(1, 4), st.integers(0, 2), st.integers(20, 140), st.booleans())
+def test_factorised_layers_in_eight_bits_equal_the_reference(
+    clean_model, rng, stride, skip_delay, frames, is_quantised
+):
+    exact = with_factorised_network(
+        clean_model, rng, stride, skip_delay, ["network"] * is_quantised
+    )
+    log_mel, stored = (
+        rng.normal(0, 3, (frames, 24)).astype(np.float32),
+        unpack(Parameters, *pack(exact)),
+    )
+    expected = log_posteriors(stored.network, log_mel)
+    for is_live in (True, False):
+        ours = stentor.Model(exact)._engine.log_posteriors(log_mel, is_live)[: len(expected)]
+        np.testing.assert_allclose(ours, expected, atol=2e-4)
+    loss = np.abs(expected - log_posteriors(exact.network, log_mel)).max()
+    assert 0 < loss < 0.2 if is_quantised else loss == 0
+
+
+@pytest.mark.parametrize("wiring", [{"skip": 3, "skip_delay": 0}, {"skip": 9}, {"skip_delay": 3}])
+def test_a_skip_connection_that_leads_nowhere_is_refused(clean_model, wiring):
+    parameters = with_factorised_network(clean_model, np.random.default_rng(0), 3, 1)
+    parameters.network.layers[2] = replace(parameters.network.layers[2], **wiring)
+    with pytest.raises(stentor.ModelError, match=r"layers\.2\.skip"):
+        stentor.Model(parameters)
+
+
+def test_training_with_factorised_layers_computes_what_the_engine_does(clean_model):
+    rng = np.random.default_rng(0)
+    parameters = with_factorised_network(clean_model, rng, 3, 2)
+    log_mel, labels = rng.normal(0, 4, (60, 24)).astype(np.float32), rng.integers(40, size=51)
+    targets = np.concatenate([np.full(9, -1), labels]).reshape(1, -1, 3)
+    loss, _ = tdnn.gradients(parameters.network.layers, tdnn.inputs(log_mel[None], 3), targets)
+    found = np.array(stentor.Model(parameters)._engine.log_posteriors(log_mel, True))
+    assert loss == pytest.approx(-found[np.arange(51), labels].mean(), abs=1e-4)
+
+
+def test_means_from_the_past_equal_frames_from_the_past():
+    log_mel = np.random.default_rng(0).normal(0, 2, (1, 90, 4)).astype(np.float32)
+    weights = (1 - 1 / tdnn.MEMORY_FRAMES) ** np.arange(30)[::-1]
+    past = np.average(log_mel[:, :30], axis=1, weights=weights), np.array([weights.sum()])
+    later = tdnn.inputs(log_mel[:, 30:], 3, past)
+    np.testing.assert_allclose(later, tdnn.inputs(log_mel, 3)[:, 10:], atol=1e-4)
+
+
 def test_training_computes_what_the_engine_does(clean_model):
     rng = np.random.default_rng(0)
     net, engine = with_random_network(clean_model, rng)
@@ -51,13 +118,19 @@ def test_training_computes_what_the_engine_does(clean_model):
     )
 
 
-def test_gradients_equal_finite_differences():
+@pytest.mark.parametrize("is_factorised", [False, True])
+def test_gradients_equal_finite_differences(is_factorised):
     rng = np.random.default_rng(0)
+    start = (
+        factorised(rng, 8, 5, 3, 1) if is_factorised else tdnn.initial_layers(2, 5, (1, 4), 3, rng)
+    )
     layers = [
         replace(layer, weights=layer.weights.astype(float), bias=rng.normal(0, 0.3, layer.outputs))
-        for layer in tdnn.initial_layers(2, 5, (1, 4), 3, rng)
+        for layer in start
     ]
     x, targets = rng.normal(size=(2, 11, 8)), rng.integers(-1, 3, (2, 11))
+    if is_factorised:
+        targets = np.stack([targets, rng.integers(3, size=targets.shape)], axis=2)
     arrays = [array for layer in layers for array in (layer.weights, layer.bias)]
     for array, gradient in zip(arrays, tdnn.gradients(layers, x, targets)[1], strict=True):
         for index in np.ndindex(array.shape):
@@ -83,13 +156,13 @@ def example(word, band):
 
 
 def test_augmented_frames_keep_their_labels():
-    mixer = Mixer(
+    augmenter = Augmenter(
         [example("a", 4), example("b", 19)],
         [],
         [NoisePool([np.full((99, 24), 1e-7, np.float32)], 1)],
         99,
     )
-    log_mel, labels = mixer.batch(40, np.random.default_rng(0))
+    log_mel, labels = augmenter.batch(40, np.random.default_rng(0))
     assert set(np.unique(labels)) == {PAUSE, 4, 19, 99}
     for band in (4, 19):
         assert np.mean(np.abs(log_mel[labels == band].argmax(axis=1) - band) <= 1) > 0.95

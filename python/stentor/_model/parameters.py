@@ -190,13 +190,20 @@ class Library:
 
 @dataclass(frozen=True)
 class Layer:
-    """Sees `taps` steps, `dilation` apart, the newest first."""
+    """Sees `taps` steps, `dilation` apart, the newest first.
+
+    The first layer has no skip connection, and the last, whose outputs are logits, is linear too.
+    """
 
     taps: int
     dilation: int
     outputs: int
     weights: Floats  # (taps · inputs, outputs)
     bias: Floats
+    linear: bool = field(default=False, metadata=ADDED_LATER)  # no ReLU
+    # Adds its own input, or with 2 that of the layer before; with 0, neither.
+    skip: int = field(default=1, metadata=ADDED_LATER)
+    skip_delay: int = field(default=0, metadata=ADDED_LATER)  # from so many steps ago
 
 
 @dataclass(frozen=True)
@@ -207,6 +214,7 @@ class Network:
     delay_steps: int
     memory_frames: float  # of the running means that its inputs are measured against
     log_prior: Floats
+    stride: int = field(default=2, metadata=ADDED_LATER)  # frames in a step
 
 
 @dataclass(frozen=True)
@@ -214,6 +222,12 @@ class Fusion:
     weight: float = 1.5  # of the network's scores; the Gaussians' have weight one
     word_penalty: float = 20.0  # for each unit of weight
     tree: bool = False  # use the noise tree, not the flat HMM
+    # For each unit of weight, beyond the word penalty.
+    beam: float = field(default=45.0, metadata=ADDED_LATER)
+    # The share of the log prior that is taken from the network's log posteriors.
+    prior_scale: float = field(default=0.5, metadata=ADDED_LATER)
+    # The most weight at a site whose noise the network has not met.
+    unmet_noise_weight: float = field(default=0.5, metadata=ADDED_LATER)
 
 
 @dataclass(frozen=True)
@@ -286,6 +300,8 @@ class Parameters:
     fusion: Fusion = field(default_factory=Fusion)
     calibration: Calibration = field(default_factory=_built_in_calibration)
     spelling: Spelling | None = field(default=None, metadata=ADDED_LATER)  # needs `phones`
+    # The fields whose large matrices are kept in eight bits.
+    eight_bit: list[str] = field(default_factory=list, metadata=ADDED_LATER)
 
     @property
     def all_words(self) -> list[str]:

@@ -9,18 +9,22 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from stentor._types import Tensor
+from stentor._types import Floats, Tensor
 
 T = TypeVar("T")
 ADDED_LATER = types.MappingProxyType({"added_later": True})
 """The metadata of a field that earlier files lack. It is left out while it has its default, so that
 they save to the same bytes."""
 
+_RANGES, _LEAST_ROWS = ".ranges", 32
 _hints = functools.cache(typing.get_type_hints)
 
 
 def pack(root: object) -> tuple[str, dict[str, Tensor]]:
-    """An array leaves the header, and becomes the tensor named by its path: bytes, or float32."""
+    """An array leaves the header, and becomes the tensor named by its path: bytes, or float32.
+
+    The large matrices of the fields that `root.eight_bit` names are quantised.
+    """
     tensors: dict[str, Tensor] = {}
 
     def visit(value: Any, path: str) -> object:
@@ -38,7 +42,24 @@ def pack(root: object) -> tuple[str, dict[str, Tensor]]:
             return [visit(item, f"{path}{index}.") for index, item in enumerate(value)]
         return value
 
-    return json.dumps(visit(root, "")), tensors
+    header, fields = json.dumps(visit(root, "")), getattr(root, "eight_bit", ())
+    for name, tensor in [*tensors.items()]:
+        if name.partition(".")[0] in fields and tensor.ndim == 2 and len(tensor) >= _LEAST_ROWS:
+            tensors[name], tensors[name + _RANGES] = _quantised(np.asarray(tensor, np.float32))
+    return header, tensors
+
+
+def _quantised(matrix: Floats) -> tuple[Tensor, Floats]:
+    """Each column in 256 equal steps, and the least and greatest value of each."""
+    low, high = matrix.min(axis=0), matrix.max(axis=0)
+    shares = (matrix - low) / np.where(high > low, high - low, 1)
+    return np.rint(255 * shares).astype(np.uint8), np.stack([low, high])
+
+
+def _dequantised(codes: Tensor, ranges: Tensor) -> Floats:
+    """The ends come back exactly, so quantising again changes nothing."""
+    shares = codes / np.float32(255)
+    return np.asarray(ranges[0] * (1 - shares) + ranges[1] * shares, np.float32)
 
 
 def _is_left_out(field: dataclasses.Field[Any], value: object) -> bool:
@@ -63,9 +84,11 @@ def unpack(kind: type[T], header: str, tensors: dict[str, Tensor]) -> T:
             return [visit(item_hint, item, f"{path}{index}.") for index, item in enumerate(value)]
         if not (isinstance(hint, type) and dataclasses.is_dataclass(hint)):
             return value
-        fields = {}
+        fields: dict[str, Any] = {}
         for name, field_hint in _hints(hint).items():
-            if path + name in tensors:
+            if path + name + _RANGES in tensors:
+                fields[name] = _dequantised(tensors[path + name], tensors[path + name + _RANGES])
+            elif path + name in tensors:
                 fields[name] = tensors[path + name]
             elif name in value:
                 fields[name] = visit(field_hint, value[name], f"{path}{name}.")

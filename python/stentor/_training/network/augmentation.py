@@ -15,7 +15,7 @@ from stentor._types import Floats, Ints
 
 T = TypeVar("T")
 SEQUENCE_FRAMES = 220
-_NON_WORD_SHARE = 0.15
+NON_WORD_SHARE = 0.15
 _QUIET_SHARE = 0.1
 # In mel power after pre-emphasis, hiss is some 7 dB louder than it is in the waveform, so this
 # spans −5 to 25 dB for all but the lowest rumbles.
@@ -64,12 +64,13 @@ def babble(examples: Sequence[Example], talkers: int, rng: np.random.Generator) 
 
 
 @dataclass(frozen=True)
-class Mixer:
+class Augmenter:
     examples: Sequence[Example]
     background: Sequence[Example]  # other talk
     pools: Sequence[NoisePool]
     other: int  # the class of speech that is no command
-    of_phones: bool = False  # then a splice is speech like any other, and a reversal much like it
+    non_word_share: float = NON_WORD_SHARE
+    splices: bool = True  # beside reversals
 
     def batch(self, sequences: int, rng: np.random.Generator) -> tuple[Floats, Ints]:
         """Log-mel energies, (sequences, frames, bands), and each frame's class."""
@@ -120,11 +121,11 @@ class Mixer:
     def _example(self, rng: np.random.Generator) -> Example:
         index, other = map(int, rng.integers(len(self.examples), size=2))
         first = self.examples[index]
-        if rng.random() >= _NON_WORD_SHARE / (5 if self.of_phones else 1):
+        if rng.random() >= self.non_word_share:
             return first
         if self.background and rng.random() < 0.6:
             return _any(self.background, rng)
-        return non_word(first, first if self.of_phones else self.examples[other], self.other, rng)
+        return non_word(first, self.examples[other] if self.splices else first, self.other, rng)
 
     def _noise(self, rng: np.random.Generator) -> Floats:
         def stretch() -> Floats:

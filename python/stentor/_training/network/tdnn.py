@@ -1,12 +1,13 @@
 """The time-delay network: its inputs, its forward and backward passes, and its optimiser.
 
-It takes one step for every two frames and is causal: step k sees frames up to 2k + 1, and scores
-frames 2(k − delay) and the next.
+It is causal, and takes one step for every few frames, its stride: with two, step k sees frames up
+to 2k + 1, and scores frames 2(k − delay) and the next.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.signal import lfilter
@@ -20,30 +21,47 @@ MEMORY_FRAMES = 150.0
 _INPUT_SCALE, _INPUT_LIMIT = 0.4, 6.0
 
 
-def inputs(log_mel: Floats) -> Floats:
-    """(sequences, frames, bands) to (sequences, steps, 4 · bands), whatever the level.
+def inputs(
+    log_mel: Floats, stride: int = STRIDE, past: tuple[Floats, Floats] | None = None
+) -> Floats:
+    """(sequences, frames, bands) to (sequences, steps, 2 · stride · bands), whatever the level.
 
-    A frame is given twice: against each band's running mean, and against the mean of those.
+    A frame is given twice: against each band's running mean, and against the mean of those. `past`
+    has each sequence's means as it begins, and how many frames they weigh.
     """
     decay = np.array([1, 1 / MEMORY_FRAMES - 1], np.float32)
-    counts = lfilter(decay[:1], decay, np.ones(log_mel.shape[1], np.float32))
-    means = lfilter(decay[:1], decay, log_mel, axis=1) / counts[:, None]
+    counts = lfilter(decay[:1], decay, np.ones(log_mel.shape[1], np.float32))[:, None]
+    sums = lfilter(decay[:1], decay, log_mel, axis=1)
+    if past:
+        weights = past[1][:, None, None] * (1 - counts / np.float32(MEMORY_FRAMES))
+        means = (sums + weights * past[0][:, None]) / (counts + weights)
+    else:
+        means = sums / counts
     both = np.concatenate([log_mel - means, log_mel - means.mean(axis=2, keepdims=True)], axis=2)
     scaled = np.clip(both * _INPUT_SCALE, -_INPUT_LIMIT, _INPUT_LIMIT).astype(np.float32)
-    return scaled.reshape(len(log_mel), -1, STRIDE * both.shape[2])
+    return scaled.reshape(len(log_mel), -1, stride * both.shape[2])
+
+
+def initial_layer(
+    taps: int,
+    dilation: int,
+    inputs: int,
+    outputs: int,
+    gain: float,
+    rng: np.random.Generator,
+    **wiring: Any,
+) -> Layer:
+    weights = rng.normal(0, gain / np.sqrt(taps * inputs), (taps * inputs, outputs))
+    bias = np.zeros(outputs, np.float32)
+    return Layer(taps, dilation, outputs, weights.astype(np.float32), bias, **wiring)
 
 
 def initial_layers(
     bands: int, width: int, dilations: Sequence[int], classes: int, rng: np.random.Generator
 ) -> list[Layer]:
-    def layer(taps: int, dilation: int, size_in: int, size_out: int, gain: float) -> Layer:
-        weights = rng.normal(0, gain / np.sqrt(taps * size_in), (taps * size_in, size_out))
-        return Layer(
-            taps, dilation, size_out, weights.astype(np.float32), np.zeros(size_out, np.float32)
-        )
-
-    hidden = [layer(3, dilation, width, width, 0.5) for dilation in dilations]
-    return [layer(2, 1, 2 * STRIDE * bands, width, 1.4), *hidden, layer(1, 1, width, classes, 0.1)]
+    hidden = [initial_layer(3, dilation, width, width, 0.5, rng) for dilation in dilations]
+    first = initial_layer(2, 1, 2 * STRIDE * bands, width, 1.4, rng)
+    return [first, *hidden, initial_layer(1, 1, width, classes, 0.1, rng)]
 
 
 def _with_past(x: Floats, layer: Layer) -> Floats:
@@ -61,39 +79,61 @@ def _with_past(x: Floats, layer: Layer) -> Floats:
 def gradients(layers: Sequence[Layer], x: Floats, targets: Ints) -> tuple[float, list[Floats]]:
     """The mean cross-entropy, and its gradient for each layer's weights and bias in turn.
 
-    The first layer is h = relu(Wx + b), the middle ones h += relu(Wh + b), the last a softmax.
-    A target below zero is ignored.
+    `targets` has a class for each step, or along a third axis several that count alike. A step
+    with a target below zero is ignored.
     """
-    sequences, steps = targets.shape
-    saved = []
+    (sequences, steps), last = targets.shape[:2], len(layers) - 1
+    heard, saved = [x], []
     for index, layer in enumerate(layers):
-        stacked = _with_past(x, layer)
+        stacked = _with_past(heard[index], layer)
         out = stacked @ layer.weights
         out += layer.bias
-        saved.append((stacked, out))
-        if index < len(layers) - 1:
-            active = np.maximum(out, 0, out=out).reshape(sequences, steps, -1)
-            x = x + active if index else active
+        if index < last and not layer.linear:
+            np.maximum(out, 0, out=out)
+        saved.append((stacked, None if layer.linear or index == last else out > 0))
+        heard.append(out.reshape(sequences, steps, -1))
+        if 0 < index < last and layer.skip:
+            delay = min(layer.skip_delay, steps)
+            heard[-1][:, delay:] += heard[index + 1 - layer.skip][:, : steps - delay]
 
-    targets = targets.ravel()
-    counted = np.flatnonzero(targets >= 0)
-    error = np.exp(out - out.max(axis=1, keepdims=True))
-    error *= ((targets >= 0) / error.sum(axis=1) / len(counted)).astype(error.dtype)[:, None]
-    loss = -np.log(error[counted, targets[counted]] * len(counted) + 1e-30).mean()
-    error[counted, targets[counted]] -= 1 / len(counted)
+    loss, error = _cross_entropy(out, targets.reshape(len(out), -1))
+    found: list[Floats] = []
+    upstream = {len(layers): error.reshape(sequences, steps, -1)}  # by the layer that hears it
 
-    found = [error.sum(axis=0), saved[-1][0].T @ error]
-    upstream = (error @ layers[-1].weights.T).reshape(sequences, steps, -1)
-    for index in range(len(layers) - 2, -1, -1):
-        layer, (stacked, out) = layers[index], saved[index]
-        error = upstream.reshape(out.shape) * (out > 0)
+    def hand_down(index: int, gradient: Floats, delay: int) -> None:
+        delay = min(delay, steps)
+        if index in upstream or delay:
+            if index not in upstream:
+                upstream[index] = np.zeros_like(gradient)
+            upstream[index][:, : steps - delay] += gradient[:, delay:]
+        else:
+            upstream[index] = np.ascontiguousarray(gradient)
+
+    for index in range(last, -1, -1):
+        layer, (stacked, is_active), above = layers[index], saved.pop(), upstream.pop(index + 1)
+        error = above.reshape(sequences * steps, -1)
+        error = error.copy() if is_active is None else error * is_active
         found += [error.sum(axis=0), stacked.T @ error]
+        if 0 < index < last and layer.skip:
+            hand_down(index + 1 - layer.skip, above, layer.skip_delay)
         if index:
             by_tap = (error @ layer.weights.T).reshape(sequences, steps, layer.taps, -1)
             for tap in range(layer.taps):
-                back = min(tap * layer.dilation, steps)
-                upstream[:, : steps - back] += by_tap[:, back:, tap]
-    return float(loss), found[::-1]
+                hand_down(index, by_tap[:, :, tap], tap * layer.dilation)
+    return loss, found[::-1]
+
+
+def _cross_entropy(logits: Floats, targets: Ints) -> tuple[float, Floats]:
+    """Its mean over the rows that count, and its gradient, which takes the place of `logits`."""
+    counted, error = np.flatnonzero(targets[:, 0] >= 0), logits
+    error -= error.max(axis=1, keepdims=True)
+    # Far smaller probabilities would breed subnormal numbers, which are slow.
+    np.exp(np.maximum(error, -50, out=error), out=error)
+    error *= ((targets[:, 0] >= 0) / error.sum(axis=1) / len(counted)).astype(error.dtype)[:, None]
+    loss = -np.log(error[counted[:, None], targets[counted]] * len(counted) + 1e-30).mean()
+    for column in targets[counted].T:
+        error[counted, column] -= 1 / len(counted) / targets.shape[1]
+    return float(loss), error
 
 
 class Optimiser:
@@ -120,8 +160,22 @@ class Optimiser:
         self.values -= rate * update
 
 
+def optimisers_of(layers: Sequence[Layer], weight_decay: float) -> list[Optimiser]:
+    """In the order of the gradients."""
+    return [
+        optimiser
+        for layer in layers
+        for optimiser in (
+            Optimiser(layer.weights, layer is not layers[-1], weight_decay),
+            Optimiser(layer.bias, False, 0),
+        )
+    ]
+
+
 def _orthogonal(matrix: Floats) -> Floats:
     """Brings all singular values near one, by Jordan et al.'s quintic Newton-Schulz iteration."""
+    if 2 * len(matrix) <= matrix.shape[1]:
+        return _orthogonal(matrix.T).T
     x = matrix / np.float32(np.linalg.norm(matrix) + 1e-12)
     for _ in range(4):
         gram = x.T @ x

@@ -17,8 +17,10 @@ from stentor._signal.features import Features, FeatureSettings
 from stentor._signal.synthetic import generated_noise
 from stentor._training.network import tdnn
 from stentor._training.network.augmentation import (
+    NON_WORD_SHARE,
+    SEQUENCE_FRAMES,
+    Augmenter,
     Example,
-    Mixer,
     NoisePool,
     babble,
     levelled_power,
@@ -95,28 +97,25 @@ class NetworkTrainer:
             ),
             NoisePool([babble(examples, talkers, rng) for talkers in (4, 8, 16)], 0.7),
         ]
-        self._mixer = Mixer(
+        self._augmenter = Augmenter(
             examples,
             _talk(background, other),
             [pool for pool in pools if pool.noises],
             other,
-            parameters.phones is not None,
         )
+        if parameters.phones:  # then a splice is speech like any other, and a reversal much like it
+            fewer = NON_WORD_SHARE / 5
+            self._augmenter = replace(self._augmenter, non_word_share=fewer, splices=False)
         frames = sum(len(example.labels) for example in examples)
         if parameters.network:
-            self._layers = copy.deepcopy(parameters.network.layers)
+            self._network = copy.deepcopy(parameters.network)
             self._updates, self._rate = _TUNING_UPDATES, _TUNING_RATE
         else:
-            self._layers = tdnn.initial_layers(settings.bands, _WIDTH, _DILATIONS, other + 1, rng)
+            layers = tdnn.initial_layers(settings.bands, _WIDTH, _DILATIONS, other + 1, rng)
+            uniform = np.zeros(other + 1, np.float32)
+            self._network = Network(layers, tdnn.DELAY_STEPS, tdnn.MEMORY_FRAMES, uniform)
             self._updates, self._rate = int(np.clip(5 * frames**0.5, *_UPDATES)), _RATE
-        self._optimisers = [
-            optimiser
-            for layer in self._layers
-            for optimiser in (
-                tdnn.Optimiser(layer.weights, layer is not self._layers[-1], _WEIGHT_DECAY),
-                tdnn.Optimiser(layer.bias, False, 0),
-            )
-        ]
+        self._optimisers = tdnn.optimisers_of(self._network.layers, _WEIGHT_DECAY)
         self._counts, self._done = np.ones(other + 1), 0
 
     def run(
@@ -129,7 +128,8 @@ class NetworkTrainer:
         """Learns from `examples` and the site's noise until this share of the schedule is done."""
         pools = [NoisePool([levelled_power(sound) for sound in site], 8.0)] if site else []
         shard = partial(
-            self._shard, replace(self._mixer, examples=examples, pools=[*pools, *self._mixer.pools])
+            self._shard,
+            replace(self._augmenter, examples=examples, pools=[*pools, *self._augmenter.pools]),
         )
         with threadpool_limits(1, "blas"), ThreadPoolExecutor(_SHARDS) as pool:
             while self._done < until * self._updates:
@@ -144,15 +144,14 @@ class NetworkTrainer:
                 if progress:
                     progress("Training the network", self._done, self._updates)
         log_prior = np.log(self._counts / self._counts.sum()).astype(np.float32)
-        return Network(copy.deepcopy(self._layers), tdnn.DELAY_STEPS, tdnn.MEMORY_FRAMES, log_prior)
+        return replace(copy.deepcopy(self._network), log_prior=log_prior)
 
-    def _shard(self, mixer: Mixer, rng: np.random.Generator) -> tuple[Ints, list[Floats]]:
-        log_mel, labels = mixer.batch(_SEQUENCES, rng)
-        # A step stands for two frames, and is taught one of them at random.
-        labels = labels[:, rng.integers(tdnn.STRIDE) :: tdnn.STRIDE]
-        targets = np.pad(
-            labels[:, : -tdnn.DELAY_STEPS],
-            ((0, 0), (tdnn.DELAY_STEPS, 0)),
-            constant_values=-1,
-        )
-        return labels, tdnn.gradients(self._layers, tdnn.inputs(log_mel), targets)[1]
+    def _shard(self, augmenter: Augmenter, rng: np.random.Generator) -> tuple[Ints, list[Floats]]:
+        stride, delay = self._network.stride, self._network.delay_steps
+        whole_steps = slice(SEQUENCE_FRAMES // stride * stride)
+        log_mel, labels = augmenter.batch(_SEQUENCES, rng)
+        # A step stands for several frames, and is taught one of them at random.
+        labels = labels[:, whole_steps][:, rng.integers(stride) :: stride]
+        targets = np.pad(labels[:, :-delay], ((0, 0), (delay, 0)), constant_values=-1)
+        x = tdnn.inputs(log_mel[:, whole_steps], stride)
+        return labels, tdnn.gradients(self._network.layers, x, targets)[1]

@@ -1,5 +1,7 @@
 //! Checked reading of a model's header and tensors.
 
+use std::borrow::Cow;
+
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
@@ -50,6 +52,11 @@ impl<'a> Section<'a> {
         T::deserialize(&self.value[key]).map_err(|_| self.invalid(key))
     }
 
+    /// For a field that files leave out while it has its `usual` value.
+    pub fn get_or<T: DeserializeOwned>(&self, key: &str, usual: T) -> Result<T> {
+        Ok(self.get::<Option<T>>(key)?.unwrap_or(usual))
+    }
+
     /// The finite floats of the tensor `key`, which must have this shape.
     pub fn floats(&self, key: &str, shape: &[usize]) -> Result<&'a [f32]> {
         match self.tensor(key, shape) {
@@ -58,6 +65,22 @@ impl<'a> Section<'a> {
             }
             _ => Err(self.invalid(key)),
         }
+    }
+
+    /// A `rows × columns` matrix, of floats or in eight bits. Then `key.ranges` has the least and
+    /// the greatest value of each column, and the bytes count equal steps between them.
+    pub fn matrix(&self, key: &str, rows: usize, columns: usize) -> Result<Cow<'a, [f32]>> {
+        let Ok(codes) = self.bytes(key, &[rows, columns]) else {
+            return self.floats(key, &[rows, columns]).map(Cow::Borrowed);
+        };
+        let (low, high) = self.floats(&format!("{key}.ranges"), &[2, columns])?.split_at(columns);
+        let value = |(&code, (low, high)): (&u8, (&f32, &f32))| {
+            let share = f32::from(code) / 255.0;
+            low * (1.0 - share) + high * share
+        };
+        let mut values = Vec::with_capacity(codes.len());
+        values.extend(codes.iter().zip(low.iter().zip(high).cycle()).map(value));
+        Ok(Cow::Owned(values))
     }
 
     /// The bytes of the tensor `key`, which must have this shape.
@@ -79,7 +102,7 @@ impl<'a> Section<'a> {
             self.get::<Vec<u8>>("sizes")?.into_iter().map(usize::from).collect();
         let count = sizes.iter().sum();
         let [means, variances] =
-            ["means", "variances"].map(|key| self.floats(key, &[count, dim]).map(Vec::from));
+            ["means", "variances"].map(|key| self.matrix(key, count, dim).map(Cow::into_owned));
         Mixtures::new(dim, &sizes, self.floats("weights", &[count])?.into(), means?, variances?)
     }
 }

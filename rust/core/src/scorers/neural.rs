@@ -12,7 +12,6 @@ use crate::search::{NoiseStep, Request, Scorer};
 
 const ALONE_BEAM: f32 = 160.0;
 const ALONE_WORD_PENALTY: f32 = 20.0;
-/// Beyond the word penalty, for each unit of weight.
 const FUSED_BEAM: f32 = 45.0;
 /// The language weight, against the word penalty.
 const FUSED_LM_SHARE: f32 = 0.55;
@@ -31,16 +30,33 @@ pub struct Fusion {
     pub word_penalty: f32,
     /// Use the noise tree, not the flat HMM.
     pub tree: bool,
+    /// Beyond the word penalty, for each unit of weight.
+    #[serde(default = "usual_beam")]
+    pub beam: f32,
+    /// The share of the log prior that is taken from the log posteriors.
+    #[serde(default = "usual_prior_scale")]
+    pub prior_scale: f32,
+}
+
+fn usual_beam() -> f32 {
+    FUSED_BEAM
+}
+
+fn usual_prior_scale() -> f32 {
+    PRIOR_SCALE
 }
 
 impl Fusion {
     pub fn is_sound(&self) -> bool {
         [self.weight, self.word_penalty].iter().all(|value| (0.0..=100.0).contains(value))
+            && (1.0..=1000.0).contains(&self.beam)
+            && (0.0..=1.0).contains(&self.prior_scale)
     }
 }
 
 pub fn alone(network: &Arc<Network>) -> Scoring {
-    let scorer = Alone { scores: Scores::new(network, 1.0), steady: NoiseStep::steady() };
+    let scorer =
+        Alone { scores: Scores::new(network, 1.0, PRIOR_SCALE), steady: NoiseStep::steady() };
     Scoring {
         network: Some(network.clone()),
         ..Scoring::single(ALONE_BEAM, ALONE_WORD_PENALTY, scorer)
@@ -56,7 +72,8 @@ pub fn fused(
 ) -> Scoring {
     let weight = fusion.weight;
     let fuse = |gaussians: &NewScorer| -> NewScorer {
-        let (gaussians, network) = (gaussians.clone(), Scores::new(network, weight));
+        let (gaussians, network) =
+            (gaussians.clone(), Scores::new(network, weight, fusion.prior_scale));
         Arc::new(move || {
             let (gaussians, network) = (gaussians(), network.clone());
             Box::new(Fused {
@@ -70,7 +87,7 @@ pub fn fused(
     };
     let word_penalty = fusion.word_penalty * (1.0 + weight);
     Scoring {
-        beam: 2.0 * word_penalty + FUSED_BEAM * (1.0 + weight),
+        beam: 2.0 * word_penalty + fusion.beam * (1.0 + weight),
         word_penalty,
         lm_weight: FUSED_LM_SHARE * word_penalty,
         network: Some(network.clone()),
@@ -84,17 +101,18 @@ pub fn fused(
 struct Scores {
     network: Arc<Network>,
     weight: f32,
+    prior_scale: f32,
     log_posteriors: Arc<[f32]>,
 }
 
 impl Scores {
-    fn new(network: &Arc<Network>, weight: f32) -> Self {
-        Self { network: network.clone(), weight, log_posteriors: Arc::default() }
+    fn new(network: &Arc<Network>, weight: f32, prior_scale: f32) -> Self {
+        Self { network: network.clone(), weight, prior_scale, log_posteriors: Arc::default() }
     }
 
     fn of(&self, state: u32) -> f32 {
         let log_posterior = self.log_posteriors[state as usize].max(LOG_POSTERIOR_FLOOR);
-        self.weight * (log_posterior - PRIOR_SCALE * self.network.log_prior[state as usize])
+        self.weight * (log_posterior - self.prior_scale * self.network.log_prior[state as usize])
     }
 }
 

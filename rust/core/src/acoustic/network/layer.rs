@@ -15,7 +15,7 @@ const ROWS: usize = 6;
 /// A single step splits each sum this many ways, which must divide the number of inputs.
 const WAYS: usize = 4;
 /// Keeps any sum of the next layer finite.
-const RELU_LIMIT: f32 = 1e6;
+const LIMIT: f32 = 1e6;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Activation {
@@ -27,20 +27,36 @@ impl Activation {
     #[inline(always)]
     fn apply(self, values: &mut [f32]) {
         match self {
-            Self::Linear => {}
-            Self::Relu => values.iter_mut().for_each(|x| *x = x.clamp(0.0, RELU_LIMIT)),
+            Self::Linear => values.iter_mut().for_each(|x| *x = x.clamp(-LIMIT, LIMIT)),
+            Self::Relu => values.iter_mut().for_each(|x| *x = x.clamp(0.0, LIMIT)),
         }
     }
 }
 
-/// y(t) = f(b + Σₖ Wₖ·x(t − k·dilation)), plus x(t) with a skip connection.
+/// Adds to a layer's output what it or an earlier layer was given, so many steps ago.
+#[derive(Clone, Copy)]
+pub struct Skip {
+    pub layers_back: usize,
+    pub delay_steps: usize,
+}
+
+impl Skip {
+    /// The file counts the layers that it spans, and so has 0 for none.
+    pub fn read(section: &Section) -> Result<Option<Self>> {
+        let delay_steps = section.get_or::<u8>("skip_delay", 0)?.into();
+        let layers_back = section.get_or::<u8>("skip", 1)?.checked_sub(1);
+        Ok(layers_back.map(|back| Self { layers_back: back.into(), delay_steps }))
+    }
+}
+
+/// y(t) = f(b + Σₖ Wₖ·x(t − k·dilation)), and a skip connection if it has one.
 pub struct Layer {
     taps: usize,
     dilation: usize,
     pub inputs: usize,
     pub outputs: usize,
     activation: Activation,
-    skip: bool,
+    pub skip: Option<Skip>,
     /// For each tile of outputs: the bias, then a row for each tap and input.
     tiles: Vec<Vec<[Lanes; TILE]>>,
 }
@@ -50,12 +66,12 @@ impl Layer {
         section: &Section,
         inputs: usize,
         activation: Activation,
-        skip: bool,
+        skip: Option<Skip>,
     ) -> Result<Self> {
         let taps = usize::from(section.get::<u8>("taps")?);
         let dilation = usize::from(section.get::<u8>("dilation")?);
         let outputs = usize::from(section.get::<u16>("outputs")?);
-        let weights = section.floats("weights", &[taps * inputs, outputs])?;
+        let weights = section.matrix("weights", taps * inputs, outputs)?;
         let bias = section.floats("bias", &[outputs])?;
         if taps * dilation * outputs == 0
             || !inputs.is_multiple_of(WAYS)
@@ -63,10 +79,7 @@ impl Layer {
         {
             return Err(section.invalid("weights"));
         }
-        if skip && inputs != outputs {
-            return Err(section.invalid("outputs"));
-        }
-        Ok(Self { taps, dilation, inputs, outputs, activation, skip, tiles: tiles(weights, bias) })
+        Ok(Self { taps, dilation, inputs, outputs, activation, skip, tiles: tiles(&weights, bias) })
     }
 
     /// How many inputs of earlier steps it looks back on.
@@ -79,7 +92,12 @@ impl Layer {
         (input.len() - self.past()) / self.inputs
     }
 
-    /// Appends the outputs of each step in `input`. `batched` changes only the order of the sums.
+    /// Its inputs from `delay_steps` before the first new one on.
+    pub fn delayed<'a>(&self, input: &'a [f32], delay_steps: usize) -> &'a [f32] {
+        &input[self.past() - delay_steps * self.inputs..]
+    }
+
+    /// Appends f(Wx + b) for each step in `input`. `batched` changes only the order of the sums.
     #[inline(always)]
     pub fn forward<S: Simd>(
         &self,
@@ -101,13 +119,9 @@ impl Layer {
                 }
             }
         }
-        let newest = input[self.past()..].chunks_exact(self.inputs);
-        for (lanes, x) in sums.chunks_exact_mut(width).zip(newest) {
+        for lanes in sums.chunks_exact_mut(width) {
             let y = &mut bytemuck::cast_slice_mut(lanes)[..self.outputs];
             self.activation.apply(y);
-            if self.skip {
-                y.iter_mut().zip(x).for_each(|(y, x)| *y += x);
-            }
             output.extend_from_slice(y);
         }
     }

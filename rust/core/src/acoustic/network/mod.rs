@@ -7,8 +7,10 @@ mod input;
 mod layer;
 mod stream;
 
+use std::num::NonZeroU8;
+
 use input::Normalisation;
-use layer::{Activation, Layer};
+use layer::{Activation, Layer, Skip};
 pub use stream::NetworkStream;
 
 use crate::Result;
@@ -27,20 +29,24 @@ pub struct Network {
 }
 
 impl Network {
-    /// Format 1 stores no layer types: h = relu(Wx + b), then h += relu(Wh + b), then logits.
+    /// Unless a layer says otherwise: h = relu(Wx + b), then h += relu(Wh + b), then logits.
     pub fn read(section: &Section, bands: usize, classes: usize) -> Result<Self> {
-        let (input, stride) = (Normalisation::read(section, bands)?, 2);
+        let input = Normalisation::read(section, bands)?;
+        let stride = section.get_or("stride", NonZeroU8::new(2).expect("it is two"))?.get().into();
         let count = section.list("layers", |_| Ok(()))?.len();
-        let (mut inputs, mut index) = (stride * input.width(), 0);
-        let layers = section.list("layers", |layer| {
-            let (activation, skip) = match index {
-                0 => (Activation::Relu, false),
-                _ if index + 1 < count => (Activation::Relu, true),
-                _ => (Activation::Linear, false),
+        let (mut inputs, mut layers) = (stride * input.width(), Vec::<Layer>::new());
+        section.list("layers", |own| {
+            let (is_first, is_last) = (layers.is_empty(), layers.len() + 1 == count);
+            let is_linear = is_last || own.get_or("linear", false)?;
+            let activation = if is_linear { Activation::Linear } else { Activation::Relu };
+            let skip = if is_first || is_last { None } else { Skip::read(own)? };
+            layers.push(Layer::read(own, inputs, activation, skip)?);
+            inputs = layers[layers.len() - 1].outputs;
+            let fits = |skip: Skip| {
+                let source = layers.iter().rev().nth(skip.layers_back);
+                source.is_some_and(|s| s.inputs == inputs && skip.delay_steps * inputs <= s.past())
             };
-            let layer = Layer::read(layer, inputs, activation, skip)?;
-            (inputs, index) = (layer.outputs, index + 1);
-            Ok(layer)
+            if skip.is_none_or(fits) { Ok(()) } else { Err(own.invalid("skip")) }
         })?;
         let delay_steps = section.get::<u8>("delay_steps")?.into();
         let log_prior = section.floats("log_prior", &[classes])?.to_vec();

@@ -7,6 +7,7 @@ use pulp::Simd;
 
 use super::Network;
 use super::input::RunningMeans;
+use super::layer::Skip;
 use crate::features::Frame;
 use crate::math::mixture::LOG_ZERO;
 use crate::math::simd::{LANES, Lanes, dispatch, log_sum_exp};
@@ -80,8 +81,16 @@ fn forward<S: Simd>(simd: S, stream: &mut NetworkStream) {
     logits.clear();
     for (index, layer) in network.layers.iter().enumerate() {
         let (done, later) = inputs.split_at_mut(index + 1);
-        let (input, output) = (&mut done[index], later.first_mut().unwrap_or(logits));
-        layer.forward(simd, input, *batch_steps > 1, scratch, output);
+        let output = later.first_mut().unwrap_or(logits);
+        let first = output.len();
+        layer.forward(simd, &done[index], *batch_steps > 1, scratch, output);
+        if let Some(Skip { layers_back, delay_steps }) = layer.skip {
+            let source = index - layers_back;
+            let skipped = network.layers[source].delayed(&done[source], delay_steps);
+            output[first..].iter_mut().zip(skipped).for_each(|(y, x)| *y += x);
+        }
+    }
+    for (layer, input) in network.layers.iter().zip(inputs) {
         input.drain(..layer.steps_in(input) * layer.inputs);
     }
     for logits in logits.chunks_exact(network.log_prior.len()) {
