@@ -23,7 +23,16 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 # The files that take longest start first, so that short ones fill the end on every worker.
-LONGEST = ["real_corpus", "network", "phones", "manual", "at_scale", "library", "live_commands"]
+LONGEST = [
+    "real_corpus",
+    "general",
+    "network",
+    "phones",
+    "manual",
+    "at_scale",
+    "library",
+    "live_commands",
+]
 
 
 def pytest_collection_modifyitems(items):

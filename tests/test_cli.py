@@ -58,6 +58,7 @@ def test_bad_input_exits_with_1_and_bad_usage_with_2(cli, model_file, data, hear
         "train",
         "add-noise",
         "adapt",
+        "train-general",
         "add-words",
         "lm",
         "rover",

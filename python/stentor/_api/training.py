@@ -44,6 +44,7 @@ def train(
         executor: Where to gather the statistics of Baum-Welch; by default, on this machine.
         progress: Told each stage's name, steps done and steps in all.
     """
+    features = {"frame_ms": frame_ms, "bands": bands, "cepstra": cepstra}
     recipe = Recipe(
         data=data,
         noise=noise,
@@ -54,7 +55,7 @@ def train(
         clusters=clusters,
         cluster_by=cluster_by,
         rate=rate,
-        features={"frame_ms": frame_ms, "bands": bands, "cepstra": cepstra},
+        features={name: value for name, value in features.items() if value is not None},
         seed=seed,
         executor=executor,
         progress=progress,

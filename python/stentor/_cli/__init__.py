@@ -12,6 +12,7 @@ import stentor
 from stentor._cli import (
     demo,
     evaluate,
+    general,
     grammar,
     inspect,
     live,
@@ -31,6 +32,7 @@ app = typer.Typer(
 )
 app.command()(live.record)
 app.command()(train.train)
+app.command()(general.train_general)
 app.command()(train.add_noise)
 app.command()(train.adapt)
 app.command()(recognize.recognize)

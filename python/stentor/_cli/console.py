@@ -38,3 +38,17 @@ def progress_bars() -> Iterator[Progress | None]:
             bars.update(tasks[stage], completed=done, total=total)
 
         yield show
+
+
+@contextmanager
+def logged_progress() -> Iterator[Progress]:
+    """For work of hours: bars or, where nobody is watching, a line for each tenth of a stage."""
+    tenths: dict[str, int] = {}
+
+    def write(stage: str, done: int, total: int) -> None:
+        if tenths.get(stage) != (tenth := 10 * done // total):
+            tenths[stage] = tenth
+            log(f"{stage}: {done} of {total}")
+
+    with progress_bars() as bars:
+        yield bars or write

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import stentor
-from stentor._cli.options import ModelFile
+from stentor._cli.options import Grammar, ModelFile
 
 
 def inspect(
@@ -18,6 +18,7 @@ def inspect(
     plot: Annotated[
         Path | None, Option(metavar="PICTURE", help="Draw the noise tree, and a word of multiset.")
     ] = None,
+    grammar: Grammar = None,
 ) -> None:
     """Show what a model holds.
 
@@ -37,4 +38,4 @@ def inspect(
     if plot:
         from stentor._cli.plots import plot_model
 
-        plot_model(loaded, audio, plot)
+        plot_model(loaded, audio, plot, grammar)

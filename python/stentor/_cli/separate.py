@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import stentor
 from stentor._cli.console import log
-from stentor._cli.options import ModelFile, Talker
+from stentor._cli.options import Grammar, ModelFile, Talker
 
 
 def separate(
@@ -15,6 +15,7 @@ def separate(
     audio: Annotated[Path, Argument(metavar="AUDIO", help="A recording.")],
     output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="Where the parts go.")],
     talker: Talker = False,
+    grammar: Grammar = None,
 ) -> None:
     """Write what was taken for speech, and for each noise, as audio.
 
@@ -25,7 +26,7 @@ def separate(
     from stentor._cli.results import readable
     from stentor._io.audio import write_audio
 
-    separation = stentor.separate(stentor.load(model), audio, talker=talker)
+    separation = stentor.separate(stentor.load(model), audio, talker=talker, grammar=grammar)
     for name, samples in separation.components.items():
         write_audio(output / f"{name}.wav", samples, separation.rate)
         log(f"Wrote {output / name}.wav")

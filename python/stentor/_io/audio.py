@@ -4,6 +4,7 @@ import io
 import os
 import stat
 import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ import soundfile
 from numpy.typing import ArrayLike
 
 from stentor._errors import AudioError
-from stentor._io.files import write_whole
+from stentor._io.files import one_or_many, write_whole
 from stentor._types import Floats, PathLike
 
 MAX_SAMPLES = 2**30  # over all channels: 4 GiB once decoded
@@ -108,6 +109,14 @@ def encode_audio(path: PathLike, samples: ArrayLike, rate: int) -> bytes:
             f"{target}: cannot write {extension} at {rate} Hz; use .wav and a positive rate"
         ) from None
     return encoded.getvalue()
+
+
+def recordings_in(paths: PathLike | Sequence[PathLike]) -> list[Path]:
+    """A folder stands for the recordings in it."""
+    files: list[Path] = []
+    for path in one_or_many(paths):
+        files += (Path(path).is_dir() and audio_files(path)) or [Path(path)]
+    return files
 
 
 def audio_files(folder: PathLike) -> list[Path]:

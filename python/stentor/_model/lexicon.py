@@ -65,6 +65,12 @@ def with_words(parameters: Parameters, spelled: dict[str, str], own: Iterable[st
     return replace(parameters, words=words, phones=phones)
 
 
+def listening_for(parameters: Parameters, lexicon: Lexicon) -> Parameters:
+    """The model with these words as its own too. It must have all their phones."""
+    names = parameters.phones.names if parameters.phones else []
+    return with_words(parameters, spell(lexicon, names, "the lexicon"), lexicon)
+
+
 def add_words(parameters: Parameters, path: PathLike) -> Parameters:
     lexicon = read_lexicon(path)
     spelled = spell(lexicon, parameters.phones.names, path) if parameters.phones else {}

@@ -19,16 +19,18 @@ def separate(
     rate: int | None = None,
     *,
     talker: bool = False,
+    grammar: PathLike | None = None,
 ) -> Separation:
     """Splits a file, or an array at `rate` hertz, into what decomposition heard in it.
 
     Args:
         talker: Listen for a second, quieter talker too.
+        grammar: What may be said, as for `Recognizer`.
     """
     settings, (samples, rate) = model._parameters.features, samples_of(audio, rate)
     with naming(audio, AudioError):
         text, shares = Recognizer(
-            model, method="decompose", talker=talker, reject=False
+            model, method="decompose", grammar=grammar, talker=talker, reject=False
         )._engine.explain(samples, rate)
         if not len(shares):
             raise AudioError("the audio is shorter than one frame; give a longer recording")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import lfilter
@@ -34,6 +36,10 @@ def add_noise(
 def noise_gain(snr_db: float, speech_rms: float = 1, noise_rms: float = 1) -> float:
     """The factor that puts a noise `snr_db` under the speech."""
     return speech_rms * 10 ** (-snr_db / 20) / noise_rms
+
+
+def as_loud_as(original: Floats, changed: Floats) -> Floats:
+    return changed * math.sqrt(original @ original / (changed @ changed + 1e-20))
 
 
 def active_level_db(samples: Floats, rate: int) -> float:

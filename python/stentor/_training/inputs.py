@@ -5,18 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from pathlib import Path
 
 from stentor._errors import OptionError
-from stentor._io.audio import audio_files
-from stentor._io.corpus import Clip, read_corpus
-from stentor._io.files import one_or_many
+from stentor._io.audio import recordings_in
+from stentor._io.corpus import Clip
 from stentor._methods import LIBRARY_METHODS, METHODS, check_method
 from stentor._model.lexicon import Lexicon, check_covers, read_lexicon
 from stentor._signal.features import Features, FeatureSettings
 from stentor._training.noise.library import read_library
 from stentor._training.noise.site import SiteNoise, Sound, read_noise, read_sound
-from stentor._training.takes import Take, check_counts, choose_rate, read_takes
+from stentor._training.takes import Take, check_counts, read_takes
 from stentor._types import PathLike, Progress
 
 
@@ -33,7 +31,7 @@ class Recipe:
     clusters: int | None
     cluster_by: str
     rate: int | None
-    features: Mapping[str, float | None]  # fields of `FeatureSettings`; None for the default
+    features: Mapping[str, float]  # the fields of `FeatureSettings` that were given
     seed: int
     executor: Executor | None
     progress: Progress | None
@@ -73,25 +71,22 @@ def resolve_methods(methods: str | Sequence[str], library: PathLike | None) -> s
     return set(METHODS) - lacking if "all" in methods else named
 
 
-def read_inputs(recipe: Recipe) -> Inputs:
+def read_inputs(
+    recipe: Recipe, clips: Sequence[Clip], lexicon: Lexicon | None, settings: FeatureSettings
+) -> Inputs:
     """All is read before the long work starts, the takes last, so that a bad file fails at once."""
-    clips = read_corpus(recipe.data)
-    lexicon = _checked_lexicon(clips, recipe)
-    given = {name: value for name, value in recipe.features.items() if value is not None}
-    settings = FeatureSettings.for_rate(recipe.rate or choose_rate(clips), **given)
+    noise, background = recordings_in(recipe.noise), recordings_in(recipe.background)
     return Inputs(
         settings=settings,
         lexicon=lexicon,
-        site=read_noise(_files(recipe.noise), {}, None, settings) if recipe.noise else None,
+        site=read_noise(noise, {}, None, settings) if noise else None,
         library=read_library(recipe.noise_library, settings),
-        background=[
-            read_sound(path, None, settings).features for path in _files(recipe.background)
-        ],
+        background=[read_sound(path, None, settings).features for path in background],
         takes=read_takes(clips, settings, recipe.seed, recipe.progress),
     )
 
 
-def _checked_lexicon(clips: Sequence[Clip], recipe: Recipe) -> Lexicon | None:
+def checked_lexicon(clips: Sequence[Clip], recipe: Recipe) -> Lexicon | None:
     """Every word needs a pronunciation or, without a lexicon, enough takes."""
     if recipe.lexicon is None:
         check_counts(clips, recipe.data)
@@ -99,11 +94,3 @@ def _checked_lexicon(clips: Sequence[Clip], recipe: Recipe) -> Lexicon | None:
     lexicon = read_lexicon(recipe.lexicon)
     check_covers(lexicon, (word for clip in clips for word in clip.words), recipe.lexicon)
     return lexicon
-
-
-def _files(paths: PathLike | Sequence[PathLike]) -> list[PathLike]:
-    """A folder stands for the recordings in it."""
-    files: list[PathLike] = []
-    for path in one_or_many(paths):
-        files += (Path(path).is_dir() and audio_files(path)) or [Path(path)]
-    return files

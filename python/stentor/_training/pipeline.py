@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from stentor._io.corpus import Clip, read_corpus
+from stentor._io.files import one_or_many
 from stentor._methods import LIBRARY_METHODS
 from stentor._model.equalisation import distribution_of
-from stentor._model.lexicon import spell, with_words
+from stentor._model.lexicon import Lexicon, listening_for, spell, with_words
 from stentor._model.parameters import PAUSE, Parameters
 from stentor._runtime.compiled import CompiledModel
-from stentor._signal.features import resampled
+from stentor._signal.features import FeatureSettings, resampled
 from stentor._signal.synthetic import generated_noise
 from stentor._training.calibration.confidence import calibrate
 from stentor._training.calibration.held_aside import read_speech, set_aside, trials_of, tune_fusion
@@ -22,24 +25,39 @@ from stentor._training.calibration.report import (
     expected_errors,
     suspect_clips,
 )
-from stentor._training.inputs import Inputs, Recipe, read_inputs
+from stentor._training.general.recipe import EPOCHS, GeneralRecipe, general_settings, train_general
+from stentor._training.general.surroundings import read_surroundings
+from stentor._training.inputs import Inputs, Recipe, checked_lexicon, read_inputs
 from stentor._training.network.trainer import Examples, NetworkTrainer
 from stentor._training.noise.library import LibraryTrainer
 from stentor._training.noise.site import train_site
 from stentor._training.speech.filterbank import train_filterbank
 from stentor._training.speech.hmms import SpeechTrainer
 from stentor._training.speech.noisy_sets import NoisySpeech
-from stentor._training.takes import Take, some_of
+from stentor._training.speech.sentences import expect_sentences
+from stentor._training.takes import Take, choose_rate, some_of
 from stentor._types import Floats, Ints
 
 _BEFORE_TRIALS = 0.85  # of the network's schedule; the rest also learns from the takes held aside
 _TRAINING_NOISE = 0.8  # of the site's noise by then; the trials use the rest
 _DISTRIBUTION_FRAMES = 40_000
+_MOST_COMMAND_WORDS = 500  # takes with more are not the commands themselves, but speech at large
+_SAMPLED_CLIPS = 500
 
 
 def train(recipe: Recipe) -> tuple[Parameters, str]:
     """The parameters, and the report on them."""
-    inputs, rng = read_inputs(recipe), np.random.default_rng(recipe.seed)
+    clips = read_corpus(recipe.data)
+    lexicon, rate = checked_lexicon(clips, recipe), recipe.rate or choose_rate(clips)
+    if lexicon and len({word for clip in clips for word in clip.words}) > _MOST_COMMAND_WORDS:
+        settings = general_settings(rate, **recipe.features)
+        return _train_on_read_speech(clips, lexicon, settings, recipe)
+    settings = FeatureSettings.for_rate(rate, **recipe.features)
+    return _train_on_commands(read_inputs(recipe, clips, lexicon, settings), recipe)
+
+
+def _train_on_commands(inputs: Inputs, recipe: Recipe) -> tuple[Parameters, str]:
+    rng = np.random.default_rng(recipe.seed)
     kept, held = set_aside(inputs.takes, rng, of_each_word=inputs.lexicon is None)
 
     # Without the takes held aside, so that they can try the model.
@@ -56,6 +74,40 @@ def train(recipe: Recipe) -> tuple[Parameters, str]:
     model = _add_lexicon(model, inputs, recipe)
     report += suspect_clips(CompiledModel(model), inputs.takes, speech.fits)
     return model, "\n".join(report)
+
+
+def _train_on_read_speech(
+    clips: Sequence[Clip], lexicon: Lexicon, settings: FeatureSettings, recipe: Recipe
+) -> tuple[Parameters, str]:
+    """As a general model, with what else the recipe asks for from a sample of the clips."""
+    inputs = read_inputs(recipe, clips[:: 1 + len(clips) // _SAMPLED_CLIPS], lexicon, settings)
+    surroundings = read_surroundings(
+        settings.rate,
+        noises=one_or_many(recipe.noise_library or ()),
+        talk=one_or_many(recipe.background),
+        site=one_or_many(recipe.noise),
+    )
+    with tempfile.TemporaryDirectory() as work:
+        model, report = train_general(
+            GeneralRecipe(
+                clips=clips,
+                lexicon=lexicon,
+                settings=settings,
+                surroundings=surroundings,
+                work=work,
+                spells=False,
+                epochs=EPOCHS if recipe.wants("auto", "neural", "fused") else 0,
+                seed=recipe.seed,
+                executor=recipe.executor,
+                progress=recipe.progress,
+            )
+        )
+    said = {word: lexicon[word] for clip in clips for word in clip.words}
+    model = listening_for(model, said)
+    alignments = expect_sentences(inputs.takes, model, recipe.executor).alignments
+    model = _train_site(model, inputs, recipe)
+    model = _train_library(model, alignments, inputs, recipe, np.random.default_rng(recipe.seed))
+    return _add_lexicon(model, inputs, recipe), "\n".join(report)
 
 
 def _train_speech(takes: Sequence[Take], inputs: Inputs, recipe: Recipe) -> SpeechTrainer:

@@ -25,7 +25,7 @@ _MAX_RATE = 16_000
 _MIN_SECONDS, _MAX_SECONDS = 0.11, 120
 _PAD_SECONDS = 0.12
 _EDGE_SECONDS = 0.2  # a clip with speech this near an end counts as trimmed there
-_FLOOR_DB = -42  # hiss under every take, so that no model depends on what lies below it
+HISS_DB = -42  # hiss under every take, so that no model depends on what lies below it
 _CLIPPED_SHARE = 0.005  # of the samples, at a loud peak
 _FLAT_DB = 8
 _ACTIVE_DB = 20  # a level is the mean power of the frames within this of the loudest
@@ -117,9 +117,7 @@ def _take(
     trimmed = [bool(spoken[:edge].any()), bool(spoken[-edge:].any())]
     pads = [round(_PAD_SECONDS * rate) * is_trimmed for is_trimmed in trimmed]
     # White noise at a higher rate spreads over bands that the model never sees.
-    hiss = (
-        active_rms(samples, rate) * 10 ** (_FLOOR_DB / 20) * np.sqrt(max(rate / settings.rate, 1))
-    )
+    hiss = active_rms(samples, rate) * 10 ** (HISS_DB / 20) * np.sqrt(max(rate / settings.rate, 1))
     samples = np.pad(samples, pads)
     samples += rng.standard_normal(len(samples), np.float32) * np.float32(hiss)
     features = Features.of(samples, rate, settings)

@@ -15,7 +15,7 @@ from stentor._io.audio import read_audio
 _MAX_SECONDS = 30  # more would be too dense to read
 
 
-def plot_model(model: Model, path: Path | None, output: Path) -> None:
+def plot_model(model: Model, path: Path | None, output: Path, grammar: Path | None) -> None:
     site, settings, audio = model._parameters.site, model._parameters.features, None
     if path:
         samples, rate = read_audio(path)
@@ -24,7 +24,9 @@ def plot_model(model: Model, path: Path | None, output: Path) -> None:
     if site:
         parts.append(lambda panel: noise_tree.draw_states(panel, site.tree, settings))
     if site and audio:
-        parts.append(lambda panel: noise_tree.draw_decoding(panel, model, site.tree, audio))
+        parts.append(
+            lambda panel: noise_tree.draw_decoding(panel, model, site.tree, audio, grammar)
+        )
     if model._parameters.library.multiset:
         parts.append(lambda panel: sets.draw_word(panel, model, audio))
     if not parts:

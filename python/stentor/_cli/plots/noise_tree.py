@@ -16,7 +16,7 @@ from stentor._runtime.results import NoisePath
 from stentor._signal.features import NATS_PER_DB, Features, FeatureSettings
 from stentor._training.noise.clustering import audible
 from stentor._training.noise.tree import cuts
-from stentor._types import Floats
+from stentor._types import Floats, PathLike
 
 
 def draw_states(panel: SubFigure, tree: NoiseTree, settings: FeatureSettings) -> None:
@@ -27,13 +27,17 @@ def draw_states(panel: SubFigure, tree: NoiseTree, settings: FeatureSettings) ->
 
 
 def draw_decoding(
-    panel: SubFigure, model: Model, tree: NoiseTree, audio: tuple[Floats, int]
+    panel: SubFigure,
+    model: Model,
+    tree: NoiseTree,
+    audio: tuple[Floats, int],
+    grammar: PathLike | None,
 ) -> None:
     settings = model._parameters.features
     panel.suptitle("The recording: BIC boundaries, the words, and each layer's path")
     above, below = panel.subplots(2, sharex=True, height_ratios=[3, 1])
     _draw_spectrogram(above, Features.of(*audio, settings), tree, settings)
-    result = Recognizer(model, method="tree").recognize(*audio)
+    result = Recognizer(model, method="tree", grammar=grammar).recognize(*audio)
     for word in result.words:
         above.axvspan(word.start, word.end, 0, 0.02, color="white")
         above.text(

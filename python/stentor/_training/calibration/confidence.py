@@ -17,7 +17,7 @@ from stentor._runtime.compiled import CompiledModel
 from stentor._runtime.recognizer import Recognizer
 from stentor._training.calibration.held_aside import Speech, Trial, trials_of
 from stentor._training.threads import for_each
-from stentor._types import Doubles, Floats
+from stentor._types import Doubles, Floats, PathLike
 
 _PRIOR_STRENGTH = 10.0  # few trials move the weights little from the built-in ones
 _FEWEST_TAKES = 4  # held aside, for confidence to count as measured; repeats in noise add none
@@ -54,12 +54,14 @@ def gather(
     other_speech: Speech,
     noises: Sequence[Floats],
     rng: np.random.Generator,
+    grammar: PathLike | None = None,
 ) -> Samples:
     rate = parameters.features.rate
     # Without its word penalty the search offers the doubtful words that a grammar would force.
     eager = replace(parameters, fusion=replace(parameters.fusion, word_penalty=5))
     engine, eager_engine = (
-        Recognizer(CompiledModel(p), reject=False, threads=1)._engine for p in (parameters, eager)
+        Recognizer(CompiledModel(p), grammar=grammar, reject=False, threads=1)._engine
+        for p in (parameters, eager)
     )
     right: list[list[float]] = []
     wrong: list[list[float]] = []
@@ -90,14 +92,16 @@ def gather(
         ]
         for recordings in (talk, alone)
     )
-    size = len(
-        (
-            parameters.calibration.network
-            if parameters.network
-            else parameters.calibration.gaussians
-        ).correct
+    heads = (
+        parameters.calibration.network if parameters.network else parameters.calibration.gaussians
     )
-    a, b, c, d = (np.reshape(rows, (-1, size)) for rows in (right, wrong, in_talk, in_noise))
+    # A word that a grammar adds after the end of the audio has none of the network's evidence.
+    a, b, c, d = (
+        np.reshape(
+            [row for row in rows if len(row) == len(heads.correct)], (-1, len(heads.correct))
+        )
+        for rows in (right, wrong, in_talk, in_noise)
+    )
     return a, b, c, d
 
 

@@ -12,7 +12,7 @@ from stentor._signal.features import NATS_PER_DB
 from stentor._training.gaussians import fit_mixture, single, thinned
 from stentor._training.speech.hmms import SILENCE_DB, with_true_silence
 from stentor._training.takes import Take, some_of
-from stentor._types import Ints
+from stentor._types import Floats, Ints
 
 _MOST_FRAMES = 500_000
 _PRIOR_FRAMES = 10
@@ -23,9 +23,13 @@ def train_filterbank(
     takes: Sequence[Take], alignments: Sequence[Ints], parameters: Parameters, seed: int
 ) -> Filterbank:
     """Each state is fitted to the frames that the cepstral model aligned with it."""
-    rng, bands = np.random.default_rng(seed), parameters.features.bands
     takes, states = some_of(takes, alignments, _MOST_FRAMES)
     frames = np.concatenate([take.features.filterbank for take in takes])
+    return fit_filterbank(frames, states, parameters, seed)
+
+
+def fit_filterbank(frames: Floats, states: Ints, parameters: Parameters, seed: int) -> Filterbank:
+    rng, bands = np.random.default_rng(seed), parameters.features.bands
     in_words, mixtures = thinned(frames[states != PAUSE]), []
     for state, size in enumerate(parameters.speech.sizes):
         own = thinned(frames[states == state])

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stentor._model.lexicon import Lexicon, spell, with_words
+from stentor._model.lexicon import Lexicon, listening_for
 from stentor._model.parameters import PAUSE, Mixtures, Parameters
 from stentor._signal.features import NATS_PER_DB, FeatureSettings
 from stentor._training.gaussians import Convergence, fit_mixture, maximise, single, split
@@ -25,8 +25,8 @@ _FRAMES_PER_GAUSSIAN = 40
 _DOUBLINGS = 3  # of a state's Gaussians
 _MONOPHONE_DOUBLINGS = 2  # enough to align by
 _TRIPHONE_DOUBLINGS = 4  # few broad states serve unheard speakers better than many narrow ones
-_PAUSE_GAUSSIANS = 7  # and one more for true silence
-_STAND_IN_GAUSSIANS = 16
+PAUSE_GAUSSIANS = 7  # and one more for true silence
+STAND_IN_GAUSSIANS = 16
 LEVEL_DOUBT_DB = 3.0  # how far a word's level may lie from the tracked one
 SILENCE_DB = -50  # true silence, against the quietest trained pause
 
@@ -34,6 +34,8 @@ SILENCE_DB = -50  # true silence, against the quietest trained pause
 class SpeechTrainer:
     """Trains the model of clean speech on `takes` as it is made: with a lexicon, of triphones."""
 
+    model: Parameters
+    """As Baum-Welch left it; `parameters` readies it for use."""
     alignments: list[Ints]
     """Each take's speech state in each frame."""
     fits: list[float]
@@ -49,30 +51,28 @@ class SpeechTrainer:
         executor: Executor | None = None,
     ) -> None:
         self._rng, self._progress, self._executor = np.random.default_rng(seed), progress, executor
-        self._model = _flat_start(takes, settings, lexicon, self._rng)
-        if phones := self._model.phones:
+        self.model = _flat_start(takes, settings, lexicon, self._rng)
+        if phones := self.model.phones:
             self._grow(takes, _MONOPHONE_DOUBLINGS, "Training phones", 20)
             statistics = ContextStatistics()
             for take, alignment in zip(takes, self.alignments, strict=True):
                 statistics.add(take.features.cepstra, alignment)
-            phones, speech, origins = tie(statistics, phones, self._model.speech)
-            stay = self._model.stay[origins]
-            self._model = replace(self._model, phones=phones, speech=speech, stay=stay)
+            phones, speech, origins = tie(statistics, phones, self.model.speech)
+            stay = self.model.stay[origins]
+            self.model = replace(self.model, phones=phones, speech=speech, stay=stay)
             self._grow(takes, _TRIPHONE_DOUBLINGS, "Training triphones", 6)
         else:
             self._grow(takes, _DOUBLINGS, "Training words", 12)
         in_words = sampled(takes, [states != PAUSE for states in self.alignments])
-        any_speech = fit_mixture(in_words, _STAND_IN_GAUSSIANS, self._rng)
-        self._model = replace(self._model, any_speech=any_speech)
+        any_speech = fit_mixture(in_words, STAND_IN_GAUSSIANS, self._rng)
+        self.model = replace(self.model, any_speech=any_speech)
 
     def _grow(self, takes: Sequence[Take], doublings: int, stage: str, at_first: int) -> None:
         for doubling in range(doublings + 1):
             if doubling:
                 sizes = np.clip(self._occupancy // _FRAMES_PER_GAUSSIAN, 1, 2**doubling)
-                sizes[PAUSE] = _PAUSE_GAUSSIANS
-                self._model = replace(
-                    self._model, speech=split(self._model.speech, sizes, self._rng)
-                )
+                sizes[PAUSE] = PAUSE_GAUSSIANS
+                self.model = replace(self.model, speech=split(self.model.speech, sizes, self._rng))
             self.refit(takes, 6 if doubling else at_first)
             if self._progress:
                 self._progress(stage, doubling + 1, doublings + 1)
@@ -80,13 +80,13 @@ class SpeechTrainer:
     def refit(self, takes: Sequence[Take], iterations: int = 3) -> None:
         """Baum-Welch from the model as it stands, on these takes."""
         # Frames of one take are alike, so few takes tell less of a variance than they seem to.
-        prior_frames = 12 + 200 * len(self._model.words) / sum(len(t.clip.words) for t in takes)
+        prior_frames = 12 + 200 * len(self.model.words) / sum(len(t.clip.words) for t in takes)
         convergence = Convergence(0.01, iterations)
         # Halves of a split part slowly at first, which is no sign of convergence.
         while not convergence.reached or len(convergence.history) < min(4, iterations):
-            seen = expect_sentences(takes, self._model, self._executor)
-            speech = maximise(self._model.speech, seen.moments, prior_frames)
-            self._model = replace(self._model, speech=speech, stay=seen.stay)
+            seen = expect_sentences(takes, self.model, self._executor)
+            speech = maximise(self.model.speech, seen.moments, prior_frames)
+            self.model = replace(self.model, speech=speech, stay=seen.stay)
             self.fits, self.alignments = seen.fits, seen.alignments
             convergence.report(float(np.mean(self.fits)))
         self._occupancy = sum(
@@ -94,9 +94,7 @@ class SpeechTrainer:
         )
 
     def parameters(self) -> Parameters:
-        return replace(
-            self._model, speech=_allow_for_levels(self._model.speech, self._model.features)
-        )
+        return replace(self.model, speech=allow_for_levels(self.model.speech, self.model.features))
 
 
 def _flat_start(
@@ -114,14 +112,13 @@ def _flat_start(
     )
     spellings = {} if lexicon else _spell(takes, settings)
     states = STATES * len(names) + sum(map(len, spellings.values()))
-    speech = Mixtures.chain([fit_mixture(quiet, _PAUSE_GAUSSIANS, rng), *[spoken] * states])
+    speech = Mixtures.chain([fit_mixture(quiet, PAUSE_GAUSSIANS, rng), *[spoken] * states])
     stay = 1 - 1 / (_SECONDS_PER_STATE * settings.frames_per_second + 1)
     stays = np.array([PAUSE_STAY, *[stay] * states], np.float32)
     model = Parameters(settings, [*spellings], [*spellings.values()], speech, stays, spoken)
     if not lexicon:
         return model
-    phones = monophones(names)
-    return with_words(replace(model, phones=phones), spell(lexicon, phones.names, ""), lexicon)
+    return listening_for(replace(model, phones=monophones(names)), lexicon)
 
 
 def _spell(takes: Sequence[Take], settings: FeatureSettings) -> dict[str, list[int]]:
@@ -142,7 +139,7 @@ def _spell(takes: Sequence[Take], settings: FeatureSettings) -> dict[str, list[i
     return spellings
 
 
-def _allow_for_levels(speech: Mixtures, settings: FeatureSettings) -> Mixtures:
+def allow_for_levels(speech: Mixtures, settings: FeatureSettings) -> Mixtures:
     """Takes were levelled one by one, and their pauses hiss; neither holds for what is heard."""
     c0_per_db = NATS_PER_DB * np.sqrt(settings.bands)
     variances: Floats = speech.variances.copy()

@@ -67,7 +67,7 @@ def expect_sentences(
     takes: Sequence[Take], model: Parameters, executor: Executor | None = None
 ) -> Expectation:
     moments = np.zeros((len(model.speech.weights), 1 + 2 * model.speech.means.shape[1]))
-    moves, fits, alignments = np.ones((len(model.stay), 2)), [], []
+    moves, fits, alignments = np.zeros((len(model.stay), 2)), [], []
     for found in in_order(_expect, _shards(takes, model), executor):
         moments += found[0]
         moves += found[1]
@@ -79,6 +79,11 @@ def expect_sentences(
             f"{clip.path}: the clip is too short to hold {' '.join(clip.words)!r}; "
             "correct its transcript or remove it"
         )
-    stay = (moves[:, 0] / moves.sum(axis=1)).astype(np.float32)
+    return Expectation(moments, stay_of(moves), fits, alignments)
+
+
+def stay_of(moves: Doubles) -> Floats:
+    """From how often each state was kept and how often left, with one more of each."""
+    stay: Floats = ((moves[:, 0] + 1) / (moves.sum(axis=1) + 2)).astype(np.float32)
     stay[PAUSE] = PAUSE_STAY
-    return Expectation(moments, stay, fits, alignments)
+    return stay

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import numpy as np
@@ -23,11 +23,35 @@ def monophones(names: list[str]) -> Phones:
     return Phones(["", *names], [[], *roots], [], [], [])
 
 
+def untied(phones: Phones) -> Ints:
+    """The monophone state that each tied state stands for."""
+    origins = {PAUSE: PAUSE}
+    pending = [*enumerate((answer for own in phones.roots for answer in own), 1)]
+    while pending:
+        state, answer = pending.pop()
+        if answer >= 0:
+            origins[answer] = state
+        else:
+            question = phones.questions[-1 - answer]
+            pending += [(state, question.yes), (state, question.no)]
+    return np.array([origins[tied] for tied in range(len(origins))])
+
+
+def phones_of(states: Ints) -> Ints:
+    return (states + STATES - 1) // STATES
+
+
+def phone_starts(alignment: Ints) -> Ints:
+    """The first frame of each phone and pause, given each frame's monophone state."""
+    changes = (np.diff(phones_of(alignment)) != 0) | (np.diff(alignment) < 0)
+    return np.flatnonzero(np.append(True, changes))
+
+
 def contexts_of(alignment: Ints) -> Ints:
     """(frames, 3): each frame's monophone state, and the phones before and after its own."""
-    phones = (alignment + STATES - 1) // STATES
-    begins = np.append(True, (np.diff(phones) != 0) | (np.diff(alignment) < 0))
-    segment, sequence = np.cumsum(begins), np.pad(phones[begins], 1)
+    starts = phone_starts(alignment)
+    segment = np.searchsorted(starts, np.arange(len(alignment)), side="right")
+    sequence = np.pad(phones_of(alignment[starts]), 1)
     return np.stack([alignment, sequence[segment - 1], sequence[segment + 1]], axis=1)
 
 
@@ -45,6 +69,10 @@ class ContextStatistics:
             contexts[starts].tolist(), np.add.reduceat(moments, starts), strict=True
         ):
             self._sums[tuple(key)] = self._sums.get(tuple(key), 0) + sums
+
+    def merge(self, other: ContextStatistics) -> None:
+        for key, sums in other._sums.items():
+            self._sums[key] = self._sums.get(key, 0) + sums
 
     def arrays(self) -> tuple[Ints, Doubles]:
         return np.array(list(self._sums)), np.array(list(self._sums.values()))
@@ -83,36 +111,65 @@ def find_questions(by_state: Doubles, floor: Doubles) -> NDArray[np.bool_]:
     return np.array([np.isin(np.arange(count), members) for members in sorted(found)])
 
 
+@dataclass
+class _Node:
+    """Some contexts of one state, and the best way to split them."""
+
+    sums: Doubles
+    gain: float
+    question: int
+    rows: tuple[Ints, Ints]  # of the statistics, for yes and for no
+    below: list[_Node] = field(default_factory=list)
+
+
 def tie(
-    statistics: ContextStatistics, phones: Phones, speech: Mixtures
+    statistics: ContextStatistics, phones: Phones, speech: Mixtures, most_states: int | None = None
 ) -> tuple[Phones, Mixtures, list[int]]:
-    """The trees, one Gaussian for each leaf, and the monophone state that each comes from."""
+    """The trees, one Gaussian for each leaf, and the monophone state that each comes from.
+
+    `phones` are monophones, and `speech` has their states.
+    """
     contexts, sums = statistics.arrays()
     by_state = np.zeros((len(speech.sizes), sums.shape[1]))
     np.add.at(by_state, contexts[:, 0], sums)
     variances = _moments(by_state, np.zeros(1))[1]
     floor = _VARIANCE_FLOOR * np.average(variances, axis=0, weights=by_state[:, 0]) + 1e-4
-    sets, least_gain = find_questions(by_state, floor), _GAIN_PER_DIMENSION * len(floor)
-    questions: list[Question] = []
-    leaves, origins = [speech[PAUSE]], [PAUSE]
+    sets = find_questions(by_state, floor)
 
-    def grow(state: int, rows: Ints) -> int:
+    def node_of(rows: Ints) -> _Node:
         answers = np.vstack([sets[:, contexts[rows, side]] for side in (1, 2)])
         total, yes = sums[rows].sum(axis=0), answers @ sums[rows]
         gains = _log_likelihood(yes, floor) + _log_likelihood(total - yes, floor)
         gains[np.minimum(yes[:, 0], total[0] - yes[:, 0]) < _MIN_FRAMES] = -np.inf
         best = int(gains.argmax())
-        if gains[best] - _log_likelihood(total, floor) < least_gain:
-            mean, variance = (m[None].astype(np.float32) for m in _moments(total, floor))
+        gain = float(gains[best] - _log_likelihood(total, floor))
+        return _Node(total, gain, best, (rows[answers[best]], rows[~answers[best]]))
+
+    # The split that gains most comes first, whichever tree it is in.
+    tops = {s: node_of(np.flatnonzero(contexts[:, 0] == s)) for own in phones.roots for s in own}
+    tips = [*tops.values()]
+    while most_states is None or len(tips) + 1 < most_states:
+        tip = max(tips, key=lambda node: node.gain)
+        if tip.gain < _GAIN_PER_DIMENSION * len(floor):
+            break
+        tip.below = [node_of(rows) for rows in tip.rows]
+        tips = [other for other in tips if other is not tip] + tip.below
+
+    questions: list[Question] = []
+    leaves, origins = [speech[PAUSE]], [PAUSE]
+
+    def answer(state: int, node: _Node) -> int:
+        if not node.below:
+            mean, variance = (m[None].astype(np.float32) for m in _moments(node.sums, floor))
             own = Mixtures([1], np.ones(1, np.float32), mean, variance)
-            leaves.append(own if total[0] >= STATES else speech[state])
+            leaves.append(own if node.sums[0] >= STATES else speech[state])
             origins.append(state)
             return len(leaves) - 1
-        index, members = len(questions), np.flatnonzero(sets[best % len(sets)]).tolist()
-        questions.append(Question(best < len(sets), members, 0, 0))
-        below = grow(state, rows[answers[best]]), grow(state, rows[~answers[best]])
-        questions[index] = replace(questions[index], yes=below[0], no=below[1])
+        index, members = len(questions), np.flatnonzero(sets[node.question % len(sets)]).tolist()
+        questions.append(Question(node.question < len(sets), members, 0, 0))
+        yes, no = (answer(state, below) for below in node.below)
+        questions[index] = replace(questions[index], yes=yes, no=no)
         return -1 - index
 
-    roots = [[grow(s, np.flatnonzero(contexts[:, 0] == s)) for s in own] for own in phones.roots]
+    roots = [[answer(state, tops[state]) for state in own] for own in phones.roots]
     return replace(phones, roots=roots, questions=questions), Mixtures.chain(leaves), origins

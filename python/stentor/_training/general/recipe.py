@@ -1,0 +1,166 @@
+"""The stages of a general model's training, in order. Each long one leaves a checkpoint."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stentor._errors import DataError, StentorWarning
+from stentor._io.corpus import Clip
+from stentor._io.text import listed
+from stentor._model.lexicon import Lexicon, listening_for
+from stentor._model.parameters import Fusion, Parameters
+from stentor._model.spelling import Spelling
+from stentor._signal.features import FeatureSettings
+from stentor._training.general.alignment import Alignments, aligned
+from stentor._training.general.checkpoints import Checkpoints
+from stentor._training.general.network import (
+    SCENE_FRAMES,
+    initial_network,
+    train_network,
+    updates_in,
+)
+from stentor._training.general.phrases import Cutter
+from stentor._training.general.scenes import Scenes
+from stentor._training.general.store import Speech, store_speech
+from stentor._training.general.surroundings import Surroundings
+from stentor._training.general.trials import Trials
+from stentor._training.general.triphones import TriphoneTrainer
+from stentor._training.speech.spelling import train_spelling
+from stentor._types import PathLike, Progress
+
+EPOCHS = 6.0
+_ONE_HELD_IN = 25
+_MOST_LISTED = 10
+# Tuned on spoken orders and short words, in quiet and in noise, with 28 hours of English.
+_FUSION = Fusion(weight=10.0, word_penalty=10.0, prior_scale=0.3, unmet_noise_weight=3.0)
+_EIGHT_BIT = ["speech", "filterbank", "network"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class GeneralRecipe:
+    clips: Sequence[Clip]
+    lexicon: Lexicon
+    settings: FeatureSettings
+    surroundings: Surroundings
+    work: PathLike
+    spells: bool
+    """Learn to spell any word, and guess those of the transcripts that the lexicon lacks."""
+    epochs: float
+    """Of the network, which is left out at zero."""
+    seed: int
+    executor: Executor | None
+    progress: Progress | None
+
+
+def general_settings(rate: int, **changes: float) -> FeatureSettings:
+    """The band ends early enough for every frequency to be warped down by an eighth."""
+    usual = {"high_hz": rate * 7 / 16, "frame_ms": 25.0, "bands": 32, "cepstra": 16}
+    return FeatureSettings.for_rate(rate, **usual | changes)
+
+
+def train_general(recipe: GeneralRecipe) -> tuple[Parameters, list[str]]:
+    """A model with no words of its own, and the report on it."""
+    inputs = ((clip.words, clip.path.stat().st_size) for clip in recipe.clips)
+    work = Checkpoints(
+        recipe.work, [recipe.settings, recipe.seed, *inputs, *recipe.lexicon.items()]
+    )
+    spelling, lexicon = _learn_spelling(recipe, work)
+    speech = store_speech(recipe.clips, recipe.settings.rate, work, recipe.progress)
+    usable, held = _spelled(recipe.clips, lexicon), _held_aside(recipe.clips, recipe.seed)
+
+    model, alignments = _train_triphones(speech, usable, held, lexicon, work, recipe)
+    cutters = [Cutter(speech, alignments, np.flatnonzero(own), model) for own in (~held, held)]
+    if not all(cutter.seconds for cutter in cutters):
+        raise DataError("too few clips fit their transcripts; check them, and give more speech")
+    rng = np.random.default_rng(recipe.seed)
+    scenes = Scenes(cutters[0], recipe.surroundings, recipe.settings, SCENE_FRAMES, rng)
+    model = _train_network(model, scenes, cutters[0].seconds, work, recipe)
+
+    trials = Trials(cutters[1], scenes, recipe.settings.rate, recipe.seed)
+    said = {word for clip in compress(recipe.clips, held & usable) for word in clip.words}
+    tried = listening_for(model, {word: lexicon[word] for word in said})
+    calibration = trials.calibration(tried, recipe.progress)
+    report = [
+        f"Learned from {cutters[0].seconds / 3600:.1f} hours of speech; "
+        f"{np.count_nonzero(~alignments.has_path)} clips could not be aligned.",
+        trials.report(replace(tried, calibration=calibration)),
+    ]
+    return replace(model, calibration=calibration, spelling=spelling), report
+
+
+def _learn_spelling(recipe: GeneralRecipe, work: Checkpoints) -> tuple[Spelling | None, Lexicon]:
+    """The part, and the pronunciations of the transcripts' words."""
+    said = sorted({word for clip in recipe.clips for word in clip.words})
+    lexicon = {word: recipe.lexicon[word] for word in said if word in recipe.lexicon}
+    if not recipe.spells:
+        return None, lexicon
+    if len(lexicon) < len(said) / 2:
+        lacking = listed([word for word in said if word not in lexicon], _MOST_LISTED)
+        raise DataError(
+            f"the lexicon lacks most words, such as {lacking}; give one for this language"
+        )
+    names = ["", *sorted({phone for ways in lexicon.values() for way in ways for phone in way})]
+    spelling = work.kept(
+        "spelling", Spelling, lambda: train_spelling(recipe.lexicon, names, recipe.progress)
+    )
+    rules = spelling.in_engine(len(names))
+    for word in said:
+        if word not in lexicon and (guesses := rules.guess(word)):
+            lexicon[word] = [tuple(names[phone] for phone in way) for way in guesses]
+    return spelling, lexicon
+
+
+def _spelled(clips: Sequence[Clip], lexicon: Lexicon) -> NDArray[np.bool_]:
+    if lacking := sorted({word for clip in clips for word in clip.words} - set(lexicon)):
+        warnings.warn(
+            f"clips with {listed(lacking, _MOST_LISTED)} are left out, since the lexicon lacks "
+            "these and their letters; add them to it, or write them out in the transcripts",
+            StentorWarning,
+            stacklevel=2,
+        )
+    return np.array([all(word in lexicon for word in clip.words) for clip in clips])
+
+
+def _held_aside(clips: Sequence[Clip], seed: int) -> NDArray[np.bool_]:
+    """Whole speakers, if there are enough."""
+    speakers, rng = sorted({c.speaker for c in clips if c.speaker}), np.random.default_rng(seed)
+    if held := set(rng.permutation(speakers)[: len(speakers) // _ONE_HELD_IN].tolist()):
+        return np.array([clip.speaker in held for clip in clips])
+    if len(clips) < _ONE_HELD_IN:
+        raise DataError(f"{len(clips)} clips are too few; a general model needs hours of speech")
+    return np.asarray(rng.permutation(len(clips)) % _ONE_HELD_IN == 0)
+
+
+def _train_triphones(
+    speech: Speech,
+    usable: NDArray[np.bool_],
+    held: NDArray[np.bool_],
+    lexicon: Lexicon,
+    work: Checkpoints,
+    recipe: GeneralRecipe,
+) -> tuple[Parameters, Alignments]:
+    kept = np.flatnonzero(usable & ~held)
+    trainer = TriphoneTrainer(speech, kept, lexicon, recipe.seed, recipe.executor, recipe.progress)
+    first = work.kept("first", Parameters, lambda: trainer.first_model(recipe.settings))
+    tied = work.kept("tied", Parameters, lambda: trainer.tied(first))
+    alignments = aligned(trainer.paths(tied, np.flatnonzero(usable)), speech, lexicon, tied, work)
+    model = work.kept("gaussians", Parameters, lambda: trainer.finished(tied, alignments))
+    return replace(model, eight_bit=_EIGHT_BIT), alignments
+
+
+def _train_network(
+    model: Parameters, scenes: Scenes, seconds: float, work: Checkpoints, recipe: GeneralRecipe
+) -> Parameters:
+    if not recipe.epochs:
+        return model
+    start = initial_network(model, seconds, np.random.default_rng(recipe.seed))
+    updates = updates_in(recipe.epochs * seconds, model)
+    network = train_network(start, scenes, updates, recipe.seed, work, recipe.progress)
+    return replace(model, network=network, fusion=_FUSION)

@@ -1,0 +1,65 @@
+"""Impulse responses to send speech through: measured ones, varied, and synthetic ones."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft
+
+from stentor._signal.mixing import as_loud_as
+from stentor._types import Floats
+
+_SECONDS = 0.9
+_COUNT = 240
+_SYNTHETIC_SHARE = 0.4
+_DIRECT_S = 0.0025
+_DECAY_S = (0.15, 1.0)  # of a synthetic room, by 60 dB
+_DIRECT_DB = (-9, 8)  # over the rest of its response
+
+
+class Rooms:
+    def __init__(
+        self, measured: Sequence[Floats], rate: int, most_samples: int, rng: np.random.Generator
+    ) -> None:
+        self.most_samples = most_samples
+        self._size = fft.next_fast_len(most_samples + round(_SECONDS * rate), real=True)
+        self._spectra = []
+        for index in range(_COUNT):
+            if measured and rng.random() > _SYNTHETIC_SHARE:
+                response = _varied(measured[index % len(measured)], rate, rng)
+            else:
+                response = _synthetic(rate, rng)
+            response = response[: round(_SECONDS * rate)].astype(np.float32)
+            self._spectra.append(fft.rfft(response, self._size))
+
+    def through_any(self, samples: Floats, rng: np.random.Generator) -> Floats:
+        """As loud as before, and with the direct sound where it was."""
+        spectrum = self._spectra[int(rng.integers(_COUNT))] * fft.rfft(samples, self._size)
+        heard: Floats = fft.irfft(spectrum, self._size)[: len(samples)]
+        return as_loud_as(samples, heard)
+
+
+def _varied(response: Floats, rate: int, rng: np.random.Generator) -> Floats:
+    """A somewhat larger or smaller room, heard from nearer or farther."""
+    onset = int(np.argmax(np.abs(response) > 0.5 * np.abs(response).max()))
+    response = response[max(onset - round(_DIRECT_S * rate / 2), 0) :]
+    size = max(round(len(response) * rng.uniform(0.8, 1.2)), 2)
+    varied: Floats = fft.irfft(fft.rfft(response), size)
+    varied[round(_DIRECT_S * rate) :] *= 10 ** (rng.uniform(-6, 4) / 20)
+    return varied
+
+
+def _synthetic(rate: int, rng: np.random.Generator) -> Floats:
+    """A direct sound, and noise that dies away sooner at high frequencies."""
+    seconds = np.arange(round(_SECONDS * rate)) / rate
+    decay_s = np.exp(rng.uniform(*np.log(_DECAY_S)))
+    spectrum = fft.rfft(rng.standard_normal(len(seconds)))
+    low = 1 / (1 + (np.linspace(0, rate / 2, len(spectrum)) / rng.uniform(800, 3000)) ** 2)
+    tail = sum(
+        fft.irfft(spectrum * share, len(seconds)) * 10 ** (-3 * seconds / (decay_s * factor))
+        for share, factor in ((low, 1), (1 - low, rng.uniform(0.5, 1)))
+    ) * (seconds > rng.uniform(0.002, 0.015))
+    response = tail / np.linalg.norm(tail)
+    response[0] = 10 ** (rng.uniform(*_DIRECT_DB) / 20)
+    return np.asarray(response, np.float32)

@@ -1,0 +1,119 @@
+"""Endless labelled audio for a general network: a voice, in a room, in noise, at a microphone."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from stentor._model.parameters import PAUSE
+from stentor._signal.features import NATS_PER_DB, Features, FeatureSettings
+from stentor._signal.mixing import noise_gain
+from stentor._training.general.phrases import Cutter
+from stentor._training.general.rooms import Rooms
+from stentor._training.general.surroundings import Noises, Surroundings, tilted
+from stentor._types import Floats, Ints
+
+_COMMANDS_SHARE = 0.45  # of the scenes have words and short phrases between pauses
+_RAISED_SHARE = 0.15
+_ROOM_SHARE = 0.45
+_QUIET_SHARE = 0.22
+_TELEPHONE_SHARE = 0.06
+_CLIPPED_SHARE = 0.03
+_TEMPO = (0.8, 1.2)
+_COMMAND_TEMPO = (0.65, 1.1)  # commands are spoken more slowly than sentences are read
+_WARP = (0.88, 1.13)  # of all frequencies, as by a longer or shorter vocal tract
+_SNR_DB, _QUIET_SNR_DB = (1, 24), (24, 55)
+_RIPPLE_DB = 3.5  # of a microphone's response
+_TELEPHONE_HZ = (300, 3600)
+
+
+class Scenes:
+    def __init__(
+        self,
+        cutter: Cutter,
+        surroundings: Surroundings,
+        settings: FeatureSettings,
+        frames: int,
+        rng: np.random.Generator,
+    ) -> None:
+        """Each scene has so many `frames`."""
+        self._cutter, self._settings, self._frames = cutter, settings, frames
+        self._hop = settings.samples_in(settings.hop_ms)
+        self.noises = Noises(surroundings, cutter, settings.rate, rng)
+        most_samples = round(frames * self._hop * _TEMPO[1]) + settings.rate // 10
+        self.rooms = Rooms(surroundings.rooms, settings.rate, most_samples, rng)
+
+    def batch(self, count: int, rng: np.random.Generator) -> tuple[Floats, Ints]:
+        """Log-mel energies, (scenes, frames, bands), and each frame's speech state."""
+        log_mel, states = zip(*(self._scene(rng) for _ in range(count)), strict=True)
+        return np.stack(log_mel), np.stack(states)
+
+    def _scene(self, rng: np.random.Generator) -> tuple[Floats, Ints]:
+        of_commands, is_raised = rng.random(2) < (_COMMANDS_SHARE, _RAISED_SHARE)
+        tempo = rng.uniform(*_COMMAND_TEMPO if of_commands else _TEMPO)
+        warp = max(rng.uniform(*_WARP), 2 * self._settings.high_hz / self._settings.rate + 1e-3)
+        if is_raised:  # higher, slower, and flatter in its spectrum
+            tempo, warp = tempo * rng.uniform(0.8, 1), max(warp, rng.uniform(1, _WARP[1]))
+        # The front end changes both for nothing: by its hop, and by the rate that it is told.
+        rate, hop = round(self._settings.rate * warp), round(self._hop * tempo)
+        settings = replace(self._settings, rate=rate, hop_ms=1000 * hop / rate)
+        window = settings.samples_in(settings.frame_ms)
+        samples, states = self._voice((self._frames - 1) * hop + window, of_commands, rng)
+        if is_raised:
+            samples = tilted(samples, rng.uniform(0.5, 0.95))
+        if rng.random() < _ROOM_SHARE:
+            samples = self.rooms.through_any(samples, rng)
+        snr_db = rng.uniform(*_QUIET_SNR_DB if rng.random() < _QUIET_SHARE else _SNR_DB)
+        samples += self.noises.draw(len(samples), rng) * np.float32(noise_gain(snr_db))
+        if rng.random() < _CLIPPED_SHARE:
+            limit = rng.uniform(1, 3)
+            samples = np.clip(samples, -limit, limit)
+        hiss = np.float32(10 ** (rng.uniform(-60, -35) / 20))
+        samples += (rng.random(len(samples), np.float32) - np.float32(0.5)) * hiss
+        log_mel = Features.of(samples, rate, settings).log_mel[: self._frames, : settings.bands]
+        centres = (np.arange(self._frames) * hop + window // 2) // self._hop
+        return self._microphone(log_mel, rng), states[centres]
+
+    def _voice(
+        self, count: int, of_commands: bool, rng: np.random.Generator
+    ) -> tuple[Floats, Ints]:
+        """So many samples, and the speech state in each hop of them."""
+        states, per_second = (
+            np.full(count // self._hop + 1, PAUSE),
+            self._settings.frames_per_second,
+        )
+        samples = np.zeros(len(states) * self._hop, np.float32)
+        at, clip = int(rng.uniform(0, 0.35) * per_second), self._cutter.any_clip(rng)
+        while (left_s := (len(states) - at) / per_second) > 0.25:
+            if of_commands:
+                phrase = self._cutter.phrase(clip, int(rng.choice([1, 1, 1, 2, 2, 3])), rng)
+            else:
+                phrase = self._cutter.stretch(clip, left_s, rng)
+            own = phrase.states[: len(states) - at]
+            gain = np.float32(10 ** (rng.normal(0, 2.5) / 20))
+            samples[at * self._hop :][: len(own) * self._hop] = (
+                gain * phrase.samples[: len(own) * self._hop]
+            )
+            states[at : at + len(own)] = own
+            at += len(own) + int(rng.uniform(0.05, 0.35) * per_second)
+            clip = self._cutter.any_clip(rng)
+        return samples[:count], states
+
+    def _microphone(self, log_mel: Floats, rng: np.random.Generator) -> Floats:
+        """A smooth random response, sometimes with the edges of the telephone band."""
+        bands = np.arange(self._settings.bands)
+        orders = np.arange(1, 7)
+        ripples = np.cos(np.pi * orders[:, None] * (bands + 0.5) / len(bands))
+        response_db = rng.normal(0, _RIPPLE_DB / orders**0.7) @ ripples
+        if rng.random() < _TELEPHONE_SHARE:
+            low, high = self._settings.band_at(np.multiply(_TELEPHONE_HZ, rng.uniform(0.9, 1.1)))
+            outside = np.clip((low - bands) / 8, 0, 1) * rng.random() + np.clip(
+                (bands - high) / 1.5, 0, 1
+            )
+            response_db -= rng.uniform(30, 55) * outside
+            # What is left up there is the window's leakage, and the line's own hiss.
+            floor = log_mel.max() - rng.uniform(50, 70) * NATS_PER_DB
+            floor += rng.normal(0, 0.4, log_mel.shape)
+            return np.asarray(np.logaddexp(log_mel + response_db * NATS_PER_DB, floor), np.float32)
+        return np.asarray(log_mel + response_db * NATS_PER_DB, np.float32)
