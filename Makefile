@@ -4,6 +4,7 @@ BIN := .venv/bin
 SOURCES := $(shell find rust -type f) Cargo.toml Cargo.lock pyproject.toml
 STENTOR_SHARED ?= ../shared
 CORPUS := $(STENTOR_SHARED)/corpus
+SPEECH ?= ../speech
 CC_BY_NOISES := dishes miaowing exercise_bike running_tap boiler baby_cry chainsaw clock_tick \
 	dog_bark fire_crackling helicopter person_sneeze rain rooster sea_waves
 export VIRTUAL_ENV := $(CURDIR)/.venv
@@ -11,7 +12,7 @@ export PATH := $(VIRTUAL_ENV)/bin:$(PATH)
 # Cargo chooses its own number of jobs.
 unexport MAKEFLAGS MFLAGS
 
-.PHONY: demo install c dist test test-rust test-wheel test-git fuzz bench builtin \
+.PHONY: demo install c dist test test-rust test-wheel test-git fuzz bench builtin english \
 	lint lint-rust lint-python format clean
 
 demo: install
@@ -62,17 +63,27 @@ test-git:
 fuzz: install
 	STENTOR_FUZZ_ROUNDS=50000 $(BIN)/pytest -q tests/test_fuzz.py
 
-# Only CC BY recordings may go into it; see python/stentor/models/CREDITS.md.
+# Only freely licensed recordings may go into these two; see python/stentor/models/CREDITS.md.
 builtin: install
 	noises=$$(mktemp -d) && \
 	for name in $(CC_BY_NOISES); do cp "$(CORPUS)/noise/library/$$name.flac" "$$noises"; done && \
 	$(BIN)/stentor train "$(CORPUS)/commands/train" --noise-library "$$noises" \
 		-o python/stentor/models/commands.stentor && rm -r "$$noises"
 
+# docs/general.md lists what SPEECH holds. Run it again to go on from the last checkpoint.
+english: install
+	$(BIN)/stentor train-general "$(SPEECH)/LibriSpeech" "$(SPEECH)/speechocean762/train" \
+		"$(SPEECH)/speechocean762/test" "$(SPEECH)/kathleen/data" --lexicon "$(SPEECH)/cmudict.dict" \
+		$(CC_BY_NOISES:%=--noise-library "$(CORPUS)/noise/library/%.flac") \
+		--music "$(SPEECH)/music" --background "$(SPEECH)/common-voice" \
+		--rooms "$(CORPUS)/rooms/library" --work "$(SPEECH)/work" \
+		$(if $(SCHEDULER),--scheduler $(SCHEDULER)) -o python/stentor/models/english.stentor
+
 # Needs the corpus, and an idle machine. Settings that hold OpenBLAS back would flatter us.
-bench: install
+bench: install c
 	$(BIN)/pip install --quiet hmmlearn kaldi-native-fbank pocketsphinx
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python benches/peers.py
+	$(BIN)/python benches/typed.py
 	$(BIN)/python benches/scaling.py
 	cargo bench --quiet -p stentor-benches
 

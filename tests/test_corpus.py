@@ -47,6 +47,13 @@ def test_librispeech_s_chapters_give_transcripts_and_speakers(tmp_path):
     ]
 
 
+def test_linked_subsets_of_librispeech_are_read_too(tmp_path):
+    for part, key in (("all/own", "1-2"), ("elsewhere", "3-4")):
+        create(tmp_path / part, {f"{key}.trans.txt": f"{key}-0 GO", f"{key}-0.flac": "x"})
+    (tmp_path / "all/linked").symlink_to(tmp_path / "elsewhere")
+    assert [clip.speaker for clip in read_corpus(tmp_path / "all")] == ["3", "1"]
+
+
 def test_a_flat_folder_may_have_a_text_beside_each_recording(tmp_path):
     create(tmp_path, {"a.wav": "x", "a.txt": "Lights on.\n"})
     assert read_corpus(tmp_path) == [Clip(tmp_path / "a.wav", ("lights", "on"), None)]

@@ -4,6 +4,7 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -81,7 +82,7 @@ def train_general(corpus, work, output, *more):
 
 @pytest.fixture(scope="module")
 def general(corpus, library):
-    more = ["--noise-library", library, "--rooms", corpus / "room.wav", "--epochs", 35]
+    more = ["--noise-library", library, "--rooms", corpus / "room.wav", "--epochs", 40]
     return train_general(corpus, corpus / "work", corpus / "general.stentor", *more)
 
 
@@ -89,7 +90,7 @@ def general(corpus, library):
 def work(general, corpus, tmp_path):
     """The checkpoints from before the network."""
     return shutil.copytree(
-        corpus / "work", tmp_path / "work", ignore=shutil.ignore_patterns("network.part")
+        corpus / "work", tmp_path / "work", ignore=shutil.ignore_patterns("network-*")
     )
 
 
@@ -143,14 +144,34 @@ def test_a_run_that_is_cut_short_goes_on_to_the_same_model(corpus, work, tmp_pat
     calls.append(None)
     before = len(calls)
     train_general(corpus, work, tmp_path / "resumed", "--epochs", 2)
-    updates = len(opened(work).load("network", network._Checkpoint).losses)
+    saved = (Checkpoints(f).load("network", network._Checkpoint) for f in work.rglob("network-*"))
+    updates = sum(len(checkpoint.losses) for checkpoint in saved)
     assert len(calls) - before == 2 * (updates - 2) > 0
     assert (tmp_path / "resumed").read_bytes() == (tmp_path / "in one go").read_bytes()
 
 
-def test_checkpoints_of_another_training_are_refused(corpus, work, tmp_path):
-    with pytest.raises(stentor.DataError, match="work: holds a training on other speech"):
-        train_general(corpus, work, tmp_path / "m", "--seed", 1)
+def test_other_epochs_start_the_network_afresh(corpus, work, tmp_path):
+    longer, shorter = (train_general(corpus, work, tmp_path / "m", "--epochs", n) for n in (1, 0.5))
+    assert len([*work.rglob("network-*")]) == 2 * 2
+    assert not np.array_equal(*(m._parameters.network.layers[0].bias for m in (longer, shorter)))
+
+
+@pytest.mark.parametrize("name", ["speech.raw", "words.raw", "tied.part"])
+def test_a_damaged_checkpoint_is_named(corpus, work, tmp_path, name):
+    (path,) = work.glob(f"*/{name}")
+    path.write_bytes(path.read_bytes()[:-3])
+    with pytest.raises(stentor.DataError, match=f"{name}: is damaged; delete"):
+        train_general(corpus, work, tmp_path / "m")
+
+
+def test_speech_that_cannot_serve_is_refused(corpus, tmp_path):
+    with pytest.raises(stentor.OptionError, match="rate of 5000"):
+        train_general(corpus, tmp_path / "w", tmp_path / "m", "--rate", 16)
+    copy = shutil.copytree(corpus, tmp_path / "copy", ignore=shutil.ignore_patterns("work"))
+    for path in copy.rglob("*.trans.txt"):
+        path.write_text(path.read_text().replace("\n", " <SIL>\n"))
+    with pytest.warns(match="'<sil>' are left out"), pytest.raises(stentor.DataError, match="few"):
+        train_general(copy, tmp_path / "w", tmp_path / "m")
 
 
 def test_a_lexicon_of_another_language_is_refused_at_once(corpus, cli, tmp_path):
@@ -183,16 +204,16 @@ def test_an_executor_gives_the_same_gaussians(general, corpus, tmp_path):
             )
         )
     assert "stentor._training.general.triphones" in kinds
-    assert (tmp_path / "gaussians.part").read_bytes() == (
-        corpus / "work/gaussians.part"
-    ).read_bytes()
+    (there,), (here,) = (folder.glob("*/gaussians.part") for folder in (tmp_path, corpus / "work"))
+    assert there.read_bytes() == here.read_bytes()
     assert model.network is None
-    assert "typed commands" in report[-1]
+    assert "typed commands" in report[1]
+    assert "too few speakers" in report[2]
 
 
 def test_train_takes_a_large_vocabulary_for_read_speech(corpus, noise_file, monkeypatch):
     monkeypatch.setattr(pipeline, "_MOST_COMMAND_WORDS", len(WORDS) - 1)
-    monkeypatch.setattr(pipeline, "EPOCHS", 35)
+    monkeypatch.setattr(pipeline, "EPOCHS", 40)
     model = stentor.train(corpus / "speech", lexicon=corpus / "whole.dic", noise=noise_file)
     assert model.words == tuple(sorted(WORDS))
     assert model._parameters.network.stride == 3
@@ -216,15 +237,9 @@ def test_adapting_keeps_the_network_s_shape_and_moves_the_gaussians(
     assert recognizer.recognize(speak(UNHEARD[1:]), RATE).text == "uyi oai"
 
 
-def opened(folder):
-    work = Checkpoints.__new__(Checkpoints)
-    work._folder = folder
-    return work
-
-
 @pytest.fixture(scope="module")
 def cutter(general, corpus):
-    work, clips = opened(corpus / "work"), read_corpus(corpus / "speech")
+    work, clips = Checkpoints(*corpus.glob("work/*")), read_corpus(corpus / "speech")
     speech, model = store_speech(clips, RATE, work, None), work.load("gaussians", Parameters)
     return Cutter(speech, aligned([], speech, {}, model, work), np.arange(len(clips)), model)
 
@@ -244,9 +259,9 @@ def test_a_cut_has_its_words_phones_and_meets_pauses(general, cutter, rng, count
 
 def test_scenes_keep_their_labels_at_any_tempo(general, cutter, monkeypatch):
     monkeypatch.setattr("stentor._training.general.scenes._QUIET_SHARE", 1)
-    monkeypatch.setattr("stentor._training.general.scenes._ROOM_SHARE", 0)
     rng, settings = np.random.default_rng(0), general._parameters.features
-    scenes = Scenes(cutter, surroundings.read_surroundings(RATE), settings, 390, rng)
+    no_room = replace(rooms.NEAR, share=0)
+    scenes = Scenes(cutter, surroundings.read_surroundings(RATE), no_room, settings, 390, rng)
     for log_mel, states in zip(*scenes.batch(12, rng), strict=True):
         loudness, spoken = np.logaddexp.reduce(log_mel, axis=1), states != PAUSE
         fits = [np.corrcoef(np.roll(spoken, lag), loudness)[0, 1] for lag in range(-15, 16)]
@@ -265,11 +280,28 @@ def test_a_room_keeps_the_level_and_the_time_of_a_click():
     rng, click = np.random.default_rng(0), np.zeros(RATE, np.float32)
     click[100] = 1
     measured = np.concatenate([np.zeros(500), [1], rng.normal(0, 0.01, 3000)]).astype(np.float32)
-    many = rooms.Rooms([measured], RATE, RATE, rng)
+    many = rooms.Rooms([measured], rooms.NEAR, RATE, RATE, rng)
     for heard in (many.through_any(click, rng) for _ in range(20)):
         assert heard @ heard == pytest.approx(1, rel=1e-3)
         assert 100 <= np.abs(heard).argmax() <= 115
         assert heard[300:] @ heard[300:] > 0.005
+
+
+def test_far_rooms_put_more_of_a_click_after_its_first_50_ms():
+    rng, click = np.random.default_rng(0), np.eye(1, RATE, 100, np.float32)[0]
+    measured = np.concatenate([[1], rng.normal(0, 0.01, 3000)]).astype(np.float32)
+
+    def late_share(distance):
+        many = rooms.Rooms([measured], distance, RATE, RATE, rng)
+        return np.mean([np.sum(many.through_any(click, rng)[500:] ** 2) for _ in range(40)])
+
+    assert late_share(rooms.FAR) > 1.5 * late_share(rooms.NEAR)
+
+
+def test_rooms_broaden_the_gaussians(general, corpus):
+    before = Checkpoints(*corpus.glob("work/*")).load("gaussians", Parameters).speech
+    spreads = [np.log(own.variances).mean() for own in (before, general._parameters.speech)]
+    assert spreads[1] > spreads[0] + 0.1
 
 
 def test_its_file_is_in_eight_bits_and_saves_to_the_same_bytes(general, corpus, tmp_path):
@@ -277,3 +309,12 @@ def test_its_file_is_in_eight_bits_and_saves_to_the_same_bytes(general, corpus, 
     assert (tmp_path / "again").read_bytes() == (corpus / "general.stentor").read_bytes()
     stentor.Model(replace(general._parameters, eight_bit=[])).save(tmp_path / "floats")
     assert (tmp_path / "floats").stat().st_size > 2.5 * (tmp_path / "again").stat().st_size
+
+
+def test_a_saved_general_model_opens_whole(typed, tmp_path):
+    saved = Path(__file__).with_name("data") / "general-2.stentor"
+    (model := stentor.load(saved)).save(tmp_path / "again")
+    assert (tmp_path / "again").read_bytes() == saved.read_bytes()
+    for method in ("fused", "neural", "vts", "decompose"):
+        recognizer = stentor.Recognizer(model, grammar=typed, method=method, reject=False)
+        assert (method, recognizer.recognize(speak(UNHEARD[1:]), RATE).text) == (method, "uyi oai")

@@ -70,7 +70,10 @@ def test_the_examples_run_and_the_links_lead_somewhere(page, desk, capsys):
 
 def test_the_demo_beats_the_recogniser_without_a_noise_model(cli):
     done = cli("demo")
-    plain, ours = np.array(re.findall(r"(\d+) of 24\D+(\d+) of 24", done.stdout), int).sum(axis=0)
+    rows = np.array(re.findall(r"(\d+) of 24\D+(\d+) of 24", done.stdout), int)
+    (_, typed), (plain, ours) = rows.reshape(2, 3, 2).sum(axis=1)
+    assert done.stdout.index("Typed") < done.stdout.index("Recorded")
+    assert typed >= 60
     assert ours >= 60
     assert plain < ours - 20
     assert "ynthetic" in done.stdout

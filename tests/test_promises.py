@@ -20,6 +20,7 @@ from stentor._methods import METHODS
 from test_phones import speak
 
 DATA = Path(__file__).with_name("data")
+MODELS = Path(stentor.__file__).with_name("models")
 
 
 def parameters_of(name, function):
@@ -84,14 +85,23 @@ def test_a_model_of_format_1_opens_whole(name, tmp_path):
 
 
 def test_the_built_in_model_is_small_and_has_its_ten_words():
-    (path,) = Path(stentor.__file__).with_name("models").glob("*.stentor")
-    assert path.stat().st_size < 2_000_000
+    assert (MODELS / "commands.stentor").stat().st_size < 2_000_000
     assert (
         " ".join(stentor.load("builtin:commands").words)
         == "down go left no off on right stop up yes"
     )
     with pytest.raises(stentor.ModelError, match="choose builtin:commands"):
         stentor.load("builtin:other")
+
+
+def test_the_general_model_is_small_and_asks_for_a_grammar(cli, tmp_path):
+    assert sorted(path.stem for path in MODELS.glob("*.stentor")) == ["commands", "english"]
+    assert (MODELS / "english.stentor").stat().st_size < 6_000_000
+    stentor.load("builtin:english").save(tmp_path / "again")
+    assert (tmp_path / "again").read_bytes() == (MODELS / "english.stentor").read_bytes()
+    done = cli("listen", "builtin:english", "-", "--rate", 16000)
+    assert done.returncode
+    assert "--grammar" in done.stderr
 
 
 def test_the_shell_can_complete_commands(cli):

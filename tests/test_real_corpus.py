@@ -1,5 +1,6 @@
 """Short runs of the independent scorer, on real speech under real noise."""
 
+import json
 import os
 import subprocess
 import sys
@@ -34,3 +35,13 @@ def test_the_built_in_model_hears_strangers(shared):
     model, takes = stentor.load("builtin:commands"), shared / "corpus" / "commands" / "test"
     (found,) = stentor.evaluate(model, takes, reject=False)
     assert found.errors.percent < 10
+
+
+def test_the_general_model_hears_typed_orders(shared):
+    orders = shared / "corpus" / "orders"
+    slots = json.loads((orders / "dev" / "slots.json").read_text())
+    paths = sorted((orders / "dev").glob("*.opus"))[::3]
+    recognizer = stentor.Recognizer(stentor.load("builtin:english"), grammar=orders / "orders.jsgf")
+    results = zip(paths, recognizer.recognize_files(paths), strict=True)
+    assert len(paths) > 30
+    assert sum(result.slots != slots[path.stem] for path, result in results) <= 3

@@ -19,7 +19,6 @@ from stentor._runtime.recognizer import Recognizer
 from stentor._runtime.results import Result
 from stentor._types import PathLike, Progress
 
-_UNMET_NOISE_WEIGHT = 0.5
 _BUILT_IN, _MODELS = "builtin:", Path(__file__).parents[1] / "models"
 
 
@@ -75,9 +74,9 @@ class Model(CompiledModel):
 
         noise = read_noise(recordings, sources or {}, rate, self._parameters.features)
         site = train_site(noise, self._parameters.features, noise_states, tree, seed, progress)
-        # The network has not met this noise, so it gets less of a say.
+        # The network has not met this noise, and the Gaussians now have.
         fusion = self._parameters.fusion
-        fusion = replace(fusion, weight=min(fusion.weight, _UNMET_NOISE_WEIGHT), tree=False)
+        fusion = replace(fusion, weight=min(fusion.weight, fusion.unmet_noise_weight), tree=False)
         return Model(replace(self._parameters, site=site, fusion=fusion))
 
     def add_words(self, lexicon: PathLike) -> Model:
@@ -116,9 +115,12 @@ class Model(CompiledModel):
 
 
 def load(path: PathLike) -> Model:
-    """Reads a `.stentor` file, or "builtin:commands", which hears ten English words."""
+    """Reads a `.stentor` file, or a built-in model.
+
+    "builtin:english" hears any typed grammar, and "builtin:commands" ten English words.
+    """
     if os.fspath(path).startswith(_BUILT_IN):
-        built_in = {f"{_BUILT_IN}{own.stem}": own for own in _MODELS.glob("*.stentor")}
+        built_in = {f"{_BUILT_IN}{own.stem}": own for own in sorted(_MODELS.glob("*.stentor"))}
         if os.fspath(path) not in built_in:
             raise ModelError(f"{os.fspath(path)}: no such model; choose {' or '.join(built_in)}")
         path = built_in[os.fspath(path)]

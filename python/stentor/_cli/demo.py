@@ -1,19 +1,25 @@
 """`stentor demo`."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from stentor._cli.console import log, progress_bars
 
+if TYPE_CHECKING:
+    from stentor._cli.demo_job import Trial
+
 
 def demo(
     keep: Annotated[
-        Path | None, Option(metavar="DIR", help="Keep the audio and the model in this folder.")
+        Path | None, Option(metavar="DIR", help="Keep the audio and the models in this folder.")
     ] = None,
 ) -> None:
-    """Train on synthetic voices, and recognise other ones in synthetic workshop noise.
+    """Hear typed commands, then recorded ones, from synthetic voices in synthetic noise.
 
     \b
     Example:
@@ -21,26 +27,34 @@ def demo(
     """
     import tempfile
 
+    from stentor._cli.demo_job import COMMANDS, Demo
+
+    with tempfile.TemporaryDirectory() as scratch:
+        job = Demo(keep or Path(scratch))
+        log(f"Typed commands, with nothing recorded: {', '.join(COMMANDS)}.")
+        with progress_bars() as progress:
+            trials = job.typed(progress)
+        _show(trials, "Typed", ("builtin:english", "After add-noise"), len(COMMANDS))
+        log("Now the same commands from takes, as for any other language. Training...")
+        with progress_bars() as progress:
+            trials = job.recorded(progress)
+        _show(trials, "Recorded", ("No noise model", "Stentor"), len(COMMANDS))
+    log("Next, with your own commands: stentor listen builtin:english --grammar commands.txt")
+
+
+def _show(trials: Sequence[Trial], title: str, columns: Sequence[str], shown: int) -> None:
     from rich.console import Console
     from rich.table import Table
 
-    from stentor._cli.demo_job import COMMANDS, METHODS, run_demo
-
-    log("Training on synthetic voices and a minute of synthetic workshop noise...")
-    with tempfile.TemporaryDirectory() as scratch, progress_bars() as progress:
-        trials = list(run_demo(keep or Path(scratch), progress))
-
-    columns = ("No noise model", "Stentor")
-    examples = Table("Said, at 0 dB", *columns, title="Other synthetic voices and noise")
-    for trial in trials[-len(COMMANDS) :]:
-        texts = (trial.heard[method] or "(nothing)" for method in METHODS)
+    examples = Table("Said, at 0 dB", *columns, title=f"{title}: synthetic voices and noise")
+    for trial in trials[-shown:]:
+        texts = (text or "(nothing)" for text in trial.heard)
         examples.add_row(
             trial.said, *(f"[green]✓ {t}" if t == trial.said else f"[red]✗ {t}" for t in texts)
         )
     totals = Table("Speech over noise", *columns, title="Synthetic commands heard right")
     for snr_db in dict.fromkeys(trial.snr_db for trial in trials):
         own = [trial for trial in trials if trial.snr_db == snr_db]
-        right = (sum(trial.heard[method] == trial.said for trial in own) for method in METHODS)
+        right = (sum(t.heard[column] == t.said for t in own) for column in range(len(columns)))
         totals.add_row(f"{snr_db} dB", *(f"{count} of {len(own)}" for count in right))
     Console().print(examples, totals)
-    log("Next, with your own recordings: stentor train --help")

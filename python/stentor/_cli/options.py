@@ -8,7 +8,9 @@ from typer import Argument, Option
 from stentor._errors import ModelError
 from stentor._methods import METHODS
 
-ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A .stentor file, or builtin:commands.")]
+ModelFile = Annotated[
+    Path, Argument(metavar="MODEL", help="A .stentor file, builtin:english or builtin:commands.")
+]
 Output = Annotated[Path, Option("--output", "-o", metavar="MODEL", help="The model to write.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
 Method = Annotated[str, Option(metavar="NAME", help=f"One of {', '.join(METHODS)}.")]

@@ -44,9 +44,9 @@ def train(
     rate: Annotated[
         int | None, Option(min=1, metavar="HZ", help="Default: the clips', up to 16000.")
     ] = None,
-    frame_ms: Annotated[float | None, Option(metavar="MS", help="Default: 32.")] = None,
-    bands: Annotated[int | None, Option(min=1, metavar="N", help="Mel bands. Default: 24.")] = None,
-    cepstra: Annotated[int | None, Option(min=1, metavar="N", help="With c0. Default: 18.")] = None,
+    frame_ms: Annotated[float | None, Option(metavar="MS", help="Usually 32.")] = None,
+    bands: Annotated[int | None, Option(min=1, metavar="N", help="Mel bands. Usually 24.")] = None,
+    cepstra: Annotated[int | None, Option(min=1, metavar="N", help="With c0. Usually 18.")] = None,
     seed: Seed = 0,
     scheduler: Scheduler = None,
 ) -> None:

@@ -4,7 +4,7 @@ import io
 import os
 import stat
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -120,7 +120,11 @@ def recordings_in(paths: PathLike | Sequence[PathLike]) -> list[Path]:
 
 
 def audio_files(folder: PathLike) -> list[Path]:
-    """Lists the recordings in and below a folder, in the same order on every system."""
+    return files_below(folder, lambda path: path.suffix.lower() in AUDIO_SUFFIXES)
+
+
+def files_below(folder: PathLike, is_wanted: Callable[[Path], bool]) -> list[Path]:
+    """Lists the files in and below a folder, in the same order on every system."""
     found: list[Path] = []
     seen: set[Path] = set()
     pending = [Path(folder)]
@@ -135,7 +139,7 @@ def audio_files(folder: PathLike) -> list[Path]:
             for entry in entries:
                 if entry.is_dir():
                     pending.append(entry)
-                elif entry.suffix.lower() in AUDIO_SUFFIXES:
+                elif is_wanted(entry):
                     found.append(entry)
         except OSError as error:
             raise AudioError(

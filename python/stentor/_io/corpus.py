@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from stentor._errors import AudioError, DataError, StentorWarning
-from stentor._io.audio import AUDIO_SUFFIXES, audio_files, path_order, visible_entries
+from stentor._io.audio import AUDIO_SUFFIXES, audio_files, files_below, path_order, visible_entries
 from stentor._io.tables import read_table
 from stentor._io.text import read_text
 from stentor._types import PathLike
@@ -126,7 +126,7 @@ def _folder_clips(folder: Path) -> Iterator[tuple[str, Clip]]:
 
 def _chapter_transcripts(folder: Path) -> list[Path]:
     """LibriSpeech keeps one beside the recordings of each chapter."""
-    return sorted(path for path in folder.rglob("*.trans.txt") if path.name[0] != ".")
+    return files_below(folder, lambda path: path.name.endswith(".trans.txt"))
 
 
 def _chapter_clips(transcripts: Iterable[Path]) -> Iterator[tuple[str, Clip]]:

@@ -112,7 +112,8 @@ class Recognizer:
             "heq": bool(heq),
             "systems": [check_method(system) for system in systems],
             "cache_mb": _CACHE_MB,
-            "parallel": self._threads >= (os.cpu_count() or 1) > 1,
+            # That combines all states at once, and a grammar of phones reaches few of them.
+            "parallel": self._threads >= (os.cpu_count() or 1) > 1 and not model._parameters.phones,
         }
         for path, text in ((grammar, "grammar"), (talker, "talker_grammar")):
             if options[text] is not None:

@@ -25,7 +25,13 @@ from stentor._training.calibration.report import (
     expected_errors,
     suspect_clips,
 )
-from stentor._training.general.recipe import EPOCHS, GeneralRecipe, general_settings, train_general
+from stentor._training.general.recipe import (
+    EPOCHS,
+    GeneralRecipe,
+    general_settings,
+    suits,
+    train_general,
+)
 from stentor._training.general.surroundings import read_surroundings
 from stentor._training.inputs import Inputs, Recipe, checked_lexicon, read_inputs
 from stentor._training.network.trainer import Examples, NetworkTrainer
@@ -49,7 +55,8 @@ def train(recipe: Recipe) -> tuple[Parameters, str]:
     """The parameters, and the report on them."""
     clips = read_corpus(recipe.data)
     lexicon, rate = checked_lexicon(clips, recipe), recipe.rate or choose_rate(clips)
-    if lexicon and len({word for clip in clips for word in clip.words}) > _MOST_COMMAND_WORDS:
+    is_read_speech = len({word for clip in clips for word in clip.words}) > _MOST_COMMAND_WORDS
+    if lexicon and is_read_speech and suits(clips, rate, recipe.features.get("bands")):
         settings = general_settings(rate, **recipe.features)
         return _train_on_read_speech(clips, lexicon, settings, recipe)
     settings = FeatureSettings.for_rate(rate, **recipe.features)
@@ -104,9 +111,12 @@ def _train_on_read_speech(
         )
     said = {word: lexicon[word] for clip in clips for word in clip.words}
     model = listening_for(model, said)
-    alignments = expect_sentences(inputs.takes, model, recipe.executor).alignments
     model = _train_site(model, inputs, recipe)
-    model = _train_library(model, alignments, inputs, recipe, np.random.default_rng(recipe.seed))
+    if recipe.wants(*LIBRARY_METHODS):
+        alignments = expect_sentences(inputs.takes, model, recipe.executor).alignments
+        model = _train_library(
+            model, alignments, inputs, recipe, np.random.default_rng(recipe.seed)
+        )
     return _add_lexicon(model, inputs, recipe), "\n".join(report)
 
 

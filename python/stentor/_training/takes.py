@@ -22,7 +22,7 @@ from stentor._types import Floats, Ints, PathLike, Progress
 
 MIN_TAKES = 2
 _MAX_RATE = 16_000
-_MIN_SECONDS, _MAX_SECONDS = 0.11, 120
+MIN_SECONDS, MAX_SECONDS = 0.11, 120
 _PAD_SECONDS = 0.12
 _EDGE_SECONDS = 0.2  # a clip with speech this near an end counts as trimmed there
 HISS_DB = -42  # hiss under every take, so that no model depends on what lies below it
@@ -95,9 +95,9 @@ def _take(
     clip: Clip, samples: Floats, rate: int, settings: FeatureSettings, rng: np.random.Generator
 ) -> Take:
     seconds = len(samples) / rate
-    if not _MIN_SECONDS <= seconds <= _MAX_SECONDS:
+    if not MIN_SECONDS <= seconds <= MAX_SECONDS:
         raise AudioError(
-            f"the clip lasts {seconds:.2f} s; a take must last {_MIN_SECONDS} to {_MAX_SECONDS} s"
+            f"the clip lasts {seconds:.2f} s; a take must last {MIN_SECONDS} to {MAX_SECONDS} s"
         )
     if np.ptp(samples) == 0:
         raise AudioError("the clip is silent; record it again or remove it")

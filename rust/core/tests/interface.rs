@@ -22,7 +22,9 @@ fn a_program_can_name_every_call() -> Result<()> {
 
     let mut stream: Stream = recognizer.stream(rate)?;
     stream.set_grammar(Some(&words[0]))?;
-    stream.set_levels(Levels { speech_db: 0.0, ..stream.levels() })?;
+    let levels = Levels { speech_db: -20.0, noise_db: -40.0 };
+    stream.set_levels(levels)?;
+    assert!((stream.levels().noise_db - levels.noise_db).abs() < 0.5);
     let _: (Vec<Transcript>, String) = (stream.feed(&[0.0; 800])?, stream.partial());
     assert_eq!(stream.finish()?, []);
     assert!(matches!(stream.finish(), Err(Error::Option(_))));

@@ -71,10 +71,10 @@ def aligned(
     assert model.phones is not None
     if not work.has("aligned"):
         _store(paths, speech, lexicon, model.phones, work)
-    counts = work.array("aligned", np.int64).reshape(-1, 2)
+    counts = work.array("aligned", np.int64, 2 * len(speech.clips)).reshape(-1, 2)
     edges = np.pad(np.cumsum(counts, axis=0), ((1, 0), (0, 0)))
-    spans = work.array("words", np.int32).reshape(-1, 3)
-    return Alignments(work.array("states", np.uint16), spans, edges)
+    spans = work.array("words", np.int32, 3 * edges[-1, 1]).reshape(-1, 3)
+    return Alignments(work.array("states", np.uint16, edges[-1, 0]), spans, edges)
 
 
 def _store(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,8 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from stentor import _core
-from stentor._errors import DataError
-from stentor._io.files import write_whole
+from stentor._errors import DataError, ModelError
 from stentor._model.parts import pack, unpack
 from stentor._types import PathLike
 
@@ -23,24 +21,29 @@ S = TypeVar("S", bound=np.generic)
 
 
 class Checkpoints:
-    """Each is written wholly or not at all. `inputs` tells one training from another."""
+    """Each is written wholly or not at all."""
 
-    def __init__(self, folder: PathLike, inputs: Iterable[object]) -> None:
-        self._folder, digest = Path(folder), hashlib.sha256()
+    def __init__(self, folder: PathLike) -> None:
+        self._folder = Path(folder)
+
+    def of(self, name: str, inputs: Iterable[object]) -> Checkpoints:
+        """Those that follow from `inputs`, in a subfolder that no other inputs lead to."""
+        digest = hashlib.sha256()
         for item in inputs:
             digest.update(repr(item).encode())
-        stamp = self._folder / "inputs.sha256"
-        if not stamp.exists():
-            write_whole(stamp, digest.hexdigest().encode(), DataError)
-        elif stamp.read_bytes() != digest.hexdigest().encode():
-            raise DataError(
-                f"{os.fspath(folder)}: holds a training on other speech, or with another lexicon "
-                "or seed; give the same again, or choose another folder for --work"
-            )
+        folder = self._folder / f"{name}-{digest.hexdigest()[:12]}"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise self._unwritable(error) from None
+        return Checkpoints(folder)
 
     def load(self, name: str, kind: type[T]) -> T | None:
         path = self._folder / f"{name}.part"
-        return unpack(kind, *_core.read_parts(path)) if path.exists() else None
+        try:
+            return unpack(kind, *_core.read_parts(path)) if path.exists() else None
+        except ModelError:
+            raise self._damaged(path) from None
 
     def save(self, name: str, value: object) -> None:
         _core.write_parts(self._folder / f"{name}.part", *pack(value))
@@ -55,12 +58,12 @@ class Checkpoints:
         """Whether that array is written."""
         return (self._folder / f"{name}.raw").exists()
 
-    def array(self, name: str, dtype: type[S]) -> NDArray[S]:
+    def array(self, name: str, dtype: type[S], size: int) -> NDArray[S]:
         """Mapped from its file, not read."""
         path = self._folder / f"{name}.raw"
-        return (
-            np.asarray(np.memmap(path, dtype, "r")) if path.stat().st_size else np.empty(0, dtype)
-        )
+        if not path.exists() or path.stat().st_size != size * np.dtype(dtype).itemsize:
+            raise self._damaged(path)
+        return np.asarray(np.memmap(path, dtype, "r")) if size else np.empty(0, dtype)
 
     @contextmanager
     def writing(self, name: str, dtype: DTypeLike) -> Iterator[Callable[[object], object]]:
@@ -71,9 +74,15 @@ class Checkpoints:
                 yield lambda values: file.write(np.ascontiguousarray(values, dtype).data)
             partial.replace(partial.with_suffix(".raw"))
         except OSError as error:
-            raise DataError(
-                f"{self._folder}: cannot hold the speech ({error.strerror}); "
-                "free 120 MB for each hour of it, or choose another folder for --work"
-            ) from None
+            raise self._unwritable(error) from None
         finally:
             partial.unlink(missing_ok=True)
+
+    def _damaged(self, path: Path) -> DataError:
+        return DataError(f"{path}: is damaged; delete its folder, and run the command again")
+
+    def _unwritable(self, error: OSError) -> DataError:
+        return DataError(
+            f"{self._folder}: cannot hold the checkpoints ({error.strerror}); they need 120 MB for "
+            "each hour of speech, in the folder of --work or, without that option, of TMPDIR"
+        )

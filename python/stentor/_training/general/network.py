@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ _STRIDE = 3
 _WIDTH, _WIDTH_S = 384, 26 * 3600  # and for sixteen times the speech, twice that
 _SHARDS, _SCENES = 2, 14  # fixed, so that the model does not depend on the number of cores
 SCENE_FRAMES = 130 * _STRIDE
-_RATE, _WEIGHT_DECAY = 0.003, 0.12
+_WEIGHT_DECAY = 0.12
 _WARM_UP = 60  # updates
 _COOLING_SHARE = 0.6  # of the schedule, over which the rate falls to nothing
 _CHECKPOINT_S = 120
@@ -72,13 +73,14 @@ def train_network(
     start: Network,
     scenes: Scenes,
     updates: int,
+    top_rate: float,
     seed: int,
     work: Checkpoints,
     progress: Progress | None,
 ) -> Network:
     """Goes on from the last checkpoint, if there is one, as if it had never stopped."""
     saved = work.load("network", _Checkpoint)
-    network, losses = (saved.network, saved.losses) if saved else (start, [])
+    network, losses = (saved.network, saved.losses) if saved else (copy.deepcopy(start), [])
     optimisers = tdnn.optimisers_of(network.layers, _WEIGHT_DECAY)
     shares = saved.shares if saved else np.zeros_like(network.log_prior)
     for optimiser, moments in zip(optimisers, saved.moments if saved else (), strict=False):
@@ -91,7 +93,9 @@ def train_network(
             states, loss, found = zip(
                 *pool.map(partial(_shard, network, scenes), rngs), strict=True
             )
-            rate = _RATE * min(update / _WARM_UP, 1, (1 - (update - 1) / updates) / _COOLING_SHARE)
+            rate = top_rate * min(
+                update / _WARM_UP, 1, (1 - (update - 1) / updates) / _COOLING_SHARE
+            )
             means = (sum(parts) / _SHARDS for parts in zip(*found, strict=True))
             list(pool.map(partial(tdnn.Optimiser.step, rate=rate), optimisers, means))
             seen = np.bincount(np.ravel(states), minlength=len(shares)) / np.size(states)

@@ -6,12 +6,13 @@ import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stentor._errors import DataError, StentorWarning
+from stentor._errors import DataError, OptionError, StentorWarning
 from stentor._io.corpus import Clip
 from stentor._io.text import listed
 from stentor._model.lexicon import Lexicon, listening_for
@@ -20,6 +21,7 @@ from stentor._model.spelling import Spelling
 from stentor._signal.features import FeatureSettings
 from stentor._training.general.alignment import Alignments, aligned
 from stentor._training.general.checkpoints import Checkpoints
+from stentor._training.general.in_rooms import refit_in_rooms
 from stentor._training.general.network import (
     SCENE_FRAMES,
     initial_network,
@@ -27,6 +29,7 @@ from stentor._training.general.network import (
     updates_in,
 )
 from stentor._training.general.phrases import Cutter
+from stentor._training.general.rooms import FAR, NEAR
 from stentor._training.general.scenes import Scenes
 from stentor._training.general.store import Speech, store_speech
 from stentor._training.general.surroundings import Surroundings
@@ -35,11 +38,14 @@ from stentor._training.general.triphones import TriphoneTrainer
 from stentor._training.speech.spelling import train_spelling
 from stentor._types import PathLike, Progress
 
-EPOCHS = 6.0
+EPOCHS = 7.0
+_SCHEDULES = ((6 / 7, 0.003), (1 / 7, 0.001))  # each one's share of the epochs, and its top rate
 _ONE_HELD_IN = 25
+_RATES = (5000, 96_000)  # which leave room for the scenes' warps
+_FRAMES_PER_PHONE = 4  # nobody speaks faster
 _MOST_LISTED = 10
 # Tuned on spoken orders and short words, in quiet and in noise, with 28 hours of English.
-_FUSION = Fusion(weight=10.0, word_penalty=10.0, prior_scale=0.3, unmet_noise_weight=3.0)
+_FUSION = Fusion(weight=10.0, word_penalty=8.0, beam=75.0, prior_scale=0.3, unmet_noise_weight=3.0)
 _EIGHT_BIT = ["speech", "filterbank", "network"]
 
 
@@ -59,32 +65,46 @@ class GeneralRecipe:
     progress: Progress | None
 
 
+def suits(clips: Sequence[Clip], rate: int, bands: float | None) -> bool:
+    """Whether it can be trained at all. The network takes its inputs four at a time."""
+    return len(clips) >= _ONE_HELD_IN and _RATES[0] <= rate <= _RATES[1] and not (bands or 0) % 2
+
+
 def general_settings(rate: int, **changes: float) -> FeatureSettings:
     """The band ends early enough for every frequency to be warped down by an eighth."""
+    if not _RATES[0] <= rate <= _RATES[1]:
+        raise OptionError(f"a general model needs a rate of {_RATES[0]} to {_RATES[1]} Hz")
     usual = {"high_hz": rate * 7 / 16, "frame_ms": 25.0, "bands": 32, "cepstra": 16}
     return FeatureSettings.for_rate(rate, **usual | changes)
 
 
 def train_general(recipe: GeneralRecipe) -> tuple[Parameters, list[str]]:
     """A model with no words of its own, and the report on it."""
-    inputs = ((clip.words, clip.path.stat().st_size) for clip in recipe.clips)
-    work = Checkpoints(
-        recipe.work, [recipe.settings, recipe.seed, *inputs, *recipe.lexicon.items()]
-    )
+    held, are_strangers = _held_aside(recipe.clips, recipe.seed)
+    files = [(clip.words, clip.speaker, clip.path.stat().st_size) for clip in recipe.clips]
+    inputs = [recipe.settings, recipe.seed, *files, *recipe.lexicon.items()]
+    work = Checkpoints(recipe.work).of("speech", inputs)
     spelling, lexicon = _learn_spelling(recipe, work)
     speech = store_speech(recipe.clips, recipe.settings.rate, work, recipe.progress)
-    usable, held = _spelled(recipe.clips, lexicon), _held_aside(recipe.clips, recipe.seed)
+    usable = _usable(speech, lexicon, recipe.settings)
 
-    model, alignments = _train_triphones(speech, usable, held, lexicon, work, recipe)
+    tied, model, alignments = _train_triphones(speech, usable, held, lexicon, work, recipe)
     cutters = [Cutter(speech, alignments, np.flatnonzero(own), model) for own in (~held, held)]
-    if not all(cutter.seconds for cutter in cutters):
-        raise DataError("too few clips fit their transcripts; check them, and give more speech")
     rng = np.random.default_rng(recipe.seed)
-    scenes = Scenes(cutters[0], recipe.surroundings, recipe.settings, SCENE_FRAMES, rng)
-    model = _train_network(model, scenes, cutters[0].seconds, work, recipe)
+    near, far = (
+        Scenes(cutters[0], recipe.surroundings, distance, recipe.settings, SCENE_FRAMES, rng)
+        for distance in (NEAR, FAR)
+    )
+    heard = [
+        [sound[::1000].tobytes() for sound in kind] for kind in vars(recipe.surroundings).values()
+    ]
+    in_scenes = work.of("scenes", heard)
+    model = _refit_in_rooms(model, tied, (near, far), in_scenes, recipe)
+    model = _train_network(model, (near, far), cutters[0].seconds, in_scenes, recipe)
 
-    trials = Trials(cutters[1], scenes, recipe.settings.rate, recipe.seed)
+    trials = Trials(cutters[1], near, recipe.settings.rate, recipe.seed)
     said = {word for clip in compress(recipe.clips, held & usable) for word in clip.words}
+    model = replace(model, eight_bit=_EIGHT_BIT)
     tried = listening_for(model, {word: lexicon[word] for word in said})
     calibration = trials.calibration(tried, recipe.progress)
     report = [
@@ -92,6 +112,8 @@ def train_general(recipe: GeneralRecipe) -> tuple[Parameters, list[str]]:
         f"{np.count_nonzero(~alignments.has_path)} clips could not be aligned.",
         trials.report(replace(tried, calibration=calibration)),
     ]
+    if not are_strangers:
+        report.append("There are too few speakers to hold any aside; strangers will fare worse.")
     return replace(model, calibration=calibration, spelling=spelling), report
 
 
@@ -117,25 +139,33 @@ def _learn_spelling(recipe: GeneralRecipe, work: Checkpoints) -> tuple[Spelling 
     return spelling, lexicon
 
 
-def _spelled(clips: Sequence[Clip], lexicon: Lexicon) -> NDArray[np.bool_]:
-    if lacking := sorted({word for clip in clips for word in clip.words} - set(lexicon)):
+def _usable(speech: Speech, lexicon: Lexicon, settings: FeatureSettings) -> NDArray[np.bool_]:
+    """The clips whose words can be pronounced, and in the time that they have."""
+    if lacking := sorted({word for clip in speech.clips for word in clip.words} - set(lexicon)):
         warnings.warn(
             f"clips with {listed(lacking, _MOST_LISTED)} are left out, since the lexicon lacks "
             "these and their letters; add them to it, or write them out in the transcripts",
             StentorWarning,
             stacklevel=2,
         )
-    return np.array([all(word in lexicon for word in clip.words) for clip in clips])
+    fewest = {word: min(map(len, ways)) for word, ways in lexicon.items()}
+    phones = np.array([sum(fewest.get(w, np.inf) for w in clip.words) for clip in speech.clips])
+    return np.asarray(speech.seconds * settings.frames_per_second >= _FRAMES_PER_PHONE * phones)
 
 
-def _held_aside(clips: Sequence[Clip], seed: int) -> NDArray[np.bool_]:
-    """Whole speakers, if there are enough."""
-    speakers, rng = sorted({c.speaker for c in clips if c.speaker}), np.random.default_rng(seed)
-    if held := set(rng.permutation(speakers)[: len(speakers) // _ONE_HELD_IN].tolist()):
-        return np.array([clip.speaker in held for clip in clips])
+def _held_aside(clips: Sequence[Clip], seed: int) -> tuple[NDArray[np.bool_], bool]:
+    """Which clips, and whether they are those of whole speakers."""
     if len(clips) < _ONE_HELD_IN:
         raise DataError(f"{len(clips)} clips are too few; a general model needs hours of speech")
-    return np.asarray(rng.permutation(len(clips)) % _ONE_HELD_IN == 0)
+    speakers, rng = sorted({c.speaker for c in clips if c.speaker}), np.random.default_rng(seed)
+    if held := set(rng.permutation(speakers)[: len(speakers) // _ONE_HELD_IN].tolist()):
+        return np.array([clip.speaker in held for clip in clips]), True
+    return np.asarray(rng.permutation(len(clips)) % _ONE_HELD_IN == 0), False
+
+
+def _check_enough(fitting: NDArray[np.bool_], held: NDArray[np.bool_]) -> None:
+    if not (fitting & held).any() or not (fitting & ~held).any():
+        raise DataError("too few clips fit their transcripts; check them, and give more speech")
 
 
 def _train_triphones(
@@ -145,22 +175,45 @@ def _train_triphones(
     lexicon: Lexicon,
     work: Checkpoints,
     recipe: GeneralRecipe,
-) -> tuple[Parameters, Alignments]:
+) -> tuple[Parameters, Parameters, Alignments]:
+    """As Baum-Welch left them, and with all parts."""
+    _check_enough(usable, held)
     kept = np.flatnonzero(usable & ~held)
     trainer = TriphoneTrainer(speech, kept, lexicon, recipe.seed, recipe.executor, recipe.progress)
     first = work.kept("first", Parameters, lambda: trainer.first_model(recipe.settings))
     tied = work.kept("tied", Parameters, lambda: trainer.tied(first))
     alignments = aligned(trainer.paths(tied, np.flatnonzero(usable)), speech, lexicon, tied, work)
+    _check_enough(alignments.has_path, held)
     model = work.kept("gaussians", Parameters, lambda: trainer.finished(tied, alignments))
-    return replace(model, eight_bit=_EIGHT_BIT), alignments
+    return tied, model, alignments
+
+
+def _refit_in_rooms(
+    model: Parameters,
+    tied: Parameters,
+    scenes: Sequence[Scenes],
+    work: Checkpoints,
+    recipe: GeneralRecipe,
+) -> Parameters:
+    refit = partial(refit_in_rooms, model, tied.speech, scenes, recipe.seed, recipe.progress)
+    return work.kept("in-rooms", Parameters, refit)
 
 
 def _train_network(
-    model: Parameters, scenes: Scenes, seconds: float, work: Checkpoints, recipe: GeneralRecipe
+    model: Parameters,
+    scenes: tuple[Scenes, Scenes],
+    seconds: float,
+    work: Checkpoints,
+    recipe: GeneralRecipe,
 ) -> Parameters:
+    """Near the microphone first, and then a shorter and gentler schedule far from it."""
     if not recipe.epochs:
         return model
-    start = initial_network(model, seconds, np.random.default_rng(recipe.seed))
-    updates = updates_in(recipe.epochs * seconds, model)
-    network = train_network(start, scenes, updates, recipe.seed, work, recipe.progress)
+    network = initial_network(model, seconds, np.random.default_rng(recipe.seed))
+    for number, (own, (share, rate)) in enumerate(zip(scenes, _SCHEDULES, strict=True)):
+        updates = updates_in(share * recipe.epochs * seconds, model)
+        folder = work.of("network", [recipe.epochs, number])
+        network = train_network(
+            network, own, updates, rate, recipe.seed + number, folder, recipe.progress
+        )
     return replace(model, network=network, fusion=_FUSION)

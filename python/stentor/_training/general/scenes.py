@@ -10,13 +10,13 @@ from stentor._model.parameters import PAUSE
 from stentor._signal.features import NATS_PER_DB, Features, FeatureSettings
 from stentor._signal.mixing import noise_gain
 from stentor._training.general.phrases import Cutter
-from stentor._training.general.rooms import Rooms
+from stentor._training.general.rooms import Distance, Rooms
 from stentor._training.general.surroundings import Noises, Surroundings, tilted
+from stentor._training.takes import HISS_DB, level_db
 from stentor._types import Floats, Ints
 
 _COMMANDS_SHARE = 0.45  # of the scenes have words and short phrases between pauses
 _RAISED_SHARE = 0.15
-_ROOM_SHARE = 0.45
 _QUIET_SHARE = 0.22
 _TELEPHONE_SHARE = 0.06
 _CLIPPED_SHARE = 0.03
@@ -33,6 +33,7 @@ class Scenes:
         self,
         cutter: Cutter,
         surroundings: Surroundings,
+        distance: Distance,
         settings: FeatureSettings,
         frames: int,
         rng: np.random.Generator,
@@ -40,16 +41,25 @@ class Scenes:
         """Each scene has so many `frames`."""
         self._cutter, self._settings, self._frames = cutter, settings, frames
         self._hop = settings.samples_in(settings.hop_ms)
+        self._room_share = distance.share
         self.noises = Noises(surroundings, cutter, settings.rate, rng)
         most_samples = round(frames * self._hop * _TEMPO[1]) + settings.rate // 10
-        self.rooms = Rooms(surroundings.rooms, settings.rate, most_samples, rng)
+        self.rooms = Rooms(surroundings.rooms, distance, settings.rate, most_samples, rng)
 
     def batch(self, count: int, rng: np.random.Generator) -> tuple[Floats, Ints]:
         """Log-mel energies, (scenes, frames, bands), and each frame's speech state."""
         log_mel, states = zip(*(self._scene(rng) for _ in range(count)), strict=True)
         return np.stack(log_mel), np.stack(states)
 
-    def _scene(self, rng: np.random.Generator) -> tuple[Floats, Ints]:
+    def without_noise(self, rng: np.random.Generator) -> tuple[Floats, Ints]:
+        """One scene's cepstra as the Gaussians know them, at a level of 0 dB, and its states."""
+        samples, settings, states = self._speech(rng)
+        samples += rng.standard_normal(len(samples), np.float32) * np.float32(noise_gain(-HISS_DB))
+        features = Features.of(samples, settings.rate, settings)[: self._frames]
+        return features.raised(-level_db(features.power_db)).cepstra, states
+
+    def _speech(self, rng: np.random.Generator) -> tuple[Floats, FeatureSettings, Ints]:
+        """The samples, the settings to hear them with, and each frame's speech state."""
         of_commands, is_raised = rng.random(2) < (_COMMANDS_SHARE, _RAISED_SHARE)
         tempo = rng.uniform(*_COMMAND_TEMPO if of_commands else _TEMPO)
         warp = max(rng.uniform(*_WARP), 2 * self._settings.high_hz / self._settings.rate + 1e-3)
@@ -62,8 +72,13 @@ class Scenes:
         samples, states = self._voice((self._frames - 1) * hop + window, of_commands, rng)
         if is_raised:
             samples = tilted(samples, rng.uniform(0.5, 0.95))
-        if rng.random() < _ROOM_SHARE:
+        if rng.random() < self._room_share:
             samples = self.rooms.through_any(samples, rng)
+        centres = (np.arange(self._frames) * hop + window // 2) // self._hop
+        return samples, settings, states[centres]
+
+    def _scene(self, rng: np.random.Generator) -> tuple[Floats, Ints]:
+        samples, settings, states = self._speech(rng)
         snr_db = rng.uniform(*_QUIET_SNR_DB if rng.random() < _QUIET_SHARE else _SNR_DB)
         samples += self.noises.draw(len(samples), rng) * np.float32(noise_gain(snr_db))
         if rng.random() < _CLIPPED_SHARE:
@@ -71,9 +86,8 @@ class Scenes:
             samples = np.clip(samples, -limit, limit)
         hiss = np.float32(10 ** (rng.uniform(-60, -35) / 20))
         samples += (rng.random(len(samples), np.float32) - np.float32(0.5)) * hiss
-        log_mel = Features.of(samples, rate, settings).log_mel[: self._frames, : settings.bands]
-        centres = (np.arange(self._frames) * hop + window // 2) // self._hop
-        return self._microphone(log_mel, rng), states[centres]
+        log_mel = Features.of(samples, settings.rate, settings).log_mel
+        return self._microphone(log_mel[: self._frames, : settings.bands], rng), states
 
     def _voice(
         self, count: int, of_commands: bool, rng: np.random.Generator

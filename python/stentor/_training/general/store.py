@@ -16,11 +16,10 @@ from stentor._io.audio import read_audio
 from stentor._io.corpus import Clip
 from stentor._signal.features import resampled
 from stentor._training.general.checkpoints import Checkpoints
-from stentor._training.takes import active_rms
+from stentor._training.takes import MAX_SECONDS, MIN_SECONDS, active_rms
 from stentor._types import Floats, Ints, Progress
 
 _ACTIVE_RMS = 2000  # in 16 bits, which leaves 24 dB for peaks
-_SECONDS = (0.2, 120)
 
 Pcm = NDArray[np.int16]
 
@@ -60,15 +59,15 @@ def store_speech(
                 add_length([len(pcm)])
                 if progress:
                     progress("Reading speech", done, len(clips))
-    edges = np.append(0, np.cumsum(work.array("lengths", np.int64)))
-    return Speech(clips, rate, work.array("speech", np.int16), edges)
+    edges = np.append(0, np.cumsum(work.array("lengths", np.int64, len(clips))))
+    return Speech(clips, rate, work.array("speech", np.int16, edges[-1]), edges)
 
 
 def _read(clip: Clip, rate: int) -> Pcm:
     samples = resampled(*read_audio(clip.path), rate)
-    if not _SECONDS[0] <= len(samples) / rate <= _SECONDS[1] or np.ptp(samples) == 0:
+    if not MIN_SECONDS <= len(samples) / rate <= MAX_SECONDS or np.ptp(samples) == 0:
         raise AudioError(
-            f"{clip.path}: is silent, or does not last {_SECONDS[0]} to {_SECONDS[1]} s; "
+            f"{clip.path}: is silent, or does not last {MIN_SECONDS} to {MAX_SECONDS} s; "
             "cut it or remove it"
         )
     samples = samples - samples.mean()

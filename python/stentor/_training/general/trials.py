@@ -50,7 +50,7 @@ class Trials:
     def calibration(self, model: Parameters, progress: Progress | None) -> Calibration:
         found = []
         for own in self._vocabularies:
-            with _grammar(f"public <any> = ({' | '.join(map(_quoted, own.commands))})*;") as path:
+            with _grammar(own.commands, "*") as path:
                 trials = [*own.quiet, *own.noisy]
                 found.append(gather(model, trials, own.other_speech, own.noises, self._rng, path))
             if progress:
@@ -64,7 +64,7 @@ class Trials:
         """On what a stream makes of them, with rejection."""
         compiled, missed = CompiledModel(model), []
         for own in self._vocabularies:
-            with _grammar("\n".join(own.commands)) as path:
+            with _grammar(own.commands, "") as path:
                 recognizer = Recognizer(compiled, grammar=path, threads=1)
             missed.append([self._missed(recognizer, trials) for trials in (own.quiet, own.noisy)])
         count = sum(len(trial.said) for own in self._vocabularies for trial in own.quiet)
@@ -131,7 +131,8 @@ def _quoted(command: str) -> str:
 
 
 @contextmanager
-def _grammar(text: str) -> Iterator[Path]:
+def _grammar(commands: Sequence[str], repeat: str) -> Iterator[Path]:
+    text = f"public <command> = ({' | '.join(map(_quoted, commands))}){repeat};"
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "grammar").write_text(text, encoding="utf-8")
         yield path

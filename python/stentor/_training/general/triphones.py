@@ -148,7 +148,7 @@ class TriphoneTrainer:
     def finished(self, model: Parameters, alignments: Alignments) -> Parameters:
         """With the parts that other methods and the level trackers need."""
         rng, settings = np.random.default_rng(self._seed), model.features
-        clips = [c for c in self._some(self._clips, _FINISH_S, rng) if alignments.has_path[c]]
+        clips = self._some(self._clips[alignments.has_path[self._clips]], _FINISH_S, rng).tolist()
         states = np.concatenate([alignments.path(clip) for clip in clips])
         features = [_features(clip, self._speech.pcm(clip), settings) for clip in clips]
         cepstra = np.concatenate([own.cepstra for own in features])
