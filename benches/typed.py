@@ -40,7 +40,10 @@ def orders(every: int) -> dict[str, Any]:
 
 def race(model: stentor.Model, audio: dict[str, Any]) -> None:
     recognizer = stentor.Recognizer(model, grammar=GRAMMAR, threads=1)
-    decoder = pocketsphinx.Decoder(samprate=RATE, jsgf=str(GRAMMAR), loglevel="FATAL")
+    # Its second pass over the lattice is left out, which only makes it faster.
+    decoder = pocketsphinx.Decoder(
+        samprate=RATE, jsgf=str(GRAMMAR), bestpath=False, loglevel="FATAL"
+    )
 
     def sphinx(samples: Any) -> str:
         decoder.start_utt()
@@ -79,7 +82,7 @@ def peak_mb(model: Path, audio: dict[str, Any]) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--every", type=int, default=1, help="take only so many of the orders")
+    parser.add_argument("--every", type=int, default=1, help="take one order in so many")
     audio = orders(parser.parse_args().every)
     print_row("Figure", "Value", header=True)
     with tempfile.TemporaryDirectory() as scratch:
