@@ -11,8 +11,8 @@ from stentor._signal.features import NATS_PER_DB, Features, FeatureSettings
 from stentor._signal.mixing import noise_gain
 from stentor._training.general.phrases import Cutter
 from stentor._training.general.rooms import Distance, Rooms
+from stentor._training.general.store import levelled_features
 from stentor._training.general.surroundings import Noises, Surroundings, tilted
-from stentor._training.takes import HISS_DB, level_db
 from stentor._types import Floats, Ints
 
 _COMMANDS_SHARE = 0.45  # of the scenes have words and short phrases between pauses
@@ -54,9 +54,7 @@ class Scenes:
     def without_noise(self, rng: np.random.Generator) -> tuple[Floats, Ints]:
         """One scene's cepstra as the Gaussians know them, at a level of 0 dB, and its states."""
         samples, settings, states = self._speech(rng)
-        samples += rng.standard_normal(len(samples), np.float32) * np.float32(noise_gain(-HISS_DB))
-        features = Features.of(samples, settings.rate, settings)[: self._frames]
-        return features.raised(-level_db(features.power_db)).cepstra, states
+        return levelled_features(samples, settings, rng, self._frames).cepstra, states
 
     def _speech(self, rng: np.random.Generator) -> tuple[Floats, FeatureSettings, Ints]:
         """The samples, the settings to hear them with, and each frame's speech state."""

@@ -14,9 +14,10 @@ from stentor._errors import AudioError
 from stentor._executors import in_order
 from stentor._io.audio import read_audio
 from stentor._io.corpus import Clip
-from stentor._signal.features import resampled
+from stentor._signal.features import Features, FeatureSettings, resampled
+from stentor._signal.mixing import noise_gain
 from stentor._training.general.checkpoints import Checkpoints
-from stentor._training.takes import MAX_SECONDS, MIN_SECONDS, active_rms
+from stentor._training.takes import HISS_DB, MAX_SECONDS, MIN_SECONDS, active_rms, level_db
 from stentor._types import Floats, Ints, Progress
 
 _ACTIVE_RMS = 2000  # in 16 bits, which leaves 24 dB for peaks
@@ -43,6 +44,15 @@ class Speech:
 def samples_of(pcm: Pcm) -> Floats:
     """With an active level of one."""
     return pcm * np.float32(1 / _ACTIVE_RMS)
+
+
+def levelled_features(
+    samples: Floats, settings: FeatureSettings, rng: np.random.Generator, frames: int | None = None
+) -> Features:
+    """Of samples with an active level of one: at 0 dB and over a faint hiss, as takes are."""
+    hiss = rng.standard_normal(len(samples), np.float32) * np.float32(noise_gain(-HISS_DB))
+    features = Features.of(samples + hiss, settings.rate, settings)[:frames]
+    return features.raised(-level_db(features.power_db))
 
 
 def store_speech(

@@ -20,9 +20,10 @@ from stentor._model.parameters import PAUSE, Mixtures, Parameters
 from stentor._signal.features import Features, FeatureSettings
 from stentor._training.gaussians import fit_mixture, maximise, split, thinned
 from stentor._training.general.alignment import Alignments
-from stentor._training.general.store import Pcm, Speech, samples_of
+from stentor._training.general.store import Pcm, Speech, levelled_features, samples_of
 from stentor._training.speech.filterbank import fit_filterbank
 from stentor._training.speech.hmms import (
+    FRAMES_PER_GAUSSIAN,
     PAUSE_GAUSSIANS,
     STAND_IN_GAUSSIANS,
     SpeechTrainer,
@@ -30,7 +31,7 @@ from stentor._training.speech.hmms import (
 )
 from stentor._training.speech.sentences import stay_of
 from stentor._training.speech.tying import ContextStatistics, monophones, tie, untied
-from stentor._training.takes import HISS_DB, level_db, read_takes
+from stentor._training.takes import read_takes
 from stentor._types import Doubles, Ints, Progress
 
 _FIRST_MODEL_S, _TREES_S, _PASS_S = 1500, 6 * 3600, 2 * 3600  # of speech
@@ -38,7 +39,6 @@ _FINISH_S = 5400
 _SHARD_S = 300
 _MOST_STATES = 800
 _GAUSSIANS = (1, 2, 2, 4, 4, 8, 8, 8)  # of a state in each pass; eight fill one vector
-_FRAMES_PER_GAUSSIAN = 40
 _PRIOR_FRAMES = 12.0
 
 
@@ -61,11 +61,7 @@ class _Counts:
 
 
 def _features(clip: int, pcm: Pcm, settings: FeatureSettings) -> Features:
-    """Levelled, and over a faint hiss, as takes are."""
-    hiss = np.random.default_rng(clip).standard_normal(len(pcm), np.float32)
-    samples = samples_of(pcm) + hiss * np.float32(10 ** (HISS_DB / 20))
-    features = Features.of(samples, settings.rate, settings)
-    return features.raised(-level_db(features.power_db))
+    return levelled_features(samples_of(pcm), settings, np.random.default_rng(clip))
 
 
 def _count(shard: _Shard, by_context: bool) -> _Counts:
@@ -137,7 +133,7 @@ class TriphoneTrainer:
         model = replace(first, phones=phones, speech=speech, stay=first.stay[tied[origins]])
         occupancy = np.zeros(len(origins))
         for number, most in enumerate(_GAUSSIANS, 1):
-            sizes = np.clip(occupancy // _FRAMES_PER_GAUSSIAN, 1, most).astype(np.int64)
+            sizes = np.clip(occupancy // FRAMES_PER_GAUSSIAN, 1, most).astype(np.int64)
             sizes[PAUSE] = PAUSE_GAUSSIANS
             model = replace(model, speech=split(model.speech, sizes, rng))
             stage = f"Training triphones, pass {number} of {len(_GAUSSIANS)}"

@@ -21,7 +21,7 @@ from stentor._types import Floats, Ints, Progress
 
 _SECONDS_PER_STATE = 0.022
 _MIN_STATES, _MAX_STATES = 6, 40
-_FRAMES_PER_GAUSSIAN = 40
+FRAMES_PER_GAUSSIAN = 40
 _DOUBLINGS = 3  # of a state's Gaussians
 _MONOPHONE_DOUBLINGS = 2  # enough to align by
 _TRIPHONE_DOUBLINGS = 4  # few broad states serve unheard speakers better than many narrow ones
@@ -70,7 +70,7 @@ class SpeechTrainer:
     def _grow(self, takes: Sequence[Take], doublings: int, stage: str, at_first: int) -> None:
         for doubling in range(doublings + 1):
             if doubling:
-                sizes = np.clip(self._occupancy // _FRAMES_PER_GAUSSIAN, 1, 2**doubling)
+                sizes = np.clip(self._occupancy // FRAMES_PER_GAUSSIAN, 1, 2**doubling)
                 sizes[PAUSE] = PAUSE_GAUSSIANS
                 self.model = replace(self.model, speech=split(self.model.speech, sizes, self._rng))
             self.refit(takes, 6 if doubling else at_first)
