@@ -33,6 +33,7 @@ def read_as_table(folder, content):
 def test_words_lose_case_and_sentence_punctuation_only():
     words = split_words("“Don’t,\xa0STOP!” - ¿Que\u0301? x-ray 3.5 <unk>")
     assert words == ("don't", "stop", "qué", "x-ray", "3.5", "<unk>")
+    assert split_words("go—left–now--3–5") == ("go", "left", "now", "3–5")
 
 
 def test_librispeech_s_chapters_give_transcripts_and_speakers(tmp_path):

@@ -126,6 +126,27 @@ def test_a_lexicon_is_read_as_people_write_it(tmp_path):
         read_lexicon(tmp_path / "d")
 
 
+@pytest.mark.parametrize(
+    ("lines", "first_phone"),
+    [
+        ("go 1 G OW\nup 5e-05 AH P", "G"),
+        ("go 1 G OW\nup 1 AH P", "G"),
+        ("go 1.0E+00 G OW\nup AH P", "G"),
+        ("go 1. G OW\nup .5 AH P\n<unk> SPN", "G"),
+        ("go 0 G OW\nup 1 AH P", "G"),
+        ("go 1 0.2 2.15 1 G OW\nup 0.99 0.1 1.0 1.0 AH P", "G"),
+        ("go 1 1 OW\nup 0.5 AH P", "1"),
+        ("go 1 OW\nup AH P", "1"),
+        ("go 1 7\nup 1 2", "1"),
+    ],
+)
+def test_probabilities_are_told_from_phones(tmp_path, lines, first_phone):
+    (tmp_path / "lexiconp.txt").write_text(lines)
+    lexicon = read_lexicon(tmp_path / "lexiconp.txt")
+    assert lexicon["go"][0][0] == first_phone
+    assert [len(phones) for (phones,) in lexicon.values()] == [2, 2]
+
+
 def test_the_trigram_decides_what_the_bigram_cannot(phones, tmp_path):
     (tmp_path / "d").write_text("left O U E A\nright O U E A\n")
     model, said = phones.add_words(tmp_path / "d"), ["aio eu left", "ya eu right"]

@@ -294,8 +294,8 @@ def test_a_stream_changes_to_a_grammar_of_other_words(speller, file):
 def test_a_lexicon_serves_a_model_of_phones_that_cannot_spell(file):
     phones, lexicon = stentor.load(DATA / "phones-1.stentor"), file("new Y U Y U", "own.dic")
     assert hear(phones, ["yuyu"], grammar=file("new\naio"), lexicon=lexicon).text == "new"
-    with pytest.raises(stentor.GrammarError, match='no word "aio!"'):
-        stentor.Recognizer(phones, grammar=file("aio!"))
+    with pytest.raises(stentor.GrammarError, match='no word "aiu"'):
+        stentor.Recognizer(phones, grammar=file("aiu!"))
     with pytest.raises(stentor.OptionError, match="whole words"):
         stentor.Recognizer(stentor.load(DATA / "words-1.stentor"), lexicon=lexicon)
 

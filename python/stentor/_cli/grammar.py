@@ -30,18 +30,18 @@ def grammar(
       stentor grammar workshop.stentor commands.jsgf
       stentor grammar workshop.stentor commands.jsgf "lights on"
     """
-    from stentor._io.text import read_text
+    from stentor._runtime.grammars import compile_grammar, read_grammar
 
-    loaded, source = stentor.load(model), read_text(path, GrammarError)
-    words, _ = loaded._lexicon(lexicon)
+    words, _ = stentor.load(model)._lexicon(lexicon)
+    compiled = compile_grammar(path, *read_grammar(path), words)
     with naming(path, GrammarError):
-        compiled = words.grammar(source)
         if text is None:
+            verdict = "compiles" if compiled.warnings else "is sound"
             if compiled.notes is None:
-                log(f"{path} is sound, and the model knows all its words.")
+                log(f"{path} {verdict}, and the model knows all its words.")
             else:
                 # With a comment for its first line, all of this is a lexicon.
-                log(f"# {path} is sound.\n{compiled.notes}".rstrip())
+                log(f"# {path} {verdict}.\n{compiled.notes}".rstrip())
             for sentence in compiled.samples(samples):
                 print(sentence)
         elif meaning := json.loads(compiled.interpret(text)):

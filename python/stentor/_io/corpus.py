@@ -15,6 +15,7 @@ from stentor._io.text import read_text
 from stentor._types import PathLike
 
 _PUNCTUATION = ".,;:!?…¡¿\"'‘‚“”„«»‹›()–—。，、；：！？「」『』（）،؛؟।"
+_DASH = re.compile(r"[—―]|--+|–(?!\d)|(?<=[^\W\d])–")  # but for that of "3–5"
 _LAYOUT = "put each recording in a subfolder named after its words, as in `lights on/anna_3.wav`"
 
 
@@ -60,7 +61,7 @@ def read_corpus(data: PathLike) -> list[Clip]:
 def split_words(text: str) -> tuple[str, ...]:
     """A transcript's words: lower case, NFC, and without sentence punctuation at their edges."""
     plain = unicodedata.normalize("NFC", text.lower()).replace("’", "'")
-    words = (word.strip(_PUNCTUATION) for word in plain.split())
+    words = (word.strip(_PUNCTUATION) for word in _DASH.sub(" ", plain).split())
     return tuple(word for word in words if word.strip("-"))
 
 

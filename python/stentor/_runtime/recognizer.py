@@ -21,6 +21,7 @@ from stentor._io.files import one_or_many
 from stentor._io.text import listed, read_text
 from stentor._methods import check_method
 from stentor._runtime.compiled import CompiledModel
+from stentor._runtime.grammars import compile_grammar, read_grammar
 from stentor._runtime.results import Result, result_of
 from stentor._runtime.stream import Stream
 from stentor._signal.bandwidth import missing_band
@@ -92,7 +93,6 @@ class Recognizer:
         words, lexicon_text = model._lexicon(lexicon)
         options: dict[str, object] = {
             "method": check_method(method),
-            "grammar": None if grammar is None else read_text(grammar, GrammarError),
             "lm": None if lm is None else read_text(lm, GrammarError),
             "lm_weight": lm_weight,
             "word_penalty": word_penalty,
@@ -106,7 +106,6 @@ class Recognizer:
             "combination": combination,
             "deltas": deltas,
             "talker": bool(talker),
-            "talker_grammar": None if isinstance(talker, bool) else read_text(talker, GrammarError),
             "adapt": adapt,
             "selection": selection,
             "heq": bool(heq),
@@ -115,10 +114,11 @@ class Recognizer:
             # That combines all states at once, and a grammar of phones reaches few of them.
             "parallel": self._threads >= (os.cpu_count() or 1) > 1 and not model._parameters.phones,
         }
-        for path, text in ((grammar, "grammar"), (talker, "talker_grammar")):
-            if options[text] is not None:
-                with naming(path, GrammarError):
-                    words.grammar(str(options[text]))
+        for prefix, path in (("", grammar), ("talker_", talker)):
+            if path is not None and not isinstance(path, bool):
+                text, imports = read_grammar(path)
+                compile_grammar(path, text, imports, words)
+                options |= {f"{prefix}grammar": text, f"{prefix}imports": imports}
         self._features, self._has_warned = model._parameters.features, False
         self._options = json.dumps(options)
         with naming(lm, GrammarError):

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from stentor import _core
 from stentor._errors import AudioError, GrammarError, naming
 from stentor._io.audio import as_samples
-from stentor._io.text import read_text
+from stentor._runtime.grammars import read_grammar, warn_of
 from stentor._runtime.results import Levels, Result, result_of
 from stentor._types import PathLike
 
@@ -43,9 +43,9 @@ class Stream:
 
         None allows any sequence of the model's own words, if it has any.
         """
-        text = None if grammar is None else read_text(grammar, GrammarError)
+        text, imports = (None, {}) if grammar is None else read_grammar(grammar)
         with naming(grammar, GrammarError):
-            self._engine.set_grammar(text)
+            warn_of(grammar, self._engine.set_grammar(text, imports))
 
     @property
     def levels(self) -> Levels:

@@ -55,7 +55,7 @@ pub mod internal {
     pub use crate::environment::{Evidence, Noise, NoiseLevel, Observation, SpeechLevel, StandIn};
     pub use crate::features::{Analysis, Frame, FrontEnd, Settings};
     pub use crate::format::{Data, FORMAT, Parts, Tensor};
-    pub use crate::language::grammar::{Meaning, WordGraph};
+    pub use crate::language::grammar::{Imports, Meaning, WordGraph, imported_names};
     pub use crate::language::graph::{Graph, Node, Sentence, Weights};
     pub use crate::language::lexicon::{Entries, Lexicon, parse as parse_lexicon};
     pub use crate::language::spelling::{Pronunciation, Spelling};

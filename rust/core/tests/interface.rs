@@ -32,6 +32,18 @@ fn a_program_can_name_every_call() -> Result<()> {
 }
 
 #[test]
+fn imports_in_the_options_serve_a_recogniser_and_its_streams() -> Result<()> {
+    let json = r#"{"grammar": "import <ways.*>; public <s> = go <way>;",
+                   "imports": {"ways": "public <way> = left;"}}"#;
+    let options: Options = serde_json::from_str(json).unwrap();
+    let mut stream = Recognizer::new(Arc::new(Model::load(MODEL)?), &options)?.stream(8000)?;
+    stream.set_grammar(Some("public <s> = stop <ways.way>;"))?;
+    let missing = stream.set_grammar(Some("public <s> = stop <other.way>;"));
+    assert!(matches!(missing, Err(Error::Grammar { line: 1, column: 19, .. })));
+    Ok(())
+}
+
+#[test]
 fn a_program_can_name_every_field_and_variant() {
     fn shared<T: Send + Sync>() {}
     fn sent<T: Send>() {}
@@ -43,6 +55,7 @@ fn a_program_can_name_every_field_and_variant() {
         let _: [bool; 7] = [o.lattice, o.reject, o.deltas, o.talker, o.adapt, o.heq, o.parallel];
         let _: ([usize; 2], [Option<usize>; 2]) =
             ([o.alternatives, o.cache_mb], [o.noise_states, o.layers]);
+        let _: BTreeMap<String, String> = o.imports;
         let _: (Method, Vec<Method>) = (o.method, o.systems);
         let _: (Combination, Selection) = (o.combination, o.selection);
     };

@@ -1,7 +1,7 @@
 //! Lexicons, spelling and grammars, apart from any recogniser.
 
 use pyo3::prelude::*;
-use stentor::internal::{self as core, Entries, Language, Pronunciation};
+use stentor::internal::{self as core, Entries, Imports, Language, Pronunciation};
 
 use crate::model::{Tensors, parts};
 use crate::{raise, to_json};
@@ -9,6 +9,11 @@ use crate::{raise, to_json};
 #[pyfunction]
 pub fn parse_lexicon(text: &str) -> PyResult<Entries<String>> {
     core::parse_lexicon(text, |phone| Ok(phone.to_owned())).map_err(raise)
+}
+
+#[pyfunction]
+pub fn imported_names(text: &str) -> Vec<String> {
+    core::imported_names(text)
 }
 
 #[pyclass(frozen)]
@@ -39,8 +44,9 @@ impl Lexicon {
         self.0.pronounce(&words).map_err(raise)
     }
 
-    fn grammar(&self, text: &str) -> PyResult<Grammar> {
-        let language = Language::grammar(Some(text), &self.0).map_err(raise)?;
+    #[pyo3(signature = (text, imports = Imports::new()))]
+    fn grammar(&self, text: &str, imports: Imports) -> PyResult<Grammar> {
+        let language = Language::grammar(Some(text), &imports, &self.0).map_err(raise)?;
         let notes = language.notes.as_ref().map(|notes| self.0.describe(notes));
         Ok(Grammar { language, notes })
     }
@@ -55,8 +61,13 @@ pub struct Grammar {
 
 #[pymethods]
 impl Grammar {
+    #[getter]
+    fn warnings(&self) -> Vec<String> {
+        self.language.graph.warnings.clone()
+    }
+
     fn samples(&self, count: usize) -> Vec<String> {
-        self.language.graph.samples(count).iter().map(|words| self.language.text(words)).collect()
+        self.language.samples(count)
     }
 
     fn interpret(&self, text: &str) -> String {

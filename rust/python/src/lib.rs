@@ -48,7 +48,7 @@ mod _core {
         Mixtures, adapt_means, combine, descend, features, is_vectorised, log_max, masked, mllr,
     };
     #[pymodule_export]
-    use super::language::{Grammar, Lexicon, Spelling, parse_lexicon};
+    use super::language::{Grammar, Lexicon, Spelling, imported_names, parse_lexicon};
     #[pymodule_export]
     use super::levels::{LevelEvidence, LevelTrackers};
     #[pymodule_export]

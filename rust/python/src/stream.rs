@@ -4,6 +4,7 @@ use std::sync::{Mutex, PoisonError};
 
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
+use stentor::internal::Imports;
 use stentor::{Levels, Transcript};
 
 use crate::{raise, to_json};
@@ -46,8 +47,13 @@ impl Stream {
         self.with(py, |stream| Ok(stream.partial()))
     }
 
-    fn set_grammar(&self, py: Python<'_>, text: Option<&str>) -> PyResult<()> {
-        self.with(py, |stream| stream.set_grammar(text))
+    fn set_grammar(
+        &self,
+        py: Python<'_>,
+        text: Option<&str>,
+        imports: Imports,
+    ) -> PyResult<Vec<String>> {
+        self.with(py, |stream| stream.set_grammar_with(text, &imports))
     }
 
     fn levels(&self, py: Python<'_>) -> PyResult<(f32, f32)> {

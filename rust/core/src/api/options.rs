@@ -1,5 +1,7 @@
 //! Settings of a recogniser.
 
+use std::collections::BTreeMap;
+
 use serde::Deserialize;
 
 use super::method::Method;
@@ -15,6 +17,8 @@ pub struct Options {
     pub method: Method,
     /// The text of a grammar, JSGF or one phrase a line. Without one, any sequence of words.
     pub grammar: Option<String>,
+    /// The texts of the JSGF grammars that may be imported, by name: `ways` for `import <ways.*>;`.
+    pub imports: BTreeMap<String, String>,
     /// The text of an n-gram model in ARPA format, in place of a grammar.
     pub lm: Option<String>,
     /// The factor on its log-probabilities, and the cost of a word, in place of the method's own.
@@ -42,6 +46,9 @@ pub struct Options {
     pub talker: bool,
     /// What that talker may say, like `grammar`.
     pub talker_grammar: Option<String>,
+    /// What that grammar may import, in place of `imports`.
+    #[doc(hidden)]
+    pub talker_imports: Option<BTreeMap<String, String>>,
     /// In `multiset` and `plt`, adapt the chosen set to the input.
     pub adapt: bool,
     /// How `plt` chooses its set.
@@ -64,6 +71,7 @@ impl Default for Options {
         Self {
             method: Method::Auto,
             grammar: None,
+            imports: BTreeMap::new(),
             lm: None,
             lm_weight: None,
             word_penalty: None,
@@ -78,6 +86,7 @@ impl Default for Options {
             deltas: true,
             talker: false,
             talker_grammar: None,
+            talker_imports: None,
             adapt: true,
             selection: Selection::Gmm,
             heq: false,

@@ -15,6 +15,7 @@ use crate::decode::timing::Timing;
 use crate::environment::Environment;
 use crate::features::FrontEnd;
 use crate::language::Language;
+use crate::language::grammar::Imports;
 use crate::language::graph::Sentence;
 use crate::language::lexicon::Lexicon;
 use crate::scorers::Explanation;
@@ -44,6 +45,7 @@ pub(super) struct Setup {
     pub model: Arc<Model>,
     /// The model's, with the user's over it.
     pub lexicon: Lexicon,
+    pub imports: Imports,
     system: System,
     settings: task::Settings,
 }
@@ -60,7 +62,7 @@ impl Recognizer {
         let lexicon = model.lexicon.with(options.lexicon.as_deref())?;
         let language = match &options.lm {
             Some(text) => Language::arpa(text, &lexicon)?,
-            None => Language::grammar(options.grammar.as_deref(), &lexicon)?,
+            None => Language::grammar(options.grammar.as_deref(), &options.imports, &lexicon)?,
         };
         let registration = register(&model, options)?;
         let settings = task::Settings {
@@ -79,7 +81,13 @@ impl Recognizer {
             ),
             reporter: Reporter::new(&registration, options),
             language: Arc::new(language),
-            setup: Arc::new(Setup { model, lexicon, system: registration.system, settings }),
+            setup: Arc::new(Setup {
+                model,
+                lexicon,
+                imports: options.imports.clone(),
+                system: registration.system,
+                settings,
+            }),
             tasks: Default::default(),
         })
     }

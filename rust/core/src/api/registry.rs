@@ -142,7 +142,8 @@ pub fn register(model: &Model, options: &Options) -> Result<Registration> {
 fn talker_language(model: &Model, options: &Options) -> Result<Language> {
     let commands = options.grammar.as_deref().filter(|_| model.words().is_empty());
     let lexicon = model.lexicon.with(options.lexicon.as_deref())?;
-    Language::grammar(options.talker_grammar.as_deref().or(commands), &lexicon)
+    let imports = options.talker_imports.as_ref().unwrap_or(&options.imports);
+    Language::grammar(options.talker_grammar.as_deref().or(commands), imports, &lexicon)
 }
 
 fn flat(model: &Model, options: &Options, rule: Combination) -> Scoring {

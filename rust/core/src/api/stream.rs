@@ -12,6 +12,7 @@ use crate::decode::timing::Timing;
 use crate::environment::Levels;
 use crate::features::FrontEnd;
 use crate::language::Language;
+use crate::language::grammar::Imports;
 use crate::language::graph::Sentence;
 use crate::verify::indices;
 use crate::{Error, Result};
@@ -95,13 +96,23 @@ impl Stream {
     }
 
     /// Changes the grammar from the next utterance on; `None` allows any sequence of the model's
-    /// own words, if it has any.
+    /// own words, if it has any. It may import what the recogniser's options hold.
     pub fn set_grammar(&mut self, text: Option<&str>) -> Result<()> {
+        self.set_grammar_with(text, &self.setup.clone().imports).map(drop)
+    }
+
+    /// The same with other imports. Returns the grammar's warnings.
+    #[doc(hidden)]
+    pub fn set_grammar_with(
+        &mut self,
+        text: Option<&str>,
+        imports: &Imports,
+    ) -> Result<Vec<String>> {
         self.check_open()?;
-        let language = Arc::new(Language::grammar(text, &self.setup.lexicon)?);
+        let language = Arc::new(Language::grammar(text, imports, &self.setup.lexicon)?);
         self.next_grammar = Some(self.setup.task(&language, Sentence::Optional)?);
         self.switch_grammar_if_idle();
-        Ok(())
+        Ok(language.graph.warnings.clone())
     }
 
     /// The levels as tracked so far, to be saved.

@@ -128,13 +128,13 @@ pub fn parse<Phone: PartialEq>(
     phone: impl Fn(&str) -> std::result::Result<Phone, String>,
 ) -> Result<Entries<Phone>> {
     let (mut entries, mut places) = (Entries::new(), HashMap::new());
-    for (line, text) in (1..).zip(text.replace(['\u{200b}', '\u{feff}'], "").lines()) {
+    let text = text.replace(['\u{200b}', '\u{feff}'], "");
+    let has_probabilities = has_probabilities(&text);
+    for (line, word, fields) in lines(&text) {
         let fault = |message| Error::Grammar { line, column: 1, message };
-        let is_comment = |field: &str| field == "#" || field.starts_with("##");
-        let mut fields = text.split_whitespace().take_while(|field| !is_comment(field));
-        let is_word = |word: &&str| !word.starts_with(";;;") && !word.starts_with('<');
-        let Some(word) = fields.next().filter(is_word) else { continue };
-        let names = fields.filter(|field| !is_probability(field)).map(without_stress);
+        let first_phone = if has_probabilities { probabilities(&fields) } else { 0 };
+        let names = fields[first_phone..].iter().filter(|field| !is_fraction(field));
+        let names = names.map(|name| without_stress(name));
         let phones: Vec<_> = names.map(|name| phone(name).map_err(fault)).collect::<Result<_>>()?;
         let place = *places.entry(fold(without_variant(word))).or_insert_with_key(|word| {
             entries.push((word.clone(), Vec::new()));
@@ -152,6 +152,16 @@ pub fn parse<Phone: PartialEq>(
         }
     }
     Ok(entries)
+}
+
+/// Each entry's line, its word, and the fields after that.
+fn lines(text: &str) -> impl Iterator<Item = (usize, &str, Vec<&str>)> {
+    (1..).zip(text.lines()).filter_map(|(line, text)| {
+        let is_comment = |field: &str| field == "#" || field.starts_with("##");
+        let mut fields = text.split_whitespace().take_while(|field| !is_comment(field));
+        let is_word = |word: &&str| !word.starts_with(";;;") && !word.starts_with('<');
+        Some((line, fields.next().filter(is_word)?, fields.collect()))
+    })
 }
 
 /// "zero(2)" is "zero".
@@ -174,9 +184,31 @@ fn without_stress(phone: &str) -> &str {
     }
 }
 
-/// As in Kaldi's `lexiconp.txt`.
-fn is_probability(field: &str) -> bool {
-    field.split_once('.').is_some_and(|(whole, rest)| matches!(whole, "0" | "1") && is_number(rest))
+/// As Kaldi's `lexiconp.txt` has. A phone may be named "1" too, as in X-SAMPA, so the whole file
+/// decides: some word is followed by a fraction, or all are by 0 or 1. If phones are numbered, a
+/// few words that begin alike prove nothing.
+fn has_probabilities(text: &str) -> bool {
+    const FEW: usize = 3;
+    let is_numbered = |fields: &[&str]| fields.len() > 1 && fields.iter().all(|own| is_number(own));
+    lines(text).any(|(_, _, fields)| fields.first().is_some_and(|first| is_fraction(first)))
+        || (lines(text).all(|(_, _, fields)| probabilities(&fields) > 0)
+            && (lines(text).count() > FEW || !lines(text).all(|(_, _, own)| is_numbered(&own))))
+}
+
+/// How many fields come before the phones: a probability, or with it the three numbers for pauses
+/// of `lexiconp_silprob.txt`.
+fn probabilities(fields: &[&str]) -> usize {
+    let numbers = fields.iter().take_while(|field| is_number(field) || is_fraction(field)).count();
+    match fields {
+        _ if numbers >= 4 && fields[1..4].iter().any(|field| is_fraction(field)) => 4,
+        [first, ..] if is_fraction(first) || matches!(*first, "0" | "1") => 1,
+        _ => 0,
+    }
+}
+
+/// A number with a point or an exponent, such as "0.5", "1." or "5e-05".
+fn is_fraction(field: &str) -> bool {
+    field.contains(['.', 'e', 'E']) && field.parse::<f64>().is_ok()
 }
 
 fn is_number(text: &str) -> bool {

@@ -3,6 +3,7 @@
 mod arpa;
 pub mod grammar;
 pub mod graph;
+mod homophones;
 pub mod lexicon;
 mod ngram;
 pub mod spelling;
@@ -10,10 +11,11 @@ pub mod vocabulary;
 
 use std::sync::Arc;
 
-use grammar::{Meaning, WordGraph};
+use grammar::{Imports, Meaning, WordGraph};
+use homophones::Homophones;
 use lexicon::Lexicon;
 pub use ngram::NGram;
-use spelling::{Notes, fold, trim_punctuation};
+use spelling::{Notes, fold, trim_punctuation, typed_words};
 use vocabulary::{Closed, Open, Vocabulary};
 
 use crate::acoustic::hmms::WordHmms;
@@ -28,7 +30,8 @@ model. A grammar can be one phrase a line:
     Open bay 4";
 
 pub struct Language {
-    /// Elsewhere a word is its index here.
+    /// Elsewhere a word is its index here. One that the search heard may stand for several that
+    /// sound alike; [`Self::as_written`] tells which.
     pub vocabulary: Arc<[String]>,
     /// Of those words.
     pub hmms: Arc<WordHmms>,
@@ -39,16 +42,17 @@ pub struct Language {
     pub ngram: Option<NGram>,
     /// With a grammar, an utterance is one sentence, which stands or falls whole.
     pub is_grammar: bool,
+    homophones: Option<Homophones>,
 }
 
 impl Language {
     /// The grammar in `text`, or without one any sequence of the model's own words.
-    pub fn grammar(text: Option<&str>, lexicon: &Lexicon) -> Result<Self> {
+    pub fn grammar(text: Option<&str>, imports: &Imports, lexicon: &Lexicon) -> Result<Self> {
         match text {
             Some(text) => {
                 let language =
-                    Self::read(lexicon, |words| Ok((WordGraph::read(text, words)?, None)));
-                Ok(Self { is_grammar: true, ..language? })
+                    Self::read(lexicon, |words| Ok((WordGraph::read(text, imports, words)?, None)));
+                Ok(Self { is_grammar: true, ..language? }.with_homophones_joined())
             }
             None if lexicon.own_words == 0 => Err(Error::Option(NEEDS_GRAMMAR.into())),
             None => Ok(Self::closed(lexicon, (WordGraph::word_loop(lexicon.own_words), None))),
@@ -77,29 +81,60 @@ impl Language {
             graph,
             ngram,
             is_grammar: false,
+            homophones: None,
         })
     }
 
     fn closed(lexicon: &Lexicon, (graph, ngram): (WordGraph, Option<NGram>)) -> Self {
         let (vocabulary, hmms) = (lexicon.words.clone(), lexicon.hmms.clone());
-        Self { vocabulary, hmms, notes: None, graph, ngram, is_grammar: false }
+        Self { vocabulary, hmms, notes: None, graph, ngram, is_grammar: false, homophones: None }
+    }
+
+    fn with_homophones_joined(self) -> Self {
+        let found = Homophones::find(&self.graph, &self.vocabulary, &self.hmms.pronunciations);
+        let Some((homophones, graph)) = found else { return self };
+        let (mut vocabulary, mut pronunciations) =
+            (self.vocabulary.to_vec(), self.hmms.pronunciations.clone());
+        for (variants, words) in &homophones.sounds {
+            vocabulary.push(self.vocabulary[words[0]].clone());
+            pronunciations.push(variants.clone());
+        }
+        let (vocabulary, hmms) =
+            (vocabulary.into(), Arc::new(self.hmms.with_words(pronunciations)));
+        Self { vocabulary, hmms, graph, homophones: Some(homophones), ..self }
+    }
+
+    /// The grammar's own words for those that the search heard, one for one.
+    pub fn as_written(&self, words: &[usize]) -> Vec<usize> {
+        self.homophones.as_ref().map_or_else(|| words.to_vec(), |own| own.as_written(words))
     }
 
     pub fn text(&self, words: &[usize]) -> String {
-        words.iter().map(|&word| self.vocabulary[word].as_str()).collect::<Vec<_>>().join(" ")
+        let written = self.as_written(words).into_iter();
+        written.map(|word| self.vocabulary[word].as_str()).collect::<Vec<_>>().join(" ")
+    }
+
+    /// Up to `count` sentences, shortest first.
+    pub fn samples(&self, count: usize) -> Vec<String> {
+        let graph = self.homophones.as_ref().map_or(&self.graph, |own| &own.written);
+        graph.samples(count).iter().map(|words| self.text(words)).collect()
     }
 
     /// Whether two words may be one that was typed in two ways, as "Bay" and "bay", or "4" and
     /// "four".
     pub fn typed_alike(&self, first: usize, second: usize) -> bool {
+        let share_a_word = |own: &Homophones| {
+            own.words(&first).iter().any(|word| own.words(&second).contains(word))
+        };
         let [first, second] = [first, second].map(|word| &self.hmms.pronunciations[word]);
-        self.notes.is_some() && first.iter().any(|phones| second.contains(phones))
+        (self.notes.is_some() && first.iter().any(|phones| second.contains(phones)))
+            || self.homophones.as_ref().is_some_and(share_a_word)
     }
 
     /// What a sentence means, or `None` if it cannot be said.
     pub fn interpret(&self, words: &[usize]) -> Option<Meaning> {
         if self.is_grammar {
-            self.graph.interpret(words, &self.vocabulary)
+            self.graph.interpret(&self.as_written(words), &self.vocabulary)
         } else {
             Some(Meaning::default())
         }
@@ -111,9 +146,9 @@ impl Language {
             return self.graph.interpret_text(text, &self.vocabulary);
         }
         let key = |word: &str| fold(trim_punctuation(word));
-        let typed: Vec<_> =
-            text.split_whitespace().map(key).filter(|key| !key.is_empty()).collect();
         let keys: Vec<_> = self.vocabulary.iter().map(|word| key(word)).collect();
+        let is_written = |typed: &str| self.vocabulary.iter().any(|own| fold(own) == fold(typed));
+        let typed: Vec<_> = typed_words(text, is_written).into_iter().map(key).collect();
         self.graph.interpret_by(&typed, |typed, word| *typed == keys[word], &self.vocabulary)
     }
 }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use unicode_normalization::UnicodeNormalization;
 
 use super::grammar::{excerpt, nearest};
-use super::spelling::{Pronunciation, Speller, trim_punctuation};
+use super::spelling::{Pronunciation, Speller, fold, listed_words, typed_words};
 use crate::{Error, Result};
 
 pub trait Vocabulary {
@@ -19,6 +19,9 @@ pub trait Vocabulary {
     fn find_in_any_case(&mut self, word: &str) -> Result<Option<usize>> {
         self.find(word)
     }
+
+    /// The word that has this number.
+    fn spelling(&self, number: usize) -> &str;
 
     /// The cause and the remedy, for a word that cannot be heard.
     fn explain_unknown(&self, word: &str) -> String;
@@ -46,19 +49,22 @@ impl<'a> Closed<'a> {
         Self {
             words,
             exact: indexed.clone().map(|(index, word)| (word.as_str(), index)).collect(),
-            folded: indexed.map(|(index, word)| (lower_case(word), index)).collect(),
+            folded: indexed.map(|(index, word)| (fold(word), index)).collect(),
         }
     }
 
     pub fn index(&self, word: &str) -> Option<usize> {
-        self.exact.get(word).or_else(|| self.folded.get(&lower_case(word))).copied()
+        self.exact.get(word).or_else(|| self.folded.get(&fold(word))).copied()
     }
 }
 
 impl Vocabulary for Closed<'_> {
-    /// A word of the list may have spaces in it.
     fn split<'t>(&self, text: &'t str) -> Vec<&'t str> {
-        if self.index(text).is_some() { vec![text] } else { text.split_whitespace().collect() }
+        listed_words(text, |word| self.index(word).is_some())
+    }
+
+    fn spelling(&self, number: usize) -> &str {
+        &self.words[number]
     }
 
     fn find(&mut self, word: &str) -> Result<Option<usize>> {
@@ -67,7 +73,7 @@ impl Vocabulary for Closed<'_> {
 
     fn explain_unknown(&self, word: &str) -> String {
         let cause = format!("the model has no word \"{}\"", excerpt(word));
-        match nearest(&lower_case(word), self.words.iter().map(String::as_str)) {
+        match nearest(&fold(word), self.words.iter().map(String::as_str)) {
             Some(near) => format!(
                 "{cause}; the nearest is \"{}\". Correct the spelling, or add the word by training or `stentor add-words`",
                 excerpt(near)
@@ -94,9 +100,11 @@ impl<'a> Open<'a> {
 
 impl Vocabulary for Open<'_> {
     fn split<'t>(&self, text: &'t str) -> Vec<&'t str> {
-        let trimmed =
-            |typed| if self.speller.is_listed(typed) { typed } else { trim_punctuation(typed) };
-        text.split_whitespace().map(trimmed).filter(|word| !word.is_empty()).collect()
+        typed_words(text, |word| self.speller.is_listed(word))
+    }
+
+    fn spelling(&self, number: usize) -> &str {
+        &self.words[number]
     }
 
     fn find(&mut self, word: &str) -> Result<Option<usize>> {
@@ -114,7 +122,7 @@ impl Vocabulary for Open<'_> {
     /// Markers such as `<noise>` and `[laughter]` are not their words.
     fn find_in_any_case(&mut self, word: &str) -> Result<Option<usize>> {
         let is_marker = word.starts_with(['<', '[']) && !self.speller.is_listed(word);
-        if is_marker { Ok(None) } else { self.find(&lower_case(word)) }
+        if is_marker { Ok(None) } else { self.find(&word.to_lowercase().nfc().collect::<String>()) }
     }
 
     fn explain_unknown(&self, word: &str) -> String {
@@ -124,8 +132,4 @@ impl Vocabulary for Open<'_> {
             excerpt(word)
         )
     }
-}
-
-fn lower_case(word: &str) -> String {
-    word.to_lowercase().nfc().collect()
 }

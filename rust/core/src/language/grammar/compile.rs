@@ -4,14 +4,22 @@ use super::MAX_EXPANDED_ITEMS;
 use super::network::{Edge, Label, Network};
 use super::syntax::{Expression, Grammar, Kind, Source, excerpt};
 use crate::error::Result;
+use crate::language::vocabulary::Vocabulary;
 
-pub(super) fn compile(source: Source, grammar: &Grammar) -> Result<Network> {
+pub(super) fn compile(
+    source: Source,
+    grammar: &Grammar,
+    vocabulary: &mut dyn Vocabulary,
+) -> Result<Network> {
+    let (outgoing, active) = (Vec::new(), Vec::new());
     let mut compiler =
-        Compiler { source, grammar, outgoing: Vec::new(), active: Vec::new(), items: 0 };
+        Compiler { source, grammar, vocabulary, outgoing, active, items: 0, is_weighted: false };
     let (start, end) = (compiler.state(), compiler.state());
     let place = Place { from: start, to: end, log_weight: 0.0, depth: 0, first_tail_rule: 0 };
     compiler.expand(&grammar.root, place)?;
-    Ok(Network { start, end, outgoing: compiler.outgoing, tags: grammar.tags.clone() })
+    let Compiler { outgoing, is_weighted, .. } = compiler;
+    let tags = grammar.tags.iter().map(|written| written.tag.clone()).collect();
+    Ok(Network { start, end, outgoing, tags, is_weighted })
 }
 
 /// Where an expression goes. It adds no edge into `from` or out of `to`, so alternatives can
@@ -33,12 +41,15 @@ struct ActiveRule {
 }
 
 struct Compiler<'a> {
+    /// Of the rule being expanded.
     source: Source<'a>,
-    grammar: &'a Grammar,
+    grammar: &'a Grammar<'a>,
+    vocabulary: &'a mut dyn Vocabulary,
     outgoing: Vec<Vec<Edge>>,
     /// The rules being expanded, outermost first.
     active: Vec<ActiveRule>,
     items: usize,
+    is_weighted: bool,
 }
 
 impl Compiler<'_> {
@@ -47,9 +58,15 @@ impl Compiler<'_> {
         self.check_limits(expression.offset, place.depth)?;
         match &expression.kind {
             Kind::Word(word) => self.cross(place, Label::Word(*word)),
+            Kind::Unread(text) => {
+                let (source, offset) = (self.source, expression.offset);
+                let words = self.vocabulary.phrase(text, &|_, why| source.fault(offset, why))?;
+                self.expand(&Expression::phrase(offset, &words), place)?;
+            }
             Kind::Reference(rule) => self.reference(*rule, expression.offset, place)?,
             Kind::Sequence(items) => self.sequence(items, place)?,
             Kind::Alternatives(items) => {
+                self.is_weighted |= items.iter().any(|item| item.0 != items[0].0);
                 for (log_weight, item) in items {
                     self.expand(
                         item,
@@ -100,7 +117,9 @@ impl Compiler<'_> {
             None => {
                 let inside = self.span(place, None);
                 self.active.push(ActiveRule { rule, entry: inside.from });
+                let outer = std::mem::replace(&mut self.source, definition.source);
                 self.expand(&definition.body, inside)?;
+                self.source = outer;
                 self.active.pop();
             }
             Some(index) if index >= place.first_tail_rule => {

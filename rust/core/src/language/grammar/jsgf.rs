@@ -5,83 +5,139 @@ use std::collections::HashMap;
 use unicode_normalization::UnicodeNormalization;
 
 use super::lexer::{Lexer, Token, find_unescaped, unescape};
-use super::syntax::{Expression, Grammar, Kind, Rule, Source, Tag, excerpt, nearest};
+use super::syntax::{Expression, Kind, Source, Tag, WrittenTag, excerpt};
 use crate::error::{Error, Result};
 use crate::language::vocabulary::Vocabulary;
 
-pub(super) fn parse<'a>(source: Source<'a>, vocabulary: &'a mut dyn Vocabulary) -> Result<Grammar> {
+/// Rules are numbered from `first_rule`, and tags added to `tags`. Without a vocabulary, words are
+/// left unread.
+pub(super) fn parse<'a>(
+    source: Source<'a>,
+    vocabulary: Option<&mut (dyn Vocabulary + '_)>,
+    first_rule: usize,
+    tags: &mut Vec<WrittenTag<'a>>,
+) -> Result<Unit<'a>> {
     let mut lexer = Lexer::new(source)?;
     let (offset, token) = lexer.next_token()?;
-    let parser = Parser {
+    let unit = Unit {
         source,
-        vocabulary,
-        lexer,
-        offset,
-        token,
-        grammar_name: "",
+        name: "",
+        body_offset: 0,
+        imports: Vec::new(),
         rules: Vec::new(),
+        public: Vec::new(),
+        first_rule,
         rule_indices: HashMap::new(),
-        tags: Vec::new(),
     };
-    parser.grammar()
+    Parser { source, vocabulary, lexer, offset, token, unit, tags }.grammar()
+}
+
+/// One text, whose references to others are still open.
+pub(super) struct Unit<'a> {
+    pub source: Source<'a>,
+    pub name: &'a str,
+    /// The first byte after its name.
+    pub body_offset: usize,
+    pub imports: Vec<Import>,
+    pub rules: Vec<NamedRule>,
+    /// The byte at which each public rule is defined, and its index in `rules`.
+    pub public: Vec<(usize, usize)>,
+    first_rule: usize,
+    rule_indices: HashMap<String, usize>,
+}
+
+pub(super) struct Import {
+    pub grammar: String,
+    /// `None` for `*`.
+    pub rule: Option<String>,
+    pub offset: usize,
 }
 
 /// A rule that has been referred to or defined, whichever came first.
-struct NamedRule {
-    name: String,
-    first_offset: usize,
-    body: Option<Expression>,
+pub(super) struct NamedRule {
+    /// With its qualifier, if that names another grammar.
+    pub name: String,
+    pub first_offset: usize,
+    pub body: Option<Expression>,
+    is_public: bool,
 }
 
-struct Parser<'a> {
+impl Unit<'_> {
+    pub fn defined(&self) -> impl Iterator<Item = &str> {
+        self.rules.iter().filter(|rule| rule.body.is_some()).map(|rule| rule.name.as_str())
+    }
+
+    /// The number of a public rule.
+    pub fn exported(&self, name: &str) -> Option<usize> {
+        let &index = self.rule_indices.get(name)?;
+        self.rules[index].is_public.then_some(self.first_rule + index)
+    }
+}
+
+/// Whether `short` is the grammar's name, with all, some or none of its packages.
+pub(super) fn is_short_for(short: &str, name: &str) -> bool {
+    name.strip_suffix(short).is_some_and(|package| package.is_empty() || package.ends_with('.'))
+}
+
+struct Parser<'a, 'p, 'v> {
     source: Source<'a>,
-    vocabulary: &'a mut dyn Vocabulary,
+    vocabulary: Option<&'p mut (dyn Vocabulary + 'v)>,
     lexer: Lexer<'a>,
     /// Where `token`, the one token of look-ahead, starts.
     offset: usize,
     token: Token<'a>,
-    grammar_name: &'a str,
-    rules: Vec<NamedRule>,
-    rule_indices: HashMap<String, usize>,
-    tags: Vec<Tag>,
+    unit: Unit<'a>,
+    tags: &'p mut Vec<WrittenTag<'a>>,
 }
 
-impl Parser<'_> {
-    fn grammar(mut self) -> Result<Grammar> {
+impl<'a> Parser<'a, '_, '_> {
+    fn grammar(mut self) -> Result<Unit<'a>> {
         if self.accept(Token::Word("grammar"))? {
             let Token::Word(name) = self.token else {
                 return Err(self.expected("a name, as in `grammar lights;`"));
             };
-            self.grammar_name = name;
+            self.unit.name = name;
             self.advance()?;
             self.expect(';', "`;` after the grammar's name")?;
         }
-        let first_rule = self.offset;
-        let mut public = Vec::new();
+        self.unit.body_offset = self.offset;
         while self.token != Token::End {
             let offset = self.offset;
-            let is_public = self.accept(Token::Word("public"))?;
-            let rule = self.definition()?;
-            if is_public {
-                let item = Expression::new(self.source, offset, Kind::Reference(rule))?;
-                public.push(self.tagged(item, Tag::DefaultIntent(self.rules[rule].name.clone()))?);
+            if self.accept(Token::Word("import"))? {
+                self.import()?;
+            } else if self.accept(Token::Word("public"))? {
+                let rule = self.definition()?;
+                self.unit.rules[rule].is_public = true;
+                self.unit.public.push((offset, rule));
+            } else {
+                self.definition()?;
             }
         }
-        if let Some(rule) = self.rules.iter().find(|rule| rule.body.is_none()) {
-            return Err(self.undefined(rule));
-        }
-        let Some(offset) = public.first().map(|item| item.offset) else {
-            return Err(self.source.fault(
-                first_rule,
-                "the grammar has no public rule; put `public` before each rule that may be spoken",
-            ));
+        Ok(self.unit)
+    }
+
+    fn import(&mut self) -> Result<()> {
+        let parts = if let Token::Rule(name) = self.token { name.rsplit_once('.') } else { None };
+        let Some((grammar, rule)) = parts else {
+            return Err(self.expected("a grammar and its rule, as in <ways.left> or <ways.*>"));
         };
-        let defined = |rule: NamedRule| Some(Rule { name: rule.name, body: rule.body? });
-        Ok(Grammar {
-            root: Expression::any_of(self.source, offset, public)?,
-            rules: self.rules.into_iter().filter_map(defined).collect(),
-            tags: self.tags,
-        })
+        self.check_grammar_name(grammar)?;
+        let (grammar, rule) =
+            (grammar.nfc().collect(), (rule != "*").then(|| rule.nfc().collect()));
+        self.unit.imports.push(Import { grammar, rule, offset: self.offset });
+        self.advance()?;
+        self.expect(';', "`;` after the import")
+    }
+
+    fn check_grammar_name(&self, name: &str) -> Result<()> {
+        let is_odd = |c: char| c.is_control() || matches!(c, '/' | '\\' | ':');
+        if name.contains(is_odd) || name.split('.').any(str::is_empty) {
+            return Err(self.fault(
+                "a grammar is named by words with dots between, not by a path; write \
+                 <parts.ways.*> for parts/ways.gram in the main grammar's folder",
+            ));
+        }
+        Ok(())
     }
 
     fn definition(&mut self) -> Result<usize> {
@@ -93,9 +149,6 @@ impl Parser<'_> {
                 return Err(self.fault("a rule is defined by its simple name; remove the dots"));
             }
             Token::Rule(name) => name,
-            Token::Word("import") => {
-                return Err(self.fault("imports are not supported; copy the rules into this file"));
-            }
             Token::Word(word) if word.starts_with('#') => {
                 return Err(self.fault(
                     "`#` starts only the `#JSGF` header, which comes first; use `//` for comments",
@@ -104,7 +157,7 @@ impl Parser<'_> {
             _ => return Err(self.expected("a rule such as `public <command> = lights on;`")),
         };
         let rule = self.rule_index(name);
-        if let Some(body) = &self.rules[rule].body {
+        if let Some(body) = &self.unit.rules[rule].body {
             return Err(self.fault(format!(
                 "<{}> is already defined on line {}; rename one, or join the two with `|`",
                 excerpt(name),
@@ -113,7 +166,7 @@ impl Parser<'_> {
         }
         self.advance()?;
         self.expect('=', "`=` after the rule's name")?;
-        self.rules[rule].body = Some(self.alternatives(0)?);
+        self.unit.rules[rule].body = Some(self.alternatives(0)?);
         self.expect(';', "`;` to end the rule")?;
         Ok(rule)
     }
@@ -213,7 +266,7 @@ impl Parser<'_> {
                     Expression::new(self.source, offset, kind)?
                 }
                 Token::Tag(text) if text.trim().is_empty() => item,
-                Token::Tag(text) => self.tagged(item, self.tag(text)?)?,
+                Token::Tag(text) => self.tagged(item, text)?,
                 _ => return Ok(item),
             };
             self.advance()?;
@@ -230,16 +283,19 @@ impl Parser<'_> {
         Ok(Tag::Set { slot: (key != "intent").then_some(key), value: clean(&text[equals + 1..]) })
     }
 
-    fn tagged(&mut self, item: Expression, tag: Tag) -> Result<Expression> {
-        let offset = item.offset;
+    fn tagged(&mut self, item: Expression, text: &'a str) -> Result<Expression> {
+        let (offset, tag) = (item.offset, self.tag(text)?);
         let kind = Kind::Tagged { item: Box::new(item), tag: self.tags.len() };
-        self.tags.push(tag);
+        self.tags.push(WrittenTag { tag, text, source: self.source, offset: self.offset });
         Expression::new(self.source, offset, kind)
     }
 
     fn words(&mut self, text: &str) -> Result<Expression> {
         let (source, offset) = (self.source, self.offset);
-        let words = self.vocabulary.phrase(text, &|_, why| source.fault(offset, why))?;
+        let Some(vocabulary) = &mut self.vocabulary else {
+            return Expression::new(source, offset, Kind::Unread(text.into()));
+        };
+        let words = vocabulary.phrase(text, &|_, why| source.fault(offset, why))?;
         if words.is_empty() && matches!(self.token, Token::Quoted(_)) {
             return Err(self.fault("the quotes hold no word; write <NULL> for nothing"));
         }
@@ -247,49 +303,29 @@ impl Parser<'_> {
     }
 
     fn reference(&mut self, name: &str) -> Result<Kind> {
-        let (qualifier, simple) = name.rsplit_once('.').unzip();
-        if let Some(qualifier) = qualifier {
-            let is_own = self
-                .grammar_name
-                .strip_suffix(qualifier)
-                .is_some_and(|package| package.is_empty() || package.ends_with('.'));
-            if !is_own {
-                return Err(self.fault(format!(
-                    "<{}> belongs to another grammar, and imports are not supported; copy the \
-                     rule into this file and use its simple name",
-                    excerpt(name)
-                )));
-            }
-        }
-        Ok(match simple.unwrap_or(name) {
+        let name = match name.rsplit_once('.') {
+            Some((qualifier, simple)) if is_short_for(qualifier, self.unit.name) => simple,
+            Some((qualifier, _)) => self.check_grammar_name(qualifier).map(|()| name)?,
+            None => name,
+        };
+        Ok(match name {
             "NULL" => Kind::Sequence(Vec::new()),
             "VOID" => Kind::Alternatives(Vec::new()),
-            name => Kind::Reference(self.rule_index(name)),
+            name => Kind::Reference(self.unit.first_rule + self.rule_index(name)),
         })
     }
 
     fn rule_index(&mut self, name: &str) -> usize {
-        *self.rule_indices.entry(name.nfc().collect()).or_insert_with_key(|name| {
-            self.rules.push(NamedRule {
+        let (Unit { rules, rule_indices, .. }, first_offset) = (&mut self.unit, self.offset);
+        *rule_indices.entry(name.nfc().collect()).or_insert_with_key(|name| {
+            rules.push(NamedRule {
                 name: name.clone(),
-                first_offset: self.offset,
+                first_offset,
                 body: None,
+                is_public: false,
             });
-            self.rules.len() - 1
+            rules.len() - 1
         })
-    }
-
-    fn undefined(&self, rule: &NamedRule) -> Error {
-        let defined = self.rules.iter().filter(|rule| rule.body.is_some());
-        let names = defined.map(|rule| rule.name.as_str());
-        let built_in = ["NULL", "VOID"].into_iter().find(|n| n.eq_ignore_ascii_case(&rule.name));
-        let near = built_in.or_else(|| nearest(&rule.name, names)).unwrap_or("NULL");
-        let message = format!(
-            "<{}> is not defined; the nearest rule is <{}>. Correct the name or define it",
-            excerpt(&rule.name),
-            excerpt(near)
-        );
-        self.source.fault(rule.first_offset, message)
     }
 
     fn advance(&mut self) -> Result<()> {

@@ -1,9 +1,12 @@
 //! Grammars: which word sequences may be heard, and what each one means.
 //!
 //! Text is parsed into rules, which expand into a network that carries the tags. The network gives
-//! a sentence its meaning; a much smaller graph of the same sentences is what the decoder searches.
+//! a sentence its meaning; the decoder searches the canonical graph of the same sentences.
 
+mod canonical;
 mod compile;
+mod foreign;
+mod imports;
 mod interpret;
 mod jsgf;
 mod lexer;
@@ -22,6 +25,8 @@ use serde::Serialize;
 
 use super::vocabulary::{Closed, Vocabulary};
 use crate::error::Result;
+use canonical::{Labels, canonical};
+pub use imports::{Imports, imported_names};
 use network::{Edge, Label, Network};
 use syntax::Source;
 pub(super) use syntax::{excerpt, nearest};
@@ -33,6 +38,10 @@ pub const MAX_DEPTH: usize = 200;
 /// The most words, groups, operators and references once every reference is written out.
 pub const MAX_EXPANDED_ITEMS: usize = 200_000;
 
+const TOO_AMBIGUOUS: &str = "\
+the same words can be read in too many ways to follow them as one, so a sentence may end early at \
+a pause; use fewer optional or repeated parts, or no weights inside repeats";
+
 /// A weighted automaton over words. Its sentences are the paths from `start` to `end`.
 #[derive(Clone, Debug)]
 pub struct WordGraph {
@@ -41,8 +50,12 @@ pub struct WordGraph {
     pub start: usize,
     /// Has outgoing arcs only if a complete sentence can go on with more words.
     pub end: usize,
-    /// Sorted by `from`. Epsilon arcs may form cycles.
+    /// Sorted by `from`. In a canonical graph a word has at most one arc from a state, and epsilon
+    /// arcs lead only to an `end` that no word leads to. In others they may even form cycles.
     pub arcs: Vec<WordArc>,
+    /// What in a grammar's text may not do as its author meant.
+    pub warnings: Vec<String>,
+    is_canonical: bool,
     tagged: Arc<Network>,
 }
 
@@ -68,7 +81,8 @@ impl WordGraph {
     /// A graph whose sentences have no meaning to interpret.
     pub fn untagged(states: usize, start: usize, end: usize, mut arcs: Vec<WordArc>) -> Self {
         arcs.sort_by_key(|arc| arc.from);
-        Self { states, start, end, arcs, tagged: Arc::default() }
+        let (warnings, tagged) = Default::default();
+        Self { states, start, end, arcs, warnings, is_canonical: false, tagged }
     }
 
     /// Any sequence of the first `words` words, all equally likely.
@@ -76,7 +90,8 @@ impl WordGraph {
         let log_weight = -(words as f64).ln();
         let edges =
             (0..words).map(|word| Edge { from: 0, to: 0, label: Label::Word(word), log_weight });
-        Self::from_network(Network { outgoing: vec![edges.collect()], ..Network::default() })
+        let network = Network { outgoing: vec![edges.collect()], ..Network::default() };
+        Self::simplified(simplify::simplify(&network), Arc::new(network))
     }
 
     /// These words in this order, and nothing else.
@@ -91,26 +106,50 @@ impl WordGraph {
     ///
     /// Every fault is an [`Error::Grammar`](crate::error::Error::Grammar).
     pub fn parse(text: &str, vocabulary: &[String]) -> Result<Self> {
-        Self::read(text, &mut Closed::new(vocabulary))
+        Self::read(text, &Imports::new(), &mut Closed::new(vocabulary))
     }
 
-    /// As [`Self::parse`], for any kind of vocabulary.
-    pub(super) fn read(text: &str, vocabulary: &mut dyn Vocabulary) -> Result<Self> {
+    /// As [`Self::parse`], with imports, and for any kind of vocabulary.
+    pub(super) fn read(
+        text: &str,
+        imports: &Imports,
+        vocabulary: &mut dyn Vocabulary,
+    ) -> Result<Self> {
         let source = Source::new(text)?;
         let grammar = if phrases::is_phrase_list(source) {
             phrases::parse(source, vocabulary)?
         } else {
-            jsgf::parse(source, vocabulary)?
+            imports::link(source, imports, vocabulary)?
         };
-        let graph = Self::from_network(compile::compile(source, &grammar)?);
-        if graph.arcs.iter().all(|arc| arc.word.is_none()) {
+        let network = Arc::new(compile::compile(source, &grammar, vocabulary)?);
+        let simple = simplify::simplify(&network);
+        if simple.arcs.iter().all(|arc| arc.word.is_none()) {
             return Err(source.fault(
                 grammar.root.offset,
                 "the grammar accepts nothing that can be spoken; give a public rule an \
                  alternative with words and without <VOID>, weight 0 or endless recursion",
             ));
         }
-        Ok(graph)
+        let mut warnings = foreign::warnings(&network, &grammar.tags);
+        warnings.extend(grammar.warnings);
+        // Words may be numbered as they come, so their spelling gives the order.
+        let graph = Self::canonical(&simple, &network, &mut |mut words| {
+            words.sort_by_key(|&word| vocabulary.spelling(word));
+            words.into_iter().map(|word| (word, vec![word])).collect()
+        });
+        warnings.extend(graph.is_none().then(|| TOO_AMBIGUOUS.into()));
+        Ok(Self { warnings, ..graph.unwrap_or_else(|| Self::simplified(simple, network)) })
+    }
+
+    /// The canonical graph over other labels, unless it or this one has none within the bounds.
+    pub(super) fn relabelled(&self, labels: &mut Labels) -> Option<Self> {
+        let Self { states, start, end, is_canonical: true, .. } = *self else { return None };
+        let arcs = self.arcs.iter().map(Into::into).collect();
+        let graph = simplify::Graph { states, start, end, arcs };
+        Some(Self {
+            warnings: self.warnings.clone(),
+            ..Self::canonical(&graph, &self.tagged, labels)?
+        })
     }
 
     /// The meaning of a sentence, or `None` if it is not one of the grammar's.
@@ -146,9 +185,21 @@ impl WordGraph {
         samples::shortest_sentences(self, count)
     }
 
-    fn from_network(network: Network) -> Self {
-        let simplify::Graph { states, start, end, arcs } = simplify::simplify(&network);
-        let arcs = arcs.into_iter().map(WordArc::from).collect();
-        Self { states, start, end, arcs, tagged: Arc::new(network) }
+    fn canonical(
+        graph: &simplify::Graph,
+        tagged: &Arc<Network>,
+        labels: &mut Labels,
+    ) -> Option<Self> {
+        let (states, end, arcs) = canonical(graph, tagged.is_weighted, labels)?;
+        Some(Self {
+            is_canonical: true,
+            tagged: tagged.clone(),
+            ..Self::untagged(states, 0, end, arcs)
+        })
+    }
+
+    fn simplified(graph: simplify::Graph, tagged: Arc<Network>) -> Self {
+        let arcs = graph.arcs.into_iter().map(WordArc::from).collect();
+        Self { tagged, ..Self::untagged(graph.states, graph.start, graph.end, arcs) }
     }
 }

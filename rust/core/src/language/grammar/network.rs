@@ -9,6 +9,8 @@ pub(super) struct Network {
     /// The edges out of each state, the preferred one first.
     pub outgoing: Vec<Vec<Edge>>,
     pub tags: Vec<Tag>,
+    /// Whether some alternatives were given unequal weights.
+    pub is_weighted: bool,
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -8,14 +8,28 @@ use crate::error::Result;
 use crate::language::vocabulary::Vocabulary;
 
 /// Any sign of JSGF counts, so that a broken grammar is reported as one and not as unknown words.
+/// A semicolon alone is punctuation.
 pub(super) fn is_phrase_list(source: Source) -> bool {
     let is_jsgf = |line: &str| {
-        line.contains(['<', '=', ';']) || line.starts_with("//") || line.starts_with("/*")
+        let is_statement = line.starts_with("grammar ") || line.contains(['|', '[', '{']);
+        (line.contains(['<', '=']) || (is_statement && line.contains(';')))
+            || (line.starts_with("//") || line.starts_with("/*"))
     };
     !has_header(source.text) && !lines(source).any(is_jsgf)
 }
 
-pub(super) fn parse(source: Source, vocabulary: &mut dyn Vocabulary) -> Result<Grammar> {
+/// A model that spells takes brackets for punctuation, where JSGF's may have been meant.
+fn warning(source: Source) -> Option<String> {
+    let bracket = lines(source).find_map(|line| line.matches(['[', '{']).next())?;
+    let message = "in a phrase list, brackets make no word optional and no tag; write each phrase \
+                   on its own line, or JSGF such as `public <move> = go [left];`";
+    Some(source.fault(source.offset_of(bracket), message).to_string())
+}
+
+pub(super) fn parse<'a>(
+    source: Source<'a>,
+    vocabulary: &mut dyn Vocabulary,
+) -> Result<Grammar<'a>> {
     let mut seen = HashSet::new();
     let mut phrases = Vec::new();
     for line in lines(source) {
@@ -29,7 +43,12 @@ pub(super) fn parse(source: Source, vocabulary: &mut dyn Vocabulary) -> Result<G
         return Err(source.fault(0, "the grammar is empty; write one phrase a line, or JSGF rules"));
     }
     let root = Expression::any_of(source, 0, phrases)?;
-    Ok(Grammar { root, rules: Vec::new(), tags: Vec::new() })
+    Ok(Grammar {
+        root,
+        rules: Vec::new(),
+        tags: Vec::new(),
+        warnings: warning(source).into_iter().collect(),
+    })
 }
 
 fn lines(source: Source<'_>) -> impl Iterator<Item = &str> {

@@ -1,7 +1,7 @@
-//! Shrinks a network to the graph that the decoder searches.
+//! Shrinks a network, and drops its tags.
 //!
-//! Every step keeps the sentences and the weight of each one's best path, and none adds an arc.
-//! Determinising would give no such promise: it can grow a graph exponentially.
+//! Every step keeps the sentences and the weight of each one's best path, and none adds an arc. So
+//! the result can be searched even where its canonical form would be too large.
 
 use std::collections::HashMap;
 
@@ -22,10 +22,16 @@ pub(super) struct Graph {
 
 /// Weights are moved by adding and subtracting, which single precision would blur.
 pub(super) struct PreciseArc {
-    from: usize,
-    to: usize,
-    word: Option<usize>,
-    log_weight: f64,
+    pub from: usize,
+    pub to: usize,
+    pub word: Option<usize>,
+    pub log_weight: f64,
+}
+
+impl From<&WordArc> for PreciseArc {
+    fn from(&WordArc { from, to, word, log_weight }: &WordArc) -> Self {
+        Self { from, to, word, log_weight: log_weight.into() }
+    }
 }
 
 impl From<PreciseArc> for WordArc {

@@ -7,17 +7,27 @@ use crate::error::{Error, Result};
 const NAME_CHARACTERS: usize = 64;
 
 /// Rules, and the expression at which sentences begin.
-pub(super) struct Grammar {
+pub(super) struct Grammar<'a> {
     pub root: Expression,
     /// Indexed by [`Kind::Reference`].
-    pub rules: Vec<Rule>,
+    pub rules: Vec<Rule<'a>>,
     /// Indexed by [`Kind::Tagged`].
-    pub tags: Vec<Tag>,
+    pub tags: Vec<WrittenTag<'a>>,
+    pub warnings: Vec<String>,
 }
 
-pub(super) struct Rule {
+pub(super) struct Rule<'a> {
     pub name: String,
     pub body: Expression,
+    pub source: Source<'a>,
+}
+
+pub(super) struct WrittenTag<'a> {
+    pub tag: Tag,
+    /// What stands between the braces.
+    pub text: &'a str,
+    pub source: Source<'a>,
+    pub offset: usize,
 }
 
 pub(super) struct Expression {
@@ -29,6 +39,8 @@ pub(super) struct Expression {
 
 pub(super) enum Kind {
     Word(usize),
+    /// Words of an imported grammar. The model need not have them unless their rule is used.
+    Unread(String),
     Reference(usize),
     /// Empty for `<NULL>`.
     Sequence(Vec<Expression>),
@@ -58,7 +70,7 @@ impl Expression {
     /// Refuses a tree so tall that walking or dropping it could overflow the stack.
     pub fn new(source: Source, offset: usize, kind: Kind) -> Result<Self> {
         let below = match &kind {
-            Kind::Word(_) | Kind::Reference(_) => None,
+            Kind::Word(_) | Kind::Unread(_) | Kind::Reference(_) => None,
             Kind::Sequence(items) => items.iter().map(|item| item.height).max(),
             Kind::Alternatives(items) => items.iter().map(|(_, item)| item.height).max(),
             Kind::Optional(item) | Kind::Repeated { item, .. } | Kind::Tagged { item, .. } => {
@@ -90,11 +102,23 @@ impl Expression {
 #[derive(Clone, Copy)]
 pub(super) struct Source<'a> {
     pub text: &'a str,
+    /// If it is imported: its name, and the line and column of the main grammar that lead to it.
+    origin: Option<(&'a str, (usize, usize))>,
 }
 
 impl<'a> Source<'a> {
     pub fn new(text: &'a str) -> Result<Self> {
-        let source = Self { text: text.trim_start_matches('\u{feff}') };
+        Self::with_origin(text, None)
+    }
+
+    /// The grammar that this one asks for at `offset`.
+    pub fn import(self, offset: usize, name: &'a str, text: &'a str) -> Result<Self> {
+        let place = self.origin.map_or_else(|| self.locate(offset), |(_, place)| place);
+        Self::with_origin(text, Some((name, place)))
+    }
+
+    fn with_origin(text: &'a str, origin: Option<(&'a str, (usize, usize))>) -> Result<Self> {
+        let source = Self { text: text.trim_start_matches('\u{feff}'), origin };
         if text.len() > MAX_TEXT_BYTES {
             let message = format!(
                 "the grammar has {} bytes and the limit is {MAX_TEXT_BYTES}; shorten it",
@@ -119,8 +143,13 @@ impl<'a> Source<'a> {
     }
 
     pub fn fault(self, offset: usize, message: impl Into<String>) -> Error {
-        let (line, column) = self.locate(offset);
-        Error::Grammar { line, column, message: message.into() }
+        let ((mut line, mut column), mut message) = (self.locate(offset), message.into());
+        if let Some((name, place)) = self.origin {
+            let name = excerpt(name);
+            message = format!("in the grammar {name}, line {line}, column {column}: {message}");
+            (line, column) = place;
+        }
+        Error::Grammar { line, column, message }
     }
 
     pub fn check_depth(self, offset: usize, depth: usize) -> Result<()> {

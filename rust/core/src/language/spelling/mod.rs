@@ -9,7 +9,7 @@ mod typed;
 use dictionary::Dictionary;
 use rules::Rules;
 pub use speller::{Notes, Speller};
-pub use typed::{fold, trim_punctuation};
+pub use typed::{fold, listed_words, trim_punctuation, typed_words};
 
 use crate::Result;
 use crate::format::Section;

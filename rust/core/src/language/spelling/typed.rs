@@ -3,7 +3,12 @@
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
-const PUNCTUATION: &str = ".,;:!?¡¿…'\"‘’‚“”„«»‹›()[]{}*_/-‐‑–—。、，！？";
+const PUNCTUATION: &str = ".,;:!?¡¿…'\"‘’‚“”„«»‹›()[]{}*_/-‐‑–—―•。、，；：！？「」『』（）،؛؟।";
+/// These stand between words, with or without spaces, as do "--" and "..".
+const SEPARATORS: &str = ",;!?…–—―。、，；！？،؛؟।";
+const HYPHENS: [char; 3] = ['-', '‐', '‑'];
+/// Transcripts keep these, and in a grammar they may be meant as JSGF's.
+const MARKUP: [char; 7] = ['[', ']', '{', '}', '*', '_', '/'];
 const APOSTROPHES: [char; 2] = ['\'', '’'];
 /// Latin letters that Unicode does not take apart.
 const LIGATURES: [(char, &str); 9] = [
@@ -43,6 +48,64 @@ pub fn trim_punctuation(typed: &str) -> &str {
     let kept = ["-.", "-", "–", "."].into_iter().find(|kept| before.ends_with(kept));
     let kept = kept.filter(|_| is_number && !before.ends_with("..") && !before.ends_with("--"));
     &typed[before.len() - kept.map_or(0, str::len)..]
+}
+
+/// The words of a text, without their punctuation unless they are known with it.
+pub fn typed_words(text: &str, is_known: impl Fn(&str) -> bool) -> Vec<&str> {
+    let mut words = Vec::new();
+    for typed in text.split_whitespace() {
+        match [typed, trim_punctuation(typed)].into_iter().find(|word| is_known(word)) {
+            Some(word) => words.push(word),
+            None => words.extend(separated(typed).into_iter().map(trim_punctuation)),
+        }
+    }
+    words.retain(|word| !word.is_empty());
+    words
+}
+
+/// The same where only known words can be heard. One may have spaces in it, and an unknown one may
+/// be several with hyphens between.
+pub fn listed_words(text: &str, is_known: impl Fn(&str) -> bool) -> Vec<&str> {
+    if is_known(text) {
+        return vec![text];
+    } else if !text.contains(MARKUP) && is_known(trim_punctuation(text)) {
+        return vec![trim_punctuation(text)];
+    }
+    let mut words = Vec::new();
+    for typed in text.split_whitespace() {
+        if typed.matches(MARKUP).count() > trim_punctuation(typed).matches(MARKUP).count() {
+            words.push(typed);
+            continue;
+        }
+        for word in typed_words(typed, &is_known) {
+            // "-3" and "3-5" are not their digits.
+            if is_known(word) || !word.starts_with(char::is_alphabetic) {
+                words.push(word);
+            } else {
+                words.extend(word.split(HYPHENS).filter(|part| !part.is_empty()));
+            }
+        }
+    }
+    words
+}
+
+/// The parts between separators. Those of "1,000", "3–5" and "–3" belong to the number.
+fn separated(typed: &str) -> Vec<&str> {
+    let (mut parts, mut start) = (Vec::new(), 0);
+    for (offset, sign) in typed.char_indices() {
+        let (before, after) = (&typed[..offset], &typed[offset + sign.len_utf8()..]);
+        let is_in_number = matches!(sign, ',' | '–')
+            && after.strip_prefix('.').unwrap_or(after).starts_with(char::is_numeric)
+            && !before.ends_with(char::is_alphabetic);
+        let is_doubled =
+            matches!(sign, '-' | '.') && (before.ends_with(sign) || after.starts_with(sign));
+        if is_doubled || (SEPARATORS.contains(sign) && !is_in_number) {
+            parts.push(&typed[start..offset]);
+            start = offset + sign.len_utf8();
+        }
+    }
+    parts.push(&typed[start..]);
+    parts
 }
 
 /// The letters that `text` begins with, up to a capital after a small one, as in "PowerPoint".

@@ -1,3 +1,4 @@
+mod imports;
 mod random;
 
 use super::*;
@@ -69,6 +70,96 @@ fn phrase_list_accepts_its_lines_and_no_mixture_of_them() {
 }
 
 #[test]
+fn phrase_list_takes_punctuation_capitals_and_dashes() {
+    for typed in [
+        "Lights, on!",
+        "lights; on;",
+        "“LIGHTS” (on)…",
+        "¿lights on?",
+        "- lights - on",
+        "lights—on",
+        "lights – on",
+        "lights--on",
+        "Lights-on.",
+        "lights,on",
+        "lights...on",
+        "「lights」、on。",
+        "---\n• lights on",
+    ] {
+        assert_eq!(sentences(typed, 9), ["lights on"], "{typed}");
+    }
+    assert_eq!(sentences("New York!\nC#, please", 9), ["new york", "c# please"]);
+    assert_eq!(meaning("public <s> = lights on;", "Lights, on!"), "s");
+}
+
+#[test]
+fn signs_that_belong_to_a_word_or_a_number_stay() {
+    let words = ["drill", "press", "drill-press", "don't", "a.m.", "3", "5"].map(String::from);
+    let parse = |text| WordGraph::parse(text, &words).map(|graph| graph.samples(9));
+    assert_eq!(parse("Drill-press! Don’t A.M. drill—press 3, 5").unwrap(), [[2, 3, 4, 0, 1, 5, 6]]);
+    for number in ["-3", "–3", "3-5", "3–5", "3.5", "3,5", ".5"] {
+        assert!(parse(number).is_err(), "{number}");
+    }
+}
+
+#[test]
+fn tags_of_other_engines_are_warned_of_and_keep_their_meaning() {
+    let warnings = |tag| graph(&format!("public <s> = a {{{tag}}};")).warnings.join("\n");
+    for tag in [
+        r#" this.way = "up"; "#,
+        "out=1",
+        "out.size=rules.size",
+        "$.way=$way",
+        "$value = 3",
+        "way='up'",
+        "a=1, b=2",
+        "n += 1",
+        "lift.raise()",
+        "state:on",
+    ] {
+        assert!(warnings(tag).contains("script"), "{tag}");
+    }
+    for tag in ["2", "-1.5", "\"up\"", "true"] {
+        assert!(warnings(tag).contains("value for another engine: it becomes the intent"), "{tag}");
+    }
+    for tag in
+        ["up", "lights.on", "turn on", "रुको", "intent=2", "at=7:30", "cost=$5", "way=", "to=out"]
+    {
+        assert_eq!(warnings(tag), "", "{tag}");
+    }
+    let text = "public <s> = (lights {L} | fan {F}) (on {ON} | off {OFF}); <unused> = a {1};";
+    let [warning] = &graph(text).warnings[..] else { panic!() };
+    assert!(warning.starts_with("line 1, column 41: the tag {ON} overrides"), "{warning}");
+    assert!(warning.contains("2 in all"));
+    assert_eq!(meaning(text, "fan on"), "ON");
+    assert_eq!(meaning("public <s> = a {2} b {this.x = 1;};", "a b"), "2 this.x=1;");
+    assert!(graph("public <s> = (a {x} | b {y}) {z} c {intent=w};").warnings.is_empty());
+}
+
+#[test]
+fn grammar_whose_canonical_graph_is_too_large_is_searched_as_it_is() {
+    let last_but_30 = format!("public <s> = (a | b)* a {};", "(a | b) ".repeat(30));
+    for text in [&last_but_30, "public <s> = (/1/ a | /2/ b)* c | (/2/ a | /1/ b)* on;"] {
+        let graph = graph(text);
+        assert!(graph.states < 40 && graph.warnings == [TOO_AMBIGUOUS], "{text}");
+        assert!(graph.interpret(&graph.samples(1)[0], &vocabulary()).is_some());
+    }
+}
+
+#[test]
+fn weights_give_the_same_graph_wherever_they_are_written() {
+    for (first, second) in [
+        ("a (/3/ b | /1/ c)", "/3/ a b | /1/ a c"),
+        ("a (/1/ b | /4/ <NULL>)", "/0.8/ a | /0.2/ a b | /0/ c"),
+        ("(/1/ a | /2/ b) (c | on)", "/1/ a c | /2/ b c | /2/ b on | /1/ a on"),
+        ("a [b]", "/5/ a | /5/ a b"),
+    ] {
+        let [first, second] = [first, second].map(|rule| graph(&format!("public <s> = {rule};")));
+        assert_eq!(first.arcs, second.arcs);
+    }
+}
+
+#[test]
 fn header_comments_and_qualified_names_are_understood() {
     let text = "\u{feff}#JSGF V1.0 UTF-8 en;\r\ngrammar org.home; // x\r\n/** y */\r\n\
                 public <küche> = <home.x> <org.home.x> <NULL> | b <VOID>; <x> = a;";
@@ -105,8 +196,8 @@ fn tags_rules_and_shared_words_cost_no_arcs() {
         ("lights on\nlights off", (3, 3)),
         ("lights on please\nfan on please", (4, 4)),
         ("public <s> = (a | b)*;", (1, 2)),
-        ("public <s> = (a | b)+;", (2, 3)),
-        ("public <s> = a [b];", (3, 3)),
+        ("public <s> = (a | b)+;", (2, 4)),
+        ("public <s> = a [b];", (4, 4)),
     ] {
         let graph = graph(text);
         assert_eq!((graph.states, graph.arcs.len()), size, "{text}");
@@ -160,6 +251,10 @@ fn faults_give_their_place_and_cause() {
         ("public <s> = a;\n<s> = b;", "line 2, column 1: <s> is already defined on line 1"),
         ("public <s> = a\npublic <t> = b;", "line 2, column 1: found \"public\"; expected `;`"),
         ("<s> = a;", "no public rule"),
+        ("grammar g;", "no public rule"),
+        ("a | b;", "expected a rule"),
+        ("a [b]", "no word \"[b]\""),
+        ("a, (ligths)!", "column 5: the model has no word \"ligths\""),
         ("# nothing", "is empty"),
         ("public <s> = a <VOID>;", "accepts nothing"),
         ("public <s> = <NULL>;", "accepts nothing"),
@@ -168,7 +263,7 @@ fn faults_give_their_place_and_cause() {
         ("public <s> = <s> a | b;", "column 14: <s> refers to itself"),
         ("public <s> = a <t> b | c; <t> = <s>;", "only right recursion"),
         ("public <s> = a <s>*;", "only right recursion"),
-        ("import <other.*>;", "imports are not supported"),
+        ("import <other.*>;", "another grammar"),
         ("public <s> = <other.x>;", "another grammar"),
         ("public <NULL> = a;", "built in"),
         ("public <s> = /2/ a | b;", "weight all or none"),

@@ -5,6 +5,8 @@ use super::*;
 const NEVER: f32 = f32::NEG_INFINITY;
 const RULES: usize = 3;
 const LONGEST: usize = 4;
+/// With unequal weights in it, a grammar keeps all its shares as they are written.
+const WEIGHTED: &str = "public <s> = /1/ <r0> | /3/ <VOID>;";
 
 struct Random(u64);
 
@@ -66,6 +68,25 @@ impl Pattern {
         }
     }
 
+    /// The same sentences without weights, in one of many wordings.
+    fn reworded(&self, random: &mut Random) -> String {
+        let is_plain = random.below(2) == 0;
+        let mut text = |item: &Self| item.reworded(random);
+        match self {
+            Self::Then(a, b) => format!("({} {})", text(a), text(b)),
+            Self::Either([(0, _), (_, item)]) | Self::Tagged(item) => text(item),
+            Self::Either([(_, a), (_, b)]) if is_plain => format!("({} | {})", text(a), text(b)),
+            Self::Either([(_, a), (_, b)]) => format!("({} | {} | {})", text(b), text(a), text(b)),
+            Self::Optional(item) if is_plain => format!("[{}]", text(item)),
+            Self::Optional(item) => format!("(<NULL> | {})", text(item)),
+            Self::Star(item) if is_plain => format!("{}*", text(item)),
+            Self::Star(item) => format!("[{}+]", text(item)),
+            Self::Plus(item) if is_plain => format!("{}+", text(item)),
+            Self::Plus(item) => format!("({}* {})", text(item), text(item)),
+            _ => self.text(),
+        }
+    }
+
     /// The log weight of the best way to match exactly `words`.
     fn score(&self, rules: &[Pattern], words: &[usize]) -> f32 {
         let free_if = |matches: bool| if matches { 0.0 } else { NEVER };
@@ -102,7 +123,7 @@ fn random_grammar(random: &mut Random) -> (Vec<Pattern>, String) {
     let rules: Vec<_> =
         (0..RULES).map(|rule| *Pattern::random(random, rule, 4 - rule, true)).collect();
     let lines = rules.iter().enumerate().map(|(n, rule)| format!("<r{n}> = {};\n", rule.text()));
-    let text = format!("#JSGF V1.0;\ngrammar g; /* é */ public {}", lines.collect::<String>());
+    let text = format!("#JSGF V1.0;\ngrammar g; /* é */ {WEIGHTED} {}", lines.collect::<String>());
     (rules, text)
 }
 
@@ -140,7 +161,7 @@ fn graph_has_the_sentences_and_weights_of_a_direct_matcher() {
     let (vocabulary, all, mut random) = (vocabulary(), all_sentences(), Random(1));
     for _ in 0..2000 {
         let (rules, text) = random_grammar(&mut random);
-        let scored = all.iter().map(|words| (words, rules[0].score(&rules, words)));
+        let scored = all.iter().map(|words| (words, rules[0].score(&rules, words) - 4_f32.ln()));
         let Ok(graph) = WordGraph::parse(&text, &vocabulary) else {
             assert_fault(&text, "accepts nothing");
             assert!(scored.skip(1).all(|(_, score)| score == NEVER), "{text}");
@@ -163,6 +184,37 @@ fn graph_has_the_sentences_and_weights_of_a_direct_matcher() {
         accepted.sort();
         assert_eq!(samples, accepted, "{text}");
     }
+}
+
+#[test]
+fn grammars_with_the_same_sentences_have_the_same_graph() {
+    let (vocabulary, all, mut random, mut lists) = (vocabulary(), all_sentences(), Random(3), 0);
+    for _ in 0..300 {
+        let (rules, _) = random_grammar(&mut random);
+        let [text, other] = [(); 2].map(|()| {
+            let line =
+                |(n, rule): (_, &Pattern)| format!("<r{n}> = {};", rule.reworded(&mut random));
+            format!("public {}", rules.iter().enumerate().map(line).collect::<String>())
+        });
+        let Ok(first) = WordGraph::parse(&text, &vocabulary) else { continue };
+        assert_tidy(&first, &text);
+        assert_eq!(first.arcs, graph(&other).arcs, "{text} {other}");
+        let is_after_a_word = |state| first.arcs.iter().any(|a| a.to == state && a.word.is_some());
+        assert!(first.arcs.iter().all(|arc| arc.word.is_some() || !is_after_a_word(arc.to)));
+        assert!(first.arcs.windows(2).all(|a| (a[0].from, a[0].word) != (a[1].from, a[1].word)));
+        let said: Vec<_> =
+            all.iter().filter(|words| rules[0].score(&rules, words) > NEVER).collect();
+        assert!(
+            all.iter().filter(|words| best_path(&first, words) > NEVER).eq(said.iter().copied())
+        );
+        let mut list = sentences(&text, 30);
+        if list.len() < 30 && said.first().is_none_or(|words| !words.is_empty()) {
+            list.reverse();
+            assert_eq!(first.arcs, graph(&list.join("\n")).arcs, "{text}");
+            lists += 1;
+        }
+    }
+    assert!(lists > 30);
 }
 
 #[test]

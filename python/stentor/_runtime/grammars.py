@@ -1,0 +1,83 @@
+"""Grammar files, with those that they import."""
+
+from __future__ import annotations
+
+import os
+import unicodedata
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from stentor import _core
+from stentor._errors import GrammarError, StentorWarning, naming
+from stentor._io.text import read_text
+from stentor._types import PathLike
+
+MAX_IMPORTS = 200
+_SUFFIXES = (".gram", ".jsgf", ".jsg")
+
+
+def read_grammar(path: PathLike) -> tuple[str, dict[str, str]]:
+    """Its text, and its imports by name. The engine reports one that is missing, with its line."""
+    main, text = Path(path), read_text(path, GrammarError)
+    imports: dict[str, str] = {}
+    importers = [(main, text)]
+    for importer, content in importers:
+        for name in _core.imported_names(content):
+            if name in imports or not (file := next(_files(name, importer, main), None)):
+                continue
+            if not file.resolve().is_relative_to(main.parent.resolve()):
+                raise GrammarError(
+                    f"{importer}: imports {file}, which links to a place outside the folder of "
+                    f"{main.name}; copy the file into that folder"
+                )
+            if len(imports) == MAX_IMPORTS:
+                raise GrammarError(f"{main}: imports over {MAX_IMPORTS} grammars; join some")
+            imports[name] = read_text(file, GrammarError)
+            importers.append((file, imports[name]))
+    return text, imports
+
+
+def compile_grammar(
+    path: PathLike, text: str, imports: dict[str, str], words: _core.Lexicon
+) -> _core.Grammar:
+    """Its faults and warnings name the file."""
+    with naming(path, GrammarError):
+        compiled = words.grammar(text, imports)
+    warn_of(path, compiled.warnings)
+    return compiled
+
+
+def warn_of(path: PathLike | None, messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(f"{os.fspath(path or '')}: {message}", StentorWarning, stacklevel=3)
+
+
+def _files(name: str, importer: Path, main: Path) -> Iterator[Path]:
+    """Those that may hold the grammar, best first. The folder may itself be one of its packages."""
+    parts = name.split(".")
+    for first in range(len(parts)):
+        for folder in dict.fromkeys([main.parent, importer.parent]):
+            for *packages, stem in (parts[first:], [".".join(parts[first:])]):
+                for suffix in dict.fromkeys([*_SUFFIXES, main.suffix]):
+                    if file := _file_below(folder, [*packages, stem + suffix]):
+                        yield file
+
+
+def _file_below(path: Path, names: Iterable[str]) -> Path | None:
+    """Grammars come from systems on which letter case and Unicode form do not matter."""
+    with suppress(OSError):
+        for name in names:
+            if (path / name).exists():
+                path /= name
+            elif len(alike := [own for own in path.iterdir() if _is_named(own, name)]) == 1:
+                path = alike[0]
+            else:
+                return None
+        return path if path.is_file() else None
+    return None
+
+
+def _is_named(path: Path, name: str) -> bool:
+    return unicodedata.normalize("NFC", path.name).lower() == name.lower()
