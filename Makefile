@@ -12,8 +12,8 @@ export PATH := $(VIRTUAL_ENV)/bin:$(PATH)
 # Cargo chooses its own number of jobs.
 unexport MAKEFLAGS MFLAGS
 
-.PHONY: demo install c dist test test-rust test-wheel test-git fuzz bench builtin english \
-	lint lint-rust lint-python format clean
+.PHONY: demo install c dist test test-rust test-wheel test-git test-sdist fuzz bench builtin \
+	english lint lint-rust lint-python format clean
 
 demo: install
 	$(BIN)/stentor demo
@@ -28,11 +28,13 @@ $(BIN)/maturin:
 	$(BIN)/maturin develop --release --extras dask,demo,mic,plot,dev
 	touch $@
 
-# The C libraries, in target/release, and the example that uses them.
+# The C libraries, in target/release, and the example linked to each.
+C_EXAMPLE := $(CC) -std=c99 -O2 -Wall -Wextra -Werror -Irust/capi/include rust/capi/examples/listen.c
 c:
 	cargo build --quiet --release -p stentor-c
-	$(CC) -std=c99 -O2 -Wall -Wextra -Werror -Irust/capi/include rust/capi/examples/listen.c \
-		target/release/libstentor_c.a -lm -lpthread -ldl -o target/release/listen
+	$(C_EXAMPLE) target/release/libstentor_c.a -lm -lpthread -ldl -o target/release/listen
+	$(C_EXAMPLE) -Ltarget/release -lstentor_c -Wl,-rpath,"$(CURDIR)/target/release" \
+		-o target/release/listen-shared
 
 # One abi3 wheel and a source distribution, in dist.
 define package
@@ -59,6 +61,12 @@ test-wheel: install
 # Builds the last commit from nothing, as an install from a repository does.
 test-git:
 	PYTHON=$(PYTHON) tests/installed.sh git+file://$(CURDIR)
+
+# Builds from nothing too, so it shows that the source distribution lacks no file.
+test-sdist: | $(BIN)/maturin
+	rm -rf target/sdist
+	$(BIN)/maturin sdist --out target/sdist
+	PYTHON=$(PYTHON) tests/installed.sh $(CURDIR)/target/sdist/*.tar.gz
 
 fuzz: install
 	STENTOR_FUZZ_ROUNDS=50000 $(BIN)/pytest -q tests/test_fuzz.py
