@@ -1,8 +1,10 @@
 import unicodedata
 
+import numpy as np
 import pytest
+import soundfile as sf
 
-from stentor._errors import DataError, GrammarError, StentorWarning
+from stentor._errors import AudioError, DataError, GrammarError, StentorWarning
 from stentor._io.corpus import Clip, read_corpus, split_words
 from stentor._io.text import read_text
 
@@ -166,6 +168,23 @@ def test_kaldi_directory_is_read_with_paths_from_its_recipe(tmp_path, clips):
     assert read_corpus(create(tmp_path, KALDI) / "data/train") == clips
 
 
+def test_kaldi_segments_are_spans_of_their_recordings(tmp_path):
+    sf.write(tmp_path / "long.wav", samples := np.arange(24_000, dtype=np.int16), 8000)
+    files = {
+        "wav.scp": "talk long.wav\nunused missing.wav\n",
+        "segments": "a talk 2.5 -1\nb talk 0.25 1\nc talk 1 3.2\nd talk 2.75 4\n",
+        "text": "a on\nb off\nc on\nd off\n",
+        "utt2spk": "b anna\n",
+    }
+    b, c, a, d = read_corpus(create(tmp_path, files))
+    assert (b.words, b.speaker, a.words, a.speaker) == (("off",), "anna", ("on",), None)
+    assert b.name == f"{tmp_path / 'long.wav'} from 0.25 to 1 s"
+    for clip, span in ((a, slice(20_000, None)), (b, slice(2000, 8000)), (c, slice(8000, None))):
+        np.testing.assert_array_equal(clip.read()[0] * 2**15, samples[span])
+    with pytest.raises(AudioError, match=r"long\.wav: ends before its segment from 2\.75 to 4 s"):
+        d.read()
+
+
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
@@ -174,7 +193,12 @@ def test_kaldi_directory_is_read_with_paths_from_its_recipe(tmp_path, clips):
         ("text", "a on\n", "wav.scp, line 1: b is not in text"),
         ("text", "a on\na off\n", "text, line 2: a is listed twice"),
         ("text", "a on\nb\n", "text, line 2: has no words"),
-        ("segments", "a a 0 1\n", "segments are not supported"),
+        ("segments", "a a 0 1\n", "text, line 3: b is not in segments"),
+        ("segments", "a a 0 1\nb c 0 1\n", "segments, line 2: c is not in wav.scp"),
+        *[
+            ("segments", f"a a 0 1\nb a {span}\n", "segments, line 2: write")
+            for span in ("1", "2 1", "-1 1", "0,5 1", "nan 1", "1e300 -1", "0 1 1")
+        ],
     ],
 )
 def test_faulty_kaldi_directory_is_refused(tmp_path, clips, name, content, message):

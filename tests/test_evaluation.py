@@ -18,6 +18,7 @@ from sounds import RATE, machine_noise, say, sentence
 from stentor._evaluation.grid import Condition, Hypothesis
 from stentor._evaluation.scores import score
 from stentor._io.corpus import Clip
+from stentor._io.ctm import recording_names
 from stentor._signal.mixing import active_level_db
 from strategies import rngs
 
@@ -209,6 +210,32 @@ def test_sclite_scores_our_ctm(cli, model_file, recordings, tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     (total,) = (line for line in done.stdout.splitlines() if "| Sum" in line)
     assert total.replace("|", " ").split()[1:7] == ["3", "3", "2", "1", "0", "0"]
+
+
+@pytest.mark.skipif(not shutil.which("sctk"), reason="needs NIST's sctk")
+def test_any_file_name_gives_valid_ctm_and_no_escape_code(cli, model_file, tmp_path):
+    names = {";;a": "__a", "b.v2": "b_v2", "c\x1b[2J\n": "c__2J_", "tür": "tur", "門": "u9580"}
+    paths = [tmp_path / f"{name}.wav" for name in names]
+    for path in paths:
+        sf.write(path, sentence(["go"], 15)[0], RATE)
+    (tmp_path / "a.ctm").write_text(ctm := cli("recognize", model_file, *paths, "--ctm").stdout)
+    assert [line.split()[0] for line in ctm.splitlines()] == sorted(names.values())
+    subprocess.run(["sctk", "ctmValidator", "-i", tmp_path / "a.ctm"], check=True)
+    assert len({*recording_names(["a.b.wav", "a_b.wav", "a;b.wav"]).values()}) == 3
+
+    done = cli("recognize", model_file, paths[2], tmp_path / "\x1b]0;\x9b.wav")
+    assert done.stdout == f"{tmp_path}/c\\x1b[2J\\n.wav: go\n"
+    assert "/\\x1b]0;\\x9b.wav: no such file" in done.stderr
+
+
+def test_segments_are_evaluated_each_for_itself(model, tmp_path):
+    samples, times = sentence(said := ["go", "left", "stop"], 20)
+    sf.write(tmp_path / "long.flac", samples, RATE)
+    (tmp_path / "wav.scp").write_text("long long.flac")
+    (tmp_path / "text").write_text("".join(f"{word} {word}\n" for word in said))
+    spans = (f"{w} long {a - 0.4} {b + 0.4}\n" for w, (a, b) in zip(said, times, strict=True))
+    (tmp_path / "segments").write_text("".join(spans))
+    assert stentor.evaluate(model, tmp_path)[0].errors.percent == 0
 
 
 def test_labels_are_written_for_audacity(cli, model_file, recordings, tmp_path):

@@ -4,6 +4,7 @@
 """
 
 import copy
+import io
 import json
 import os
 import random
@@ -14,10 +15,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile as sf
 
 import stentor
 from sounds import RATE, sentence
 from stentor import _core
+from stentor._io.audio import read_audio
 from stentor._io.ctm import rover
 
 ROUNDS = int(os.environ.get("STENTOR_FUZZ_ROUNDS", 400))
@@ -97,6 +100,27 @@ def test_text_works_or_is_refused_by_name(name, use, tmp_path):
             assert name in str(error)
             refused += 1
     assert 0 < refused < ROUNDS
+
+
+@pytest.mark.filterwarnings("ignore::stentor.StentorWarning")
+@pytest.mark.parametrize("container", ["WAVEX", "RF64", "MP3", "OGG"])
+def test_joined_audio_is_read_or_refused_by_name(container, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))  # without ffmpeg, whose parsers are not ours
+    sf.write(buffer := io.BytesIO(), SAMPLES, RATE, format=container)
+    rng, one, refused = random.Random(0), buffer.getvalue(), 0
+    for _ in range(ROUNDS // 4):
+        content = bytearray(2 * one)
+        for _ in range(rng.choice([1, 2, 5])):
+            at = rng.choice([0, len(one)]) + rng.randrange(rng.choice([80, len(one)]))
+            new = rng.choice([b"\0", b"\xff", rng.randbytes(1)]) * rng.choice([1, 1, 4])
+            content[at : at + rng.choice([len(new)] * 4 + [0, len(one)])] = new
+        (tmp_path / "mutated").write_bytes(content)
+        try:
+            assert np.isfinite(read_audio(tmp_path / "mutated")[0]).all()
+        except stentor.AudioError as error:
+            assert "mutated" in str(error)
+            refused += 1
+    assert 0 < refused < ROUNDS // 4
 
 
 def places(value):

@@ -1,5 +1,6 @@
 """`listen`, `record`, `grammar` and `recognize --continuous`, and the C example beside them."""
 
+import io
 import json
 import shutil
 import subprocess
@@ -9,42 +10,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile as sf
+from scipy.signal import resample_poly
 
 from sounds import RATE, WORDS, machine_noise, say, sentence
+from stentor._cli.console import command_line
+from stentor._io.blocks import Source
 from stentor._io.corpus import read_corpus
+from stentor._io.recording import record
 
 SAID = ["left", "go", "öffne"]
 C_EXAMPLE = Path(__file__).parents[1] / "target" / "release" / "listen"
 JSGF = """#JSGF V1.0;
 grammar moves;
 public <move> = go (left | stop) {where=} {move} | öffne {open};
-"""
-MICROPHONE = """
-import os
-import numpy as np
-
-class PortAudioError(Exception):
-    pass
-
-DEVICES = [{"name": "fake mic", "max_input_channels": 1, "default_samplerate": 8000.0}]
-
-def query_devices(device=None, kind=None):
-    if kind and device not in (None, 0, "fake"):
-        raise ValueError(f"No input device matching {device!r}")
-    return DEVICES[0] if kind else DEVICES * ("HEARD" in os.environ)
-
-class InputStream:
-    def __init__(self, samplerate, device, channels, dtype):
-        self.left = np.load(os.environ["HEARD"]).astype(dtype)[:, None]
-    def __enter__(self):
-        return self
-    def __exit__(self, *_):
-        pass
-    def read(self, frames):
-        if not len(self.left):
-            raise KeyboardInterrupt
-        chunk, self.left = self.left[:frames], self.left[frames:]
-        return chunk, False
 """
 
 
@@ -83,18 +61,12 @@ def test_listen_answers_while_the_pipe_is_still_open(fused_file, heard):
     assert first["words"][0]["end"] < first["at"] < 2.2
 
 
-def test_listen_hears_a_microphone_and_explains_the_lack_of_one(cli, fused_file, heard, tmp_path):
-    (tmp_path / "sounddevice.py").write_text(MICROPHONE)
-    np.save(tmp_path / "heard.npy", heard)
-    fake = {"PYTHONPATH": str(tmp_path), "HEARD": str(tmp_path / "heard.npy")}
-    assert cli("listen", fused_file, "--device", "fake", **fake).stdout.split() == SAID
-    wrong, none = (
-        cli("listen", fused_file, "--device", "7", **fake),
-        cli("listen", fused_file, PYTHONPATH=str(tmp_path)),
-    )
-    assert (wrong.returncode, none.returncode) == (1, 1)
-    assert "0: fake mic" in wrong.stderr
-    assert "no microphone" in none.stderr
+def test_listen_follows_a_wav_header_and_asks_for_the_rate_without_one(cli, fused_file, heard):
+    stereo = resample_poly(heard, 3, 1)[:, None] * [0, 1]
+    sf.write(wav := io.BytesIO(), stereo, 3 * RATE, "PCM_24", format="WAVEX")
+    done = cli("listen", fused_file, "-", "--rate", RATE, stdin=wav.getvalue())
+    assert done.stdout.split() == SAID
+    assert "says 24000 Hz, so --rate 8000 is ignored" in done.stderr
     assert cli("listen", fused_file, "-").returncode == 2
 
 
@@ -161,14 +133,53 @@ def test_record_trims_takes_refuses_bad_ones_and_resumes(cli, tmp_path):
     assert sf.info(tmp_path / "_noise" / "site.wav").duration == 2
 
 
+def recorded(folder, samples, speaker="me"):
+    """The seconds of each of two takes, and what was said to the speaker."""
+    said, source = [], Source(RATE, iter(np.array_split(samples.astype(np.float32), 50)))
+    record(source, folder, ["go"], speaker=speaker, takes=2, noise_seconds=0, say=said.append)
+    return [sf.info(path).duration for path in sorted(folder.glob(f"go/{speaker}_*"))], said
+
+
+def two_takes(room):
+    samples = np.concatenate([np.pad(say("go", take), RATE) for take in range(2)])
+    return samples + np.random.default_rng(0).normal(0, room, len(samples))
+
+
+@pytest.mark.parametrize(
+    ("zeros_s", "room"), [(0.1, 0.003), (0.3, 0.003), (2, 0.003), (7, 0.003), (0.3, 0)]
+)
+def test_record_finds_the_room_after_leading_zeros_and_behind_a_noise_gate(tmp_path, zeros_s, room):
+    seconds, said = recorded(tmp_path, np.pad(two_takes(room), (int(zeros_s * RATE), 0)))
+    assert seconds == pytest.approx([len(say("go", n)) / RATE + 0.5 for n in range(2)], abs=0.06)
+    assert not [line for line in said if line.startswith("That")]
+
+
+def test_speakers_with_an_underscore_stay_apart(tmp_path):
+    for speaker in ("anna", "anna_k", "anna_m"):
+        recorded(tmp_path, two_takes(0.003), speaker)
+    speakers = [clip.speaker for clip in read_corpus(tmp_path)]
+    assert speakers == ["anna", "anna", "anna_k", "anna_k", "anna_m", "anna_m"]
+    (tmp_path / "go/anna_k__1.wav").rename(tmp_path / "go/anna_k_1.wav")
+    assert recorded(tmp_path, np.zeros(RATE), "anna_k")[1] == []
+
+
+def test_a_suggested_command_is_quoted_for_the_systems_shell():
+    words = ["train", r"C:\takes", r"my takes\site.wav", "R&D"]
+    assert command_line(words, "win32") == r'train C:\takes "my takes\site.wav" "R&D"'
+    assert command_line(words, "linux") == r"train 'C:\takes' 'my takes\site.wav' 'R&D'"
+
+
 needs_c = pytest.mark.skipif(not C_EXAMPLE.exists(), reason="`make c` builds the C example")
 
 
 @needs_c
-def test_the_c_example_agrees_with_python(cli, fused_file, heard, tmp_path):
+@pytest.mark.parametrize("example", ["listen", "listen-shared"])
+def test_the_c_example_agrees_with_python(cli, fused_file, heard, tmp_path, example):
     (tmp_path / "g.txt").write_text(grammar := "\n".join(WORDS))
     ours = subprocess.run(
-        [C_EXAMPLE, fused_file, "8000", grammar], input=pcm(heard), capture_output=True
+        [C_EXAMPLE.with_name(example), fused_file, "8000", grammar],
+        input=pcm(heard),
+        capture_output=True,
     )
     python = cli(
         "listen",

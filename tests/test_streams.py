@@ -123,6 +123,31 @@ def test_levels_can_be_saved_and_restored(fused_model):
         new.levels = replace(old.levels, speech_db=np.nan)
 
 
+@pytest.mark.parametrize("kind", [bytes, bytearray, memoryview])
+def test_bytes_are_16_bit_samples_wherever_a_chunk_ends(model, kind):
+    samples = np.round(sentence(["go", "left"], 20, gap_s=0.9)[0] * 2**15).astype("<i2")
+    recognizer, data = Recognizer(model), samples.tobytes()
+    stream = recognizer.stream(RATE)
+    chunks = [b"", data[:1], *(data[at : at + 333] for at in range(1, len(data), 333))]
+    results = [result for chunk in chunks for result in stream.feed(kind(chunk))] + stream.finish()
+    assert results == recognizer.find_commands(samples, RATE)
+    assert texts(results) == ["go", "left"]
+
+
+def test_a_view_of_an_array_keeps_its_sample_type(model):
+    samples, recognizer = sentence(["go"], 20)[0], Recognizer(model)
+    stream = recognizer.stream(RATE)
+    results = stream.feed(memoryview(samples)) + stream.finish()
+    assert results == recognizer.find_commands(samples, RATE) != []
+
+
+def test_bytes_that_are_likely_misread_are_warned_about(model):
+    with pytest.warns(stentor.StentorWarning, match="a WAV header"):
+        Recognizer(model).stream(RATE).feed(b"RIFF\0\0\0\0WAVE")
+    with pytest.warns(stentor.StentorWarning, match="taken as 8-bit"):
+        Recognizer(model).recognize(bytearray(800), RATE)
+
+
 def test_bad_samples_are_refused_and_the_stream_goes_on(fused_model):
     stream = Recognizer(fused_model).stream(RATE)
     for bad in (np.full(80, np.nan), np.zeros((80, 2))):

@@ -5,10 +5,13 @@ from __future__ import annotations
 import logging
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Executor, Future
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from importlib import metadata
+from itertools import chain
+from queue import Empty, Full, Queue
+from threading import Event
 from typing import Any, TypeVar
 
 from stentor._errors import OptionError, StentorError, StentorWarning
@@ -17,6 +20,8 @@ T = TypeVar("T")
 U = TypeVar("U")
 
 _CONNECT_SECONDS = 10
+_POLL_SECONDS = 0.1
+_WAITING_BATCHES = 1000
 
 
 def in_order(
@@ -37,6 +42,51 @@ def in_order(
     finally:
         for future in pending:
             future.cancel()
+
+
+def streams_in_order(
+    work: Callable[[T], Iterator[list[U]]], items: Sequence[T], threads: int
+) -> Generator[Iterator[U], None, None]:
+    """For each item, what its work yields, as soon as it does. Later items are worked on meanwhile,
+    up to a backlog. Closing this stops each at its next batch, so work should yield often."""
+    if min(threads, len(items)) <= 1:
+        yield from (chain.from_iterable(work(item)) for item in items)
+        return
+    stopping = Event()
+
+    def produce(item: T, batches: Queue[list[U] | None]) -> None:
+        def send(batch: list[U] | None) -> None:
+            while not stopping.is_set():
+                with suppress(Full):
+                    return batches.put(batch, timeout=_POLL_SECONDS)
+
+        try:
+            for batch in work(item):
+                if stopping.is_set():
+                    return
+                if batch:
+                    send(batch)
+        finally:
+            send(None)
+
+    def consume(done: Future[None], batches: Queue[list[U] | None]) -> Iterator[U]:
+        while True:
+            with suppress(Empty):  # on Windows, Ctrl-C does not end a wait
+                if (batch := batches.get(timeout=_POLL_SECONDS)) is None:
+                    return done.result()
+                yield from batch
+
+    pool, pending = ThreadPoolExecutor(threads), deque[Iterator[U]]()
+    try:
+        for item in items:
+            batches = Queue[list[U] | None](_WAITING_BATCHES)
+            pending.append(consume(pool.submit(produce, item, batches), batches))
+            if len(pending) > 2 * threads:
+                yield pending.popleft()
+        yield from pending
+    finally:
+        stopping.set()
+        pool.shutdown(cancel_futures=True)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import stentor
-from stentor._cli.console import log, progress_bars
+from stentor._cli.console import log, printable, progress_bars
 from stentor._cli.options import (
     Grammar,
     Json,
@@ -84,12 +84,13 @@ def evaluate(
     if as_json:
         print(*(json.dumps(asdict(one)) for one in evaluations), sep="\n")
     else:
-        rows = table.rows(evaluations)
+        rows = [list(map(printable, row)) for row in table.rows(evaluations)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         for row in rows:
             print(*map(str.ljust, row[:2], widths), *map(str.rjust, row[2:], widths[2:]), sep="  ")
         if found := table.confusions(evaluations, 5):
-            print("\nSaid → heard:", ", ".join(f"{a} → {b} {count}×" for a, b, count in found))
+            pairs = ", ".join(f"{a} → {b} {count}×" for a, b, count in found)
+            print("\nSaid → heard:", printable(pairs))
     if output:
         log(f"Wrote {output / 'report.html'} and {output / 'results.json'}.")
 

@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import stentor
+from stentor._cli.console import printable
 from stentor._cli.options import Grammar, ModelFile
 
 
@@ -34,7 +35,7 @@ def inspect(
     if plot and not find_spec("matplotlib"):
         raise stentor.OptionError("--plot needs matplotlib; run `pip install matplotlib`")
     loaded = stentor.load(model)
-    print(*describe(loaded._parameters), sep="\n")
+    print(*map(printable, "\n".join(describe(loaded._parameters)).split("\n")), sep="\n")
     if plot:
         from stentor._cli.plots import plot_model
 

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import math
-import shlex
 import sys
-from contextlib import AbstractContextManager, nullcontext, suppress
-from io import BufferedIOBase
+from contextlib import AbstractContextManager, suppress
+from io import FileIO
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, cast
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 import stentor
-from stentor._cli.console import log
+from stentor._cli.console import command_line, log, printable
 from stentor._cli.options import (
     Alternatives,
     Grammar,
@@ -29,42 +28,50 @@ from stentor._cli.options import (
 )
 
 if TYPE_CHECKING:
-    from stentor._io.sources import Source
+    from stentor._io.blocks import Source
     from stentor._types import Floats
 
 _Rate = Annotated[
-    int | None, Option(min=4000, max=384_000, metavar="HZ", help="The input's sample rate.")
+    int | None,
+    Option(min=4000, max=384_000, metavar="HZ", help="Of raw samples, or the microphone's."),
 ]
 _Device = Annotated[
     str | None, Option(metavar="NAME", help="A microphone's number, or part of its name.")
 ]
+_Channel = Annotated[
+    int | None, Option(min=1, metavar="N", help="The channel to hear. Default: a mix.")
+]
 _CLEAR_LINE = "\r\033[K"
 
 
-def _open(piped_in: bool, device: str | None, rate: int | None) -> AbstractContextManager[Source]:
-    from stentor._io.sources import microphone, piped
+def _open(
+    piped_in: bool, device: str | None, rate: int | None, channel: int | None, *, waits: bool
+) -> AbstractContextManager[Source]:
+    from stentor._io.microphone import microphone
+    from stentor._io.pipe import piped
 
     if not piped_in:
-        return microphone(device, rate)
-    if rate is None:
-        raise stentor.OptionError("raw audio does not say its rate; add --rate HZ")
-    return nullcontext(piped(cast(BufferedIOBase, sys.stdin.buffer), rate))
+        return microphone(device, rate, channel, waits=waits)
+    if sys.stdin is None:
+        raise stentor.OptionError("standard input is closed; pipe audio in, or leave out `-`")
+    return piped(FileIO(sys.stdin.fileno(), closefd=False), rate, channel)
 
 
 def _meter(chunk: Floats, partial: str) -> str:
     level_db = 10 * math.log10(float(chunk.var()) + 1e-9)
     bars = round(min(max(level_db / 60 + 1, 0), 1) * 20)
-    return f"[{'#' * bars:<20}] {level_db:3.0f} dB  {partial[-45:]}"
+    return f"[{'#' * bars:<20}] {level_db:3.0f} dB  {printable(partial)[-45:]}"
 
 
 def listen(
     model: ModelFile,
     dash: Annotated[
         str | None,
-        Argument(metavar="[-]", help="Read raw 16-bit little-endian mono from standard input."),
+        Argument(metavar="[-]", help="Read standard input: WAV, or raw 16-bit mono with --rate."),
     ] = None,
     rate: _Rate = None,
     device: _Device = None,
+    channel: _Channel = None,
     as_json: Json = False,
     method: Method = "auto",
     grammar: Grammar = None,
@@ -81,7 +88,7 @@ def listen(
     \b
     Examples:
       stentor listen workshop.stentor --grammar commands.txt
-      arecord -q -t raw -f S16_LE -r 16000 | stentor listen workshop.stentor - --rate 16000 --json
+      arecord -q -f S16_LE -r 16000 | stentor listen workshop.stentor - --json
     """
     if dash not in (None, "-"):
         raise stentor.OptionError(f"{dash}: for a file, use `stentor recognize --continuous`")
@@ -108,7 +115,10 @@ def listen(
         for result in results:
             print_result(result, as_json)
 
-    with _open(bool(dash), device, rate) as source:
+    with (
+        suppress(KeyboardInterrupt),
+        _open(bool(dash), device, rate, channel, waits=True) as source,
+    ):
         stream, undrawn = recognizer.stream(source.rate), 0
         with suppress(KeyboardInterrupt):
             for chunk in source.chunks:
@@ -130,15 +140,14 @@ def record(
     folder: Annotated[Path, Argument(metavar="DIR", help="Where the takes go.")],
     phrases: Annotated[
         list[str],
-        Argument(
-            metavar="PHRASE...", help="The commands, or - to read raw audio from standard input."
-        ),
+        Argument(metavar="PHRASE...", help="The commands, or - to read audio from standard input."),
     ],
     takes: Annotated[int, Option(min=1, metavar="N", help="Of each phrase.")] = 5,
     speaker: Annotated[str, Option(metavar="NAME", help="Who is speaking.")] = "me",
     noise_seconds: Annotated[float, Option(min=0, metavar="S", help="Of the site's noise.")] = 60,
     rate: _Rate = None,
     device: _Device = None,
+    channel: _Channel = None,
 ) -> None:
     """Record takes of commands, and the site's noise. Run it again to carry on.
 
@@ -148,7 +157,7 @@ def record(
     """
     from stentor._io.recording import record
 
-    with _open("-" in phrases, device, rate) as source:
+    with _open("-" in phrases, device, rate, channel, waits=False) as source:
         spoken = [phrase for phrase in phrases if phrase != "-"]
         noise = record(
             source,
@@ -160,4 +169,4 @@ def record(
             say=log,
         )
     command = ["stentor", "train", str(folder), *(["--noise", str(noise)] if noise else [])]
-    log(f"Done. Next: {shlex.join(command)} -o site.stentor")
+    log(f"Done. Next: {command_line(command)} -o site.stentor")

@@ -1,12 +1,17 @@
 """`stentor recognize`."""
 
+import signal
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
 
 import stentor
+from stentor._cli.console import logged_progress
 from stentor._cli.options import (
     Alternatives,
     Grammar,
@@ -21,6 +26,11 @@ from stentor._cli.options import (
     Talker,
     WordPenalty,
 )
+
+if TYPE_CHECKING:
+    from stentor._cli.results import Writer
+
+_LONG_S = 300  # a shorter recording is done too soon to need progress
 
 
 def recognize(
@@ -108,8 +118,44 @@ def recognize(
     from stentor._cli.results import Writer
 
     writer = Writer(audio, as_json=as_json, ctm=ctm, labels=labels, lattices=lattices)
-    work = recognizer.find_commands if continuous else lambda path: [recognizer.recognize(path)]
-    for path, outcome in zip(writer.paths, recognizer._for_files(work, writer.paths), strict=True):
-        writer.write(path, outcome)
+    (_write_commands if continuous else _write_results)(recognizer, writer)
     if writer.failed:
         raise typer.Exit(1)
+
+
+def _write_results(recognizer: "stentor.Recognizer", writer: "Writer") -> None:
+    with _ending_at_ctrl_c():
+        outcomes = recognizer.recognize_files(writer.paths)
+        for path, outcome in zip(writer.paths, outcomes, strict=True):
+            if isinstance(outcome, stentor.AudioError):
+                writer.fail(path, outcome)
+            else:
+                writer.write(path, [outcome])
+
+
+def _write_commands(recognizer: "stentor.Recognizer", writer: "Writer") -> None:
+    from stentor._executors import streams_in_order
+
+    with logged_progress() as show:
+
+        def progress(path: str, done_s: int, total_s: int) -> None:
+            if max(done_s, total_s) >= _LONG_S:
+                show(f"Seconds of {path}", done_s, total_s)
+
+        work = partial(recognizer._commands, progress=progress)
+        with closing(streams_in_order(work, writer.paths, recognizer._threads)) as streams:
+            for path, results in zip(writer.paths, streams, strict=True):
+                writer.write(path, results)
+
+
+@contextmanager
+def _ending_at_ctrl_c() -> Iterator[None]:
+    """Python's own handler would wait for the engine, which decodes a recording in one call."""
+    if signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import json
-import os
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from stentor._cli.console import log_problem
+from stentor._cli.console import log_problem, printable
 from stentor._errors import AudioError, OptionError, StentorError
-from stentor._io.ctm import Entry
+from stentor._io.audio import out_of_memory
+from stentor._io.ctm import Entry, recording_names
 from stentor._io.files import short_names, write_whole
 from stentor._runtime.results import Result
 
@@ -30,10 +31,10 @@ def print_result(result: Result, as_json: bool, audio: str | None = None) -> Non
         fields = ({"audio": audio} if audio else {}) | vars(result)
         print(json.dumps(fields, default=vars), flush=True)
     elif result.at is None:
-        print(f"{audio}: {readable(result)}")
+        print(printable(f"{audio}: {readable(result)}"), flush=True)
     elif result.text:
         place = f"{audio}: {result.words[0].start:.2f} s: " if audio else ""
-        print(place + readable(result), flush=True)
+        print(printable(place + readable(result)), flush=True)
 
 
 class Writer:
@@ -49,33 +50,49 @@ class Writer:
         if as_json and ctm:
             raise OptionError("--json and --ctm both use standard output; choose one")
         self._as_json, self._ctm, self._labels, self._lattices = as_json, ctm, labels, lattices
-        if (names := short_names(paths if ctm or labels or lattices else (), "_")) is None:
+        file_names = short_names(paths if labels or lattices else (), _file_name)
+        ctm_names = recording_names(paths) if ctm else {}
+        if file_names is None or ctm_names is None:
             raise OptionError("two recordings have the same name but for its ending; rename one")
-        self._names = names
+        self._file_names, self._ctm_names = file_names, ctm_names
         # NIST's tools want the recordings in order of name.
-        self.paths = (
-            sorted(self._names, key=lambda p: os.fsencode(self._names[p])) if ctm else paths
-        )
+        self.paths = sorted(ctm_names, key=ctm_names.__getitem__) if ctm else paths
         self.failed = False
 
-    def write(self, path: str, outcome: list[Result] | AudioError) -> None:
-        if isinstance(outcome, AudioError):
-            self.failed = True
-            log_problem("error", outcome)
-            if self._as_json:
-                print(json.dumps({"audio": path, "text": "", "words": [], "error": str(outcome)}))
-            return
-        words = [word for result in outcome for word in result.words]
-        if self._ctm:
-            for w in words:
-                print(Entry(self._names[path], "1", w.start, w.end - w.start, w.word, w.confidence))
-        else:
-            for result in outcome:
+    def write(self, path: str, results: Iterable[Result]) -> None:
+        """Each result as it comes. If they end in an error, that costs this file alone."""
+        try:
+            self._write(path, results)
+        except AudioError as error:
+            self.fail(path, error)
+        except MemoryError:
+            self.fail(path, out_of_memory(path))
+
+    def fail(self, path: str, error: AudioError) -> None:
+        self.failed = True
+        log_problem("error", error)
+        if self._as_json:
+            fields = {"audio": path, "text": "", "words": [], "error": str(error)}
+            print(json.dumps(fields), flush=True)
+
+    def _write(self, path: str, results: Iterable[Result]) -> None:
+        labels = bytearray()
+        for number, result in enumerate(results, 1):
+            if not self._ctm:
                 print_result(result, self._as_json, path)
-        if self._labels:
-            text = "".join(f"{word.start:.6f}\t{word.end:.6f}\t{word.word}\n" for word in words)
-            write_whole(self._labels / f"{self._names[path]}.txt", text.encode(), StentorError)
-        for number, result in enumerate(outcome, 1):
+            for w in result.words:
+                if self._ctm:
+                    name, seconds = self._ctm_names[path], w.end - w.start
+                    entry = Entry(name, "1", w.start, seconds, w.word, w.confidence)
+                    print(printable(entry), flush=True)
+                if self._labels:
+                    labels += f"{w.start:.6f}\t{w.end:.6f}\t{w.word}\n".encode()
             if self._lattices and result.lattice:
-                name = self._names[path] + ("" if result.at is None else f".{number}")
+                name = self._file_names[path] + ("" if result.at is None else f".{number}")
                 write_whole(self._lattices / f"{name}.slf", result.lattice.encode(), StentorError)
+        if self._labels:
+            write_whole(self._labels / f"{self._file_names[path]}.txt", bytes(labels), StentorError)
+
+
+def _file_name(name: str) -> str:
+    return re.sub(r"\s", "_", name)

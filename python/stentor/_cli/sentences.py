@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import stentor
-from stentor._cli.console import log
+from stentor._cli.console import log, printable
 from stentor._cli.options import ModelFile, Output, check_output
 
 
@@ -61,4 +61,4 @@ def rover(
     if len(files) < 2:
         raise stentor.OptionError("a vote needs two files or more, and gains from three")
     for entry in list(rover(files)):
-        print(entry)
+        print(printable(entry))

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import stentor
-from stentor._cli.console import log
+from stentor._cli.console import log, printable
 from stentor._cli.options import Grammar, ModelFile, Talker
 
 
@@ -30,4 +30,4 @@ def separate(
     for name, samples in separation.components.items():
         write_audio(output / f"{name}.wav", samples, separation.rate)
         log(f"Wrote {output / name}.wav")
-    print(f"{audio}: {readable(separation.result)}")
+    print(printable(f"{audio}: {readable(separation.result)}"))

@@ -17,7 +17,7 @@ from stentor._api.model import Model
 from stentor._errors import DataError, StentorError, StentorWarning
 from stentor._evaluation.grid import Condition, Grid
 from stentor._evaluation.scores import Evaluation, score
-from stentor._io.audio import audio_files, read_audio
+from stentor._io.audio import audio_files
 from stentor._io.corpus import Clip, read_corpus, split_words
 from stentor._io.files import one_or_many, write_whole
 from stentor._io.text import listed
@@ -87,7 +87,7 @@ def evaluate(
             )
             for method in ([methods] if isinstance(methods, str) else methods)
         }
-    if complaint := missing_band(*read_audio(clips[0].path), model._parameters.features):
+    if complaint := missing_band(*clips[0].read(), model._parameters.features):
         warnings.warn(f"{clips[0].path}: {complaint}", StentorWarning, stacklevel=2)
     noises = [os.fspath(path) for path in one_or_many(noise)]
     sounds = [(None, None), *product(dict.fromkeys(noises), sorted({*map(float, snrs_db)}))]

@@ -20,7 +20,6 @@ from stentor import _core
 from stentor._api.model import Model
 from stentor._errors import AudioError, StentorError, naming
 from stentor._executors import in_order
-from stentor._io.audio import read_audio
 from stentor._io.corpus import Clip
 from stentor._model.parts import pack
 from stentor._runtime.recognizer import Recognizer
@@ -50,7 +49,7 @@ class _Job:
 
     model: tuple[str, dict[str, Tensor]]
     options: str
-    recordings: list[tuple[Path, Floats, int]]
+    recordings: list[tuple[str, Floats, int]]
 
 
 def _recognise(job: _Job) -> list[Hypothesis]:
@@ -86,11 +85,11 @@ class Grid:
 
     def audio(self, condition: Condition, index: int) -> tuple[Floats, int]:
         """A clip has the same stretch of a noise at every ratio, and for every method."""
-        samples, rate = read_audio(self.clips[index].path)
+        samples, rate = self.clips[index].read()
         if condition.noise is None or condition.snr_db is None:
             return samples, rate
         noise, rng = self._noises[condition.noise], np.random.default_rng([self._seed, index])
-        with naming(self.clips[index].path, AudioError):
+        with naming(self.clips[index].name, AudioError):
             return mix(samples, rate, noise, condition.snr_db, _PAD_SECONDS, rng), rate
 
     def run(
@@ -117,7 +116,7 @@ class Grid:
         return {c: [one for part in parts for one in done[keys[c, part]]] for c in conditions}
 
     def _job(self, condition: Condition, part: range) -> _Job:
-        recordings = [(self.clips[index].path, *self.audio(condition, index)) for index in part]
+        recordings = [(self.clips[index].name, *self.audio(condition, index)) for index in part]
         return _Job(self._model, self._options[condition.method], recordings)
 
     def _keys(
@@ -128,7 +127,8 @@ class Grid:
         methods = {method: _digest(options) for method, options in self._options.items()}
         noises = {path: _digest(noise.samples) for path, noise in self._noises.items()}
         files = [
-            (ascii(c.path), c.path.stat().st_size, c.path.stat().st_mtime_ns) for c in self.clips
+            (ascii(c.path), c.path.stat().st_size, c.path.stat().st_mtime_ns, *(c.span_s or ()))
+            for c in self.clips
         ]
         for condition, part in product(conditions, parts):
             own = repr((condition.snr_db, part, files[part.start : part.stop]))

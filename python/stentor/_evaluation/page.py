@@ -73,7 +73,7 @@ def _worst(
         samples = samples[: _MOST_SECONDS * rate]
         sound = encode_audio("clip.wav", 0.9 * samples / (abs(samples).max() + 1e-9), rate)
         yield {
-            "path": grid.clips[index].path,
+            "path": grid.clips[index].name,
             "said": " ".join(grid.clips[index].words),
             "heard": heard[condition][index],
             "condition": condition,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -13,7 +14,7 @@ _NOTHING = "(nothing)"
 
 def noise_names(evaluations: Sequence[Evaluation]) -> dict[str | None, str]:
     paths = [one.noise for one in evaluations if one.noise]
-    names = short_names(paths) or {}
+    names = short_names(paths, lambda name: re.sub(r"\s", " ", name)) or {}
     return {
         one.noise: names.get(one.noise, one.noise) if one.noise else "none" for one in evaluations
     }

@@ -1,5 +1,6 @@
 """Recordings with their transcripts, from a folder, a table or a Kaldi data directory."""
 
+import math
 import os
 import re
 import unicodedata
@@ -9,23 +10,40 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from stentor._errors import AudioError, DataError, StentorWarning
-from stentor._io.audio import AUDIO_SUFFIXES, audio_files, files_below, path_order, visible_entries
+from stentor._io.audio import (
+    AUDIO_SUFFIXES,
+    audio_files,
+    files_below,
+    path_order,
+    read_audio,
+    visible_entries,
+)
 from stentor._io.tables import read_table
 from stentor._io.text import read_text
-from stentor._types import PathLike
+from stentor._types import Floats, PathLike
 
 _PUNCTUATION = ".,;:!?…¡¿\"'‘‚“”„«»‹›()–—。，、；：！？「」『』（）،؛؟।"
 _DASH = re.compile(r"[—―]|--+|–(?!\d)|(?<=[^\W\d])–")  # but for that of "3–5"
+_LATEST_START_S = 1e9
 _LAYOUT = "put each recording in a subfolder named after its words, as in `lights on/anna_3.wav`"
 
 
 @dataclass(frozen=True)
 class Clip:
-    """One recording and what is said in it."""
+    """One recording, or a span of one, and what is said in it."""
 
     path: Path
     words: tuple[str, ...]
     speaker: str | None
+    span_s: tuple[float, float] | None = None
+
+    @property
+    def name(self) -> str:
+        """For messages."""
+        return str(self.path) + (" from {:g} to {:g} s".format(*self.span_s) if self.span_s else "")
+
+    def read(self) -> tuple[Floats, int]:
+        return read_audio(self.path, self.span_s)
 
 
 def read_corpus(data: PathLike) -> list[Clip]:
@@ -55,7 +73,17 @@ def read_corpus(data: PathLike) -> list[Clip]:
         ) from None
     if not clips:
         raise DataError(f"{source}: lists no recordings; add a line for each")
-    return sorted(clips, key=lambda clip: path_order(clip.path))
+    return sorted(clips, key=lambda clip: (path_order(clip.path), clip.span_s or ()))
+
+
+def take_stem(speaker: str, take: int) -> str:
+    """A file name that a folder of takes gives this speaker back from."""
+    return f"{speaker}__{take}" if "_" in speaker else f"{speaker}_{take}"
+
+
+def _speaker_in(stem: str) -> str | None:
+    found = re.fullmatch(r"(.+_.*)__\d+", stem) or re.match(r"([^_]+)_", stem)
+    return unicodedata.normalize("NFC", found[1]) if found else None
 
 
 def split_words(text: str) -> tuple[str, ...]:
@@ -67,7 +95,7 @@ def split_words(text: str) -> tuple[str, ...]:
 
 def _checked(entries: Iterable[tuple[str, Clip]]) -> list[Clip]:
     """Validates clips, each paired with the place that an error about it should name."""
-    seen: dict[Path, tuple[str, Clip]] = {}
+    seen: dict[tuple[Path, object], tuple[str, Clip]] = {}
     repeats = []
     for place, clip in entries:
         if not clip.words:
@@ -76,13 +104,13 @@ def _checked(entries: Iterable[tuple[str, Clip]]) -> list[Clip]:
             raise DataError(f"{place}: {clip.path} is not a file; correct or remove it")
         if not clip.path.stat().st_size:
             raise DataError(f"{place}: {clip.path} is empty; record it again or remove it")
-        if clip.path not in seen:
-            seen[clip.path] = place, clip
-        elif seen[clip.path][1].words == clip.words:
+        if (key := (clip.path, clip.span_s)) not in seen:
+            seen[key] = place, clip
+        elif seen[key][1].words == clip.words:
             repeats.append(place)
         else:
             raise DataError(
-                f"{place}: {clip.path.name} has other words at {seen[clip.path][0]}; keep one"
+                f"{place}: {clip.path.name} has other words at {seen[key][0]}; keep one"
             )
     if repeats:
         _warn(f"{repeats[0]}: repeats a recording, which is used once ({len(repeats)} in all)")
@@ -120,9 +148,7 @@ def _folder_clips(folder: Path) -> Iterator[tuple[str, Clip]]:
         elif re.search(r"[\ud800-\udfff]", subfolder.name):
             raise DataError(f"{str(subfolder)!a}: its name is not valid Unicode; rename it")
         for path in paths:
-            speaker, underscore, _ = unicodedata.normalize("NFC", path.stem).partition("_")
-            named = speaker if underscore and speaker else None
-            yield str(subfolder), Clip(path, split_words(subfolder.name), named)
+            yield str(subfolder), Clip(path, split_words(subfolder.name), _speaker_in(path.stem))
 
 
 def _chapter_transcripts(folder: Path) -> list[Path]:
@@ -155,11 +181,6 @@ def _table_clips(table: Path) -> Iterator[tuple[str, Clip]]:
 
 
 def _kaldi_clips(folder: Path) -> Iterator[tuple[str, Clip]]:
-    if (folder / "segments").exists():
-        raise DataError(
-            f"{folder / 'segments'}: segments are not supported; "
-            "cut the recordings into one file per utterance and list those in wav.scp"
-        )
     recordings = _kaldi_entries(folder / "wav.scp")
     for place, location in recordings.values():
         if location.endswith("|") or re.search(r"\.ark:\d+$", location):
@@ -169,18 +190,41 @@ def _kaldi_clips(folder: Path) -> Iterator[tuple[str, Clip]]:
             )
     texts = _kaldi_entries(folder / "text")
     speakers = _kaldi_entries(folder / "utt2spk") if (folder / "utt2spk").exists() else {}
-    for entries, others, other in ((recordings, texts, "text"), (texts, recordings, "wav.scp")):
+    has_segments = (folder / "segments").exists()
+    listing = "segments" if has_segments else "wav.scp"
+    utterances = _kaldi_entries(folder / listing) if has_segments else recordings
+    for entries, others, other in ((utterances, texts, "text"), (texts, utterances, listing)):
         for key, (place, _) in entries.items():
             if key not in others:
                 raise DataError(f"{place}: {key} is not in {other}; add it there or remove it here")
     # Recipes run two levels above data/train, and write their paths from there; corpora, one.
     finder = _Finder([folder, folder.resolve().parent.parent, Path(), folder.resolve().parent])
-    for key, (place, location) in recordings.items():
+    for key, (place, fields) in utterances.items():
+        recording, span_s = _segment(fields, place) if has_segments else (key, None)
+        if recording not in recordings:
+            raise DataError(f"{place}: {recording} is not in wav.scp; add it there")
+        place, location = recordings[recording]
         if not location:
-            raise DataError(f"{place}: names no recording; add its path after {key}")
+            raise DataError(f"{place}: names no recording; add its path after {recording}")
         text_place, text = texts[key]
         speaker = speakers[key][1] if key in speakers else ""
-        yield text_place, Clip(finder.find(location, place), split_words(text), speaker or None)
+        path = finder.find(location, place)
+        yield text_place, Clip(path, split_words(text), speaker or None, span_s)
+
+
+def _segment(fields: str, place: str) -> tuple[str, tuple[float, float]]:
+    """The recording and the span. An end of -1 is the recording's."""
+    try:
+        recording, start, end = fields.split()
+        start_s, end_s = float(start), math.inf if float(end) == -1 else float(end)
+    except ValueError:
+        start_s = end_s = math.nan
+    if not 0 <= start_s < min(end_s, _LATEST_START_S):
+        raise DataError(
+            f"{place}: write `UTTERANCE RECORDING START END` and no channel, with seconds "
+            "such as 1.25, and the end after the start"
+        )
+    return recording, (start_s, end_s)
 
 
 def _kaldi_entries(path: Path) -> dict[str, tuple[str, str]]:

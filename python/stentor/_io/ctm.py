@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import os
+import re
+import unicodedata
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -12,6 +14,7 @@ from typing import NamedTuple
 
 from stentor import _core
 from stentor._errors import DataError, StentorWarning
+from stentor._io.files import short_names
 from stentor._io.text import read_text
 from stentor._types import PathLike
 
@@ -30,6 +33,19 @@ class Entry(NamedTuple):
     def __str__(self) -> str:
         line = f"{self.recording} {self.channel} {self.start:.3f} {self.duration:.3f} {self.word}"
         return line if self.confidence is None else f"{line} {self.confidence:.3f}"
+
+
+def recording_names(paths: Sequence[str]) -> dict[str, str] | None:
+    """Names of ASCII letters, digits, `-` and `_`, which is all that NIST's validator takes."""
+
+    def coded(name: str) -> str:
+        return re.sub(r"[^\w-]", lambda found: f"u{ord(found[0]):04x}", name, flags=re.ASCII)
+
+    def plain(name: str) -> str:
+        bare = re.sub(r"(?<=[A-Za-z])[\u0300-\u036f]+", "", unicodedata.normalize("NFD", name))
+        return coded(re.sub(r"[^\w\x80-\U0010ffff-]|\s", "_", unicodedata.normalize("NFC", bare)))
+
+    return short_names(paths, plain) or short_names(paths, coded)
 
 
 def read_ctm(path: PathLike) -> Iterator[Entry]:

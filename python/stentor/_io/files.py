@@ -1,8 +1,7 @@
 """Files: their names, and writing them wholly or not at all."""
 
 import os
-import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from stentor._errors import StentorError
@@ -13,12 +12,12 @@ def one_or_many(paths: PathLike | Iterable[PathLike]) -> list[PathLike]:
     return [paths] if isinstance(paths, str | os.PathLike) else list(paths)
 
 
-def short_names(paths: Iterable[str], space: str = " ") -> dict[str, str] | None:
-    """A name for each file: its stem, after any folders that tell it apart, with `space` for any
-    white space. None if two differ only in their endings."""
+def short_names(paths: Iterable[str], spelled: Callable[[str], str]) -> dict[str, str] | None:
+    """A name for each file: its stem, after any folders that tell it apart, as `spelled` writes
+    it. None if two are then the same."""
     parts = {path: [*Path(path).absolute().parent.parts[1:], Path(path).stem] for path in paths}
     for depth in range(1, 1 + max(map(len, parts.values()), default=1)):
-        names = {path: re.sub(r"\s", space, "_".join(own[-depth:])) for path, own in parts.items()}
+        names = {path: spelled("_".join(own[-depth:])) for path, own in parts.items()}
         if len({name.casefold() for name in names.values()}) == len(names):
             return names
     return None

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Reversible, Sequence
 from itertools import count, islice
 from pathlib import Path
 
@@ -11,12 +12,16 @@ import numpy as np
 
 from stentor._errors import AudioError, OptionError
 from stentor._io.audio import write_audio
-from stentor._io.sources import Source
+from stentor._io.blocks import Source
+from stentor._io.corpus import take_stem
 from stentor._types import Floats
 
 # All in blocks of 10 ms.
 _ROOM, _MARGIN, _ENDING, _PATIENCE, _SHORTEST, _LONGEST = 50, 25, 70, 500, 10, 800
+_STUDIED, _GATE = 300, 20
 _OVER_ROOM_DB = 12
+_SILENT_DB = -80  # no room is this quiet: the device is starting, or has a noise gate
+_NOTHING = "Nothing was heard. Speak up, or check the microphone."
 _ATTEMPTS = 5
 
 
@@ -32,20 +37,32 @@ def record(
 ) -> Path | None:
     """Records what `folder` still lacks, and returns the noise's file if there is one."""
     for name in (*phrases, speaker):
-        if not name.strip() or name[0] in "._" or set(name) & set('/\\:*?"<>|\0'):
+        if not name.strip() or name[0] in "._" or re.search(r'[/\\:*?"<>|\0-\x1f]', name):
             raise OptionError(f"{name!r} cannot name a file; use letters, digits and spaces")
-    blocks = _blocks(source)
+    blocks = _Blocks(source)
     # Round by round, so that the takes of one phrase differ as they will in use.
-    wanted = [(phrase, take) for take in range(1, takes + 1) for phrase in phrases]
-    missing = {key: folder / key[0] / f"{speaker}_{key[1]}.wav" for key in wanted}
-    missing = {key: path for key, path in missing.items() if not path.exists()}
+    missing = {
+        (phrase, take): folder / phrase / f"{take_stem(speaker, take)}.wav"
+        for take in range(1, takes + 1)
+        for phrase in phrases
+    }
+    missing = {
+        (phrase, take): path
+        for (phrase, take), path in missing.items()
+        if not (path.exists() or path.with_stem(f"{speaker}_{take}").exists())
+    }
+    room_db = None
     if missing:
         say("Quiet for a moment, please.")
-        room_db = float(np.median([_level_db(block) for block in islice(blocks, _ROOM)]))
+        levels_db = [_level_db(block) for block in islice(blocks, _ROOM)]
+        room_db = float(np.median(levels_db)) if min(levels_db) > _SILENT_DB else None
     for (phrase, take), path in missing.items():
         for attempt in count(1):
             say(f'Say "{phrase}" (take {take} of {takes}).')
-            heard = _take(blocks, max(room_db, -80) + _OVER_ROOM_DB)
+            heard: Floats | str = _NOTHING
+            if room_db is not None or _skip_silence(blocks):
+                room_db = _room_db(blocks) if room_db is None else room_db
+                heard = _take(blocks, (_SILENT_DB if room_db is None else room_db) + _OVER_ROOM_DB)
             if not isinstance(heard, str):
                 write_audio(path, heard, source.rate)
                 break
@@ -63,14 +80,58 @@ def record(
     return noise if noise.exists() else None
 
 
-def _blocks(source: Source) -> Iterator[Floats]:
-    size, waiting = source.rate // 100, np.zeros(0, np.float32)
-    for chunk in source.chunks:
-        waiting = np.concatenate([waiting, chunk])
-        whole = len(waiting) // size * size
-        yield from waiting[:whole].reshape(-1, size)
-        waiting = waiting[whole:]
-    raise AudioError("the audio ended early; run the same command again to carry on")
+class _Blocks(Iterator[Floats]):
+    """The audio in blocks of 10 ms, which can be put back."""
+
+    def __init__(self, source: Source) -> None:
+        self._coming, self._returned = self._cut(source), deque[Floats]()
+
+    def __next__(self) -> Floats:
+        if (block := self.next_if_any()) is None:
+            raise AudioError("the audio ended early; run the same command again to carry on")
+        return block
+
+    def next_if_any(self) -> Floats | None:
+        return self._returned.popleft() if self._returned else next(self._coming, None)
+
+    def put_back(self, blocks: Reversible[Floats]) -> None:
+        self._returned.extendleft(reversed(blocks))
+
+    @staticmethod
+    def _cut(source: Source) -> Iterator[Floats]:
+        size, waiting = source.rate // 100, np.zeros(0, np.float32)
+        for chunk in source.chunks:
+            waiting = np.concatenate([waiting, chunk])
+            whole = len(waiting) // size * size
+            yield from waiting[:whole].reshape(-1, size)
+            waiting = waiting[whole:]
+
+
+def _skip_silence(blocks: _Blocks) -> bool:
+    """To a margin before the next sound, if one comes in time."""
+    before: deque[Floats] = deque(maxlen=_MARGIN + 1)
+    for block in islice(blocks, _PATIENCE):
+        before.append(block)
+        if _level_db(block) > _SILENT_DB:
+            blocks.put_back(before)
+            return True
+    return False
+
+
+def _room_db(blocks: _Blocks) -> float | None:
+    """The level of the sound that follows silence; None if it stops again, as speech does."""
+    ahead: list[Floats] = []
+    levels_db, silent = [], 0
+    while len(ahead) < _STUDIED and silent < _GATE and (block := blocks.next_if_any()) is not None:
+        ahead.append(block)
+        if (level_db := _level_db(block)) > _SILENT_DB:
+            levels_db.append(level_db)
+            silent = 0
+        elif levels_db:
+            silent += 1
+    blocks.put_back(ahead)
+    # Under the median, since the first take may be among these.
+    return None if silent == _GATE else float(np.percentile(levels_db, 30))
 
 
 def _level_db(block: Floats) -> float:
@@ -85,7 +146,7 @@ def _take(blocks: Iterator[Floats], threshold_db: float) -> Floats | str:
         if _level_db(block) > threshold_db:
             break
     else:
-        return "Nothing was heard. Speak up, or check the microphone."
+        return _NOTHING
     heard, loud, quiet = list(before), 1, 0
     while quiet < _ENDING:
         if len(heard) > _LONGEST:

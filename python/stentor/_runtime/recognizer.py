@@ -8,6 +8,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from typing import TypeVar
 
 import numpy as np
@@ -16,7 +17,8 @@ from numpy.typing import ArrayLike
 from stentor import _core
 from stentor._errors import AudioError, GrammarError, OptionError, StentorWarning, naming
 from stentor._executors import in_order
-from stentor._io.audio import as_samples, read_audio
+from stentor._io.audio import STREAMED_SAMPLES, as_samples, out_of_memory, read_audio, streamed
+from stentor._io.blocks import Source
 from stentor._io.files import one_or_many
 from stentor._io.text import listed, read_text
 from stentor._methods import check_method
@@ -25,10 +27,11 @@ from stentor._runtime.grammars import compile_grammar, read_grammar
 from stentor._runtime.results import Result, result_of
 from stentor._runtime.stream import Stream
 from stentor._signal.bandwidth import missing_band
-from stentor._types import Floats, PathLike
+from stentor._types import Floats, PathLike, Progress
 
 T = TypeVar("T")
 _CACHE_MB = 96
+_OPENING_S = 20  # of a long recording, by which its band is judged
 
 
 class Recognizer:
@@ -154,17 +157,35 @@ class Recognizer:
 
     def find_commands(self, audio: PathLike | ArrayLike, rate: int | None = None) -> list[Result]:
         """Every utterance in a long recording, as a stream would hear them."""
-        samples, rate = samples_of(audio, rate)
-        with naming(audio, AudioError):
-            stream = Stream(self._engine.stream(rate))
-            self._check_band(audio, samples, rate)
-            return stream.feed(samples) + stream.finish()
+        return [result for results in self._commands(audio, rate) for result in results]
 
     def stream(self, rate: int) -> Stream:
         """Opens a stream of live audio at `rate` hertz. Many may share this recogniser."""
         stream = Stream(self._engine.stream(_checked(rate)))
         self._check_band(None, np.empty(0, np.float32), rate)
         return stream
+
+    def _commands(
+        self, audio: PathLike | ArrayLike, rate: int | None = None, progress: Progress | None = None
+    ) -> Iterator[list[Result]]:
+        """The utterances that end in each few seconds. Progress is in seconds, of 0 if unknown."""
+        with _source_of(audio, rate) as source:
+            with naming(audio, AudioError):
+                stream = Stream(self._engine.stream(source.rate))
+            opening, count = [], 0
+            for chunk in source.chunks:
+                if count < _OPENING_S * source.rate:
+                    opening.append(chunk)
+                elif opening:
+                    self._check_band(audio, np.concatenate(opening), source.rate)
+                    opening.clear()
+                yield stream.feed(chunk)
+                count += len(chunk)
+                if progress:
+                    progress(str(audio), count // source.rate, int(source.total_s or 0))
+            if opening:
+                self._check_band(audio, np.concatenate(opening), source.rate)
+            yield stream.finish()
 
     def _explained(
         self, engine: _core.Recognizer, paths: PathLike | Sequence[PathLike]
@@ -184,7 +205,9 @@ class Recognizer:
             try:
                 return work(path)
             except AudioError as error:
-                return error
+                return error.with_traceback(None)  # its frames hold the samples
+            except MemoryError:
+                return out_of_memory(path)
 
         with ThreadPoolExecutor(self._threads) as pool:
             yield from in_order(
@@ -202,10 +225,23 @@ class Recognizer:
 def samples_of(audio: PathLike | ArrayLike, rate: int | None) -> tuple[Floats, int]:
     """The rate travels with the audio: a file has its own, and an array must be given one."""
     if isinstance(audio, str | os.PathLike):
-        if rate is not None:
-            raise OptionError(f"{os.fspath(audio)}: a file has its own rate; leave out `rate`")
-        return read_audio(audio)
+        return read_audio(_without_rate(audio, rate))
     return as_samples(audio), _checked(rate)
+
+
+def _source_of(audio: PathLike | ArrayLike, rate: int | None) -> AbstractContextManager[Source]:
+    """As `samples_of`, in chunks; the engine cannot be interrupted within one."""
+    if isinstance(audio, str | os.PathLike):
+        return streamed(_without_rate(audio, rate))
+    samples, rate = samples_of(audio, rate)
+    chunks = np.split(samples, range(STREAMED_SAMPLES, len(samples), STREAMED_SAMPLES))
+    return nullcontext(Source(rate, iter(chunks)))
+
+
+def _without_rate(path: PathLike, rate: int | None) -> PathLike:
+    if rate is not None:
+        raise OptionError(f"{os.fspath(path)}: a file has its own rate; leave out `rate`")
+    return path
 
 
 def _checked(rate: int | None) -> int:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import warnings
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stentor import _core
-from stentor._errors import AudioError, GrammarError, naming
-from stentor._io.audio import as_samples
+from stentor._errors import AudioError, GrammarError, StentorWarning, naming
+from stentor._io.audio import as_samples, is_bytes
+from stentor._io.wav import SIGNATURE
 from stentor._runtime.grammars import read_grammar, warn_of
 from stentor._runtime.results import Levels, Result, result_of
 from stentor._types import PathLike
@@ -18,12 +21,21 @@ class Stream:
 
     def __init__(self, engine: _core.Stream) -> None:
         self._engine = engine
+        self._half_sample = b""
 
-    def feed(self, samples: ArrayLike) -> list[Result]:
+    def feed(self, samples: ArrayLike | bytes | bytearray | memoryview) -> list[Result]:
         """Takes more mono samples, and returns the utterances that ended in them.
 
-        Rejected ones come too, with an empty text.
+        Rejected ones come too, with an empty text. Bytes are 16-bit little-endian samples, and
+        may end inside one.
         """
+        if is_bytes(samples):
+            data = self._half_sample + bytes(samples)
+            if SIGNATURE.match(data):
+                message = "a WAV header was fed as samples; feed only what follows it, at its rate"
+                warnings.warn(message, StentorWarning, stacklevel=2)
+            samples = np.frombuffer(data, "<i2", len(data) // 2)
+            self._half_sample = data[samples.nbytes :]
         samples = np.asarray(samples)
         if samples.ndim > 1 and samples.size != len(samples):
             raise AudioError("a stream takes one channel; choose one, or average them")

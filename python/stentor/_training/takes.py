@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stentor._errors import AudioError, DataError, naming
-from stentor._io.audio import read_audio
 from stentor._io.corpus import Clip
 from stentor._io.text import listed
 from stentor._signal.bandwidth import missing_band
@@ -53,7 +52,7 @@ def check_counts(clips: Sequence[Clip], data: PathLike) -> None:
 
 def choose_rate(clips: Sequence[Clip]) -> int:
     """The highest rate, up to 16 kHz, that nine clips in ten can fill."""
-    rates = sorted(read_audio(clip.path)[1] for clip in clips[:: 1 + len(clips) // 50])
+    rates = sorted(clip.read()[1] for clip in clips[:: 1 + len(clips) // 50])
     return min(rates[len(rates) // 10], _MAX_RATE)
 
 
@@ -65,8 +64,8 @@ def read_takes(
 
     def arrays() -> Iterator[list[Floats]]:
         for clip in clips:
-            samples, rate = read_audio(clip.path)
-            with naming(clip.path, AudioError):
+            samples, rate = clip.read()
+            with naming(clip.name, AudioError):
                 take = _take(clip, samples, rate, settings, rng)
             yield [
                 take.samples,

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from stentor._io.audio import read_audio
 from stentor._io.corpus import Clip
 from stentor._model.parameters import Fusion, Parameters
 from stentor._runtime.compiled import CompiledModel
@@ -72,7 +71,7 @@ def read_speech(clips: Sequence[Clip], settings: FeatureSettings) -> Speech:
     """Each take's words, and its samples at the model's rate with an active level of one."""
     speech = []
     for clip in clips:
-        samples = resampled(*read_audio(clip.path), settings.rate)
+        samples = resampled(*clip.read(), settings.rate)
         samples = samples - samples.mean()
         speech.append((clip.words, samples / active_rms(samples, settings.rate)))
     return speech

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 from stentor._model.parameters import Calibration, Parameters
 from stentor._runtime.compiled import CompiledModel
 from stentor._runtime.recognizer import Recognizer
-from stentor._runtime.results import Result
 from stentor._training.calibration.held_aside import Trial, errors_in
 from stentor._training.takes import Take
 
@@ -53,24 +53,19 @@ def suspect_clips(
     model: CompiledModel, takes: Sequence[Take], fits: Sequence[float]
 ) -> Iterator[str]:
     """The takes with the worst `fits` are recognised, to check their labels."""
-    faults = {take.clip.path: take.fault for take in takes if take.fault}
+    faults = {take.clip.name: take.fault for take in takes if take.fault}
     worst = [
         take.clip
         for _, take in sorted(zip(fits, takes, strict=True), key=lambda pair: pair[0])[
             :_CHECKED_TAKES
         ]
     ]
-    for clip, result in zip(
-        worst,
-        Recognizer(model, reject=False).recognize_files(clip.path for clip in worst),
-        strict=True,
-    ):
-        if (
-            isinstance(result, Result)
-            and result.words
-            and not set(clip.words) <= set(result.text.split())
-        ):
-            faults = {clip.path: f"mislabelled? It sounds like {result.text!r}"} | faults
+    recognizer = Recognizer(model, reject=False)
+    with ThreadPoolExecutor(recognizer._threads) as pool:
+        results = list(pool.map(lambda clip: recognizer.recognize(*clip.read()), worst))
+    for clip, result in zip(worst, results, strict=True):
+        if result.words and not set(clip.words) <= set(result.text.split()):
+            faults = {clip.name: f"mislabelled? It sounds like {result.text!r}"} | faults
     if faults:
         yield f"Clips to listen to ({len(faults)}):"
         ranked = sorted(faults.items(), key=lambda item: (item[1] == "clipped", item[0]))

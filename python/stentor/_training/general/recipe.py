@@ -81,7 +81,7 @@ def general_settings(rate: int, **changes: float) -> FeatureSettings:
 def train_general(recipe: GeneralRecipe) -> tuple[Parameters, list[str]]:
     """A model with no words of its own, and the report on it."""
     held, are_strangers = _held_aside(recipe.clips, recipe.seed)
-    files = [(clip.words, clip.speaker, clip.path.stat().st_size) for clip in recipe.clips]
+    files = [(c.words, c.speaker, c.path.stat().st_size, *(c.span_s or ())) for c in recipe.clips]
     inputs = [recipe.settings, recipe.seed, *files, *recipe.lexicon.items()]
     work = Checkpoints(recipe.work).of("speech", inputs)
     spelling, lexicon = _learn_spelling(recipe, work)

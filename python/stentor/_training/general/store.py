@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from stentor._errors import AudioError
 from stentor._executors import in_order
-from stentor._io.audio import read_audio
 from stentor._io.corpus import Clip
 from stentor._signal.features import Features, FeatureSettings, resampled
 from stentor._signal.mixing import noise_gain
@@ -74,10 +73,10 @@ def store_speech(
 
 
 def _read(clip: Clip, rate: int) -> Pcm:
-    samples = resampled(*read_audio(clip.path), rate)
+    samples = resampled(*clip.read(), rate)
     if not MIN_SECONDS <= len(samples) / rate <= MAX_SECONDS or np.ptp(samples) == 0:
         raise AudioError(
-            f"{clip.path}: is silent, or does not last {MIN_SECONDS} to {MAX_SECONDS} s; "
+            f"{clip.name}: is silent, or does not last {MIN_SECONDS} to {MAX_SECONDS} s; "
             "cut it or remove it"
         )
     samples = samples - samples.mean()

@@ -76,7 +76,7 @@ def expect_sentences(
     for index in np.flatnonzero(np.isinf(fits)):
         clip = takes[int(index)].clip
         raise DataError(
-            f"{clip.path}: the clip is too short to hold {' '.join(clip.words)!r}; "
+            f"{clip.name}: the clip is too short to hold {' '.join(clip.words)!r}; "
             "correct its transcript or remove it"
         )
     return Expectation(moments, stay_of(moves), fits, alignments)

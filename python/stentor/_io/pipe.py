@@ -1,0 +1,80 @@
+"""Live audio on standard input."""
+
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from io import RawIOBase
+from itertools import chain
+
+import numpy as np
+
+from stentor._errors import OptionError, StentorWarning
+from stentor._io import mpeg, wav
+from stentor._io.blocks import Block, Source, as_source, check_rate
+from stentor._io.lookahead import Lookahead
+
+_NAME = "standard input"
+_READ_BYTES = 2**14
+_CONTAINER = re.compile(
+    wav.SIGNATURE.pattern
+    + rb"|fLaC|OggS|ID3[\2-\4]\0|\.snd|FORM....AIF|caff|riff\x2e\x91|NIST_1A|#!AMR|wvpk|FLV\x01"
+    + rb"|....ftyp|\x1a\x45\xdf\xa3|\x30\x26\xb2\x75",
+    re.S,
+)
+_FRAMES_IN_A_ROW = 4  # raw samples can look like one frame's header, but not like these
+
+
+@contextmanager
+def piped(pipe: RawIOBase, rate: int | None, channel: int | None = None) -> Iterator[Source]:
+    """Audio as its header describes it or, without one, 16-bit little-endian mono at `rate`."""
+    data = Lookahead(pipe, _READ_BYTES)
+    with ExitStack() as stack:
+        if pipe.isatty() or not _has_header(data):
+            if rate is None:
+                raise OptionError("raw audio does not say its rate; add --rate HZ, or send WAV")
+            blocks = _opened_with(wav.Layout(rate), wav.Layout(rate).blocks(data.rest()))
+        elif header := wav.peek_header(data):
+            blocks = _opened_with(header.layout, wav.wav_blocks(data, _NAME))
+        else:
+            from stentor._io.ffmpeg import pipe_blocks
+
+            blocks = stack.enter_context(closing(pipe_blocks(data, _NAME)))
+        source = as_source(blocks, _NAME, channel)
+        check_rate(source.rate, _NAME)
+        if rate not in (None, source.rate):
+            warnings.warn(
+                f"{_NAME}: its header says {source.rate} Hz, so --rate {rate} is ignored",
+                StentorWarning,
+                stacklevel=1,
+            )
+        yield source
+
+
+def _opened_with(layout: wav.Layout, blocks: Iterator[Block]) -> Iterator[Block]:
+    """An empty block tells the rate, so that a pipe which closes at once is no error."""
+    return chain([Block(np.zeros((0, layout.channels), np.float32), layout.rate)], blocks)
+
+
+def _has_header(data: Lookahead) -> bool:
+    if _CONTAINER.match(data.peek(12)):
+        return True
+    return any(_has_frames(data, size) for size in (_mp3_bytes, _aac_bytes))
+
+
+def _has_frames(data: Lookahead, size_of: Callable[[bytes], int]) -> bool:
+    at = 0
+    for _ in range(_FRAMES_IN_A_ROW):
+        if len(head := data.peek(64, at)) < 64 or not (size := size_of(head)):
+            return False
+        at += size
+    return head[:4] != head[4:8]  # a constant has the same "header" everywhere
+
+
+def _mp3_bytes(head: bytes) -> int:
+    return frame.size if (frame := mpeg.frame_of(head[:4])) else 0
+
+
+def _aac_bytes(head: bytes) -> int:
+    is_adts = head[0] == 0xFF and head[1] & 0xF6 == 0xF0
+    return int.from_bytes(head[3:6]) >> 5 & 0x1FFF if is_adts else 0
