@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import copy
 import time
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from itertools import cycle
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -71,7 +73,7 @@ class _Checkpoint:
 
 def train_network(
     start: Network,
-    scenes: Scenes,
+    scenes: Sequence[Scenes],
     updates: int,
     top_rate: float,
     seed: int,
@@ -91,7 +93,7 @@ def train_network(
         for update in range(len(losses) + 1, updates + 1):
             rngs = (np.random.default_rng([seed, update, shard]) for shard in range(_SHARDS))
             states, loss, found = zip(
-                *pool.map(partial(_shard, network, scenes), rngs), strict=True
+                *pool.map(partial(_shard, network), cycle(scenes), rngs), strict=True
             )
             rate = top_rate * min(
                 update / _WARM_UP, 1, (1 - (update - 1) / updates) / _COOLING_SHARE
@@ -114,11 +116,11 @@ def train_network(
 def _shard(
     network: Network, scenes: Scenes, rng: np.random.Generator
 ) -> tuple[Ints, float, list[Floats]]:
-    log_mel, states = scenes.batch(_SCENES, rng)
+    log_mel, states, heard_bands = scenes.batch(_SCENES, rng)
     # A step is taught all the frames that it stands for.
     steps, delay = states.reshape(_SCENES, -1, network.stride), network.delay_steps
     targets = np.pad(steps[:, :-delay], ((0, 0), (delay, 0), (0, 0)), constant_values=-1)
-    x = tdnn.inputs(log_mel, network.stride, _past(log_mel, states, rng))
+    x = tdnn.inputs(log_mel, network.stride, _past(log_mel, states, rng), heard_bands)
     return states, *tdnn.gradients(network.layers, x, targets)
 
 

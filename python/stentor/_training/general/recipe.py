@@ -38,8 +38,9 @@ from stentor._training.general.triphones import TriphoneTrainer
 from stentor._training.speech.spelling import train_spelling
 from stentor._types import PathLike, Progress
 
-EPOCHS = 7.0
-_SCHEDULES = ((6 / 7, 0.003), (1 / 7, 0.001))  # each one's share of the epochs, and its top rate
+EPOCHS = 9.0
+# Each one's share of the epochs, and its top rate.
+_SCHEDULES = ((6 / 9, 0.003), (1 / 9, 0.001), (2 / 9, 0.0013))
 _ONE_HELD_IN = 25
 _RATES = (5000, 96_000)  # which leave room for the scenes' warps
 _FRAMES_PER_PHONE = 4  # nobody speaks faster
@@ -206,11 +207,12 @@ def _train_network(
     work: Checkpoints,
     recipe: GeneralRecipe,
 ) -> Parameters:
-    """Near the microphone first, and then a shorter and gentler schedule far from it."""
+    """Near the microphone first, and then in shorter and gentler schedules far from it and both."""
     if not recipe.epochs:
         return model
     network = initial_network(model, seconds, np.random.default_rng(recipe.seed))
-    for number, (own, (share, rate)) in enumerate(zip(scenes, _SCHEDULES, strict=True)):
+    places = (scenes[:1], scenes[1:], scenes)
+    for number, (own, (share, rate)) in enumerate(zip(places, _SCHEDULES, strict=True)):
         updates = updates_in(share * recipe.epochs * seconds, model)
         folder = work.of("network", [recipe.epochs, number])
         network = train_network(

@@ -16,9 +16,13 @@ from stentor._training.general.surroundings import Noises, Surroundings, tilted
 from stentor._types import Floats, Ints
 
 _COMMANDS_SHARE = 0.45  # of the scenes have words and short phrases between pauses
-_RAISED_SHARE = 0.15
+_RAISED_SHARE = 0.25
 _QUIET_SHARE = 0.22
-_TELEPHONE_SHARE = 0.06
+_TELEPHONE_SHARE = 0.1
+_NARROW_SHARE = 0.14  # of the other scenes have their upper bands left out, as at a lower rate
+_NARROW_HZ = (3300, 3900, 6000)  # half of those end between the first two
+_LONG_PAUSE_SHARE = 0.12
+_PAUSE_S, _LONG_PAUSE_S = (0.05, 0.35), (0.35, 2.0)
 _CLIPPED_SHARE = 0.03
 _TEMPO = (0.8, 1.2)
 _COMMAND_TEMPO = (0.65, 1.1)  # commands are spoken more slowly than sentences are read
@@ -46,10 +50,11 @@ class Scenes:
         most_samples = round(frames * self._hop * _TEMPO[1]) + settings.rate // 10
         self.rooms = Rooms(surroundings.rooms, distance, settings.rate, most_samples, rng)
 
-    def batch(self, count: int, rng: np.random.Generator) -> tuple[Floats, Ints]:
-        """Log-mel energies, (scenes, frames, bands), and each frame's speech state."""
-        log_mel, states = zip(*(self._scene(rng) for _ in range(count)), strict=True)
-        return np.stack(log_mel), np.stack(states)
+    def batch(self, count: int, rng: np.random.Generator) -> tuple[Floats, Ints, Ints]:
+        """Log-mel energies, (scenes, frames, bands), each frame's speech state, and how many
+        bands of each scene are heard."""
+        log_mel, states, heard = zip(*(self._scene(rng) for _ in range(count)), strict=True)
+        return np.stack(log_mel), np.stack(states), np.array(heard)
 
     def without_noise(self, rng: np.random.Generator) -> tuple[Floats, Ints]:
         """One scene's cepstra as the Gaussians know them, at a level of 0 dB, and its states."""
@@ -75,7 +80,7 @@ class Scenes:
         centres = (np.arange(self._frames) * hop + window // 2) // self._hop
         return samples, settings, states[centres]
 
-    def _scene(self, rng: np.random.Generator) -> tuple[Floats, Ints]:
+    def _scene(self, rng: np.random.Generator) -> tuple[Floats, Ints, int]:
         samples, settings, states = self._speech(rng)
         snr_db = rng.uniform(*_QUIET_SNR_DB if rng.random() < _QUIET_SHARE else _SNR_DB)
         samples += self.noises.draw(len(samples), rng) * np.float32(noise_gain(snr_db))
@@ -85,7 +90,8 @@ class Scenes:
         hiss = np.float32(10 ** (rng.uniform(-60, -35) / 20))
         samples += (rng.random(len(samples), np.float32) - np.float32(0.5)) * hiss
         log_mel = Features.of(samples, settings.rate, settings).log_mel
-        return self._microphone(log_mel[: self._frames, : settings.bands], rng), states
+        log_mel, heard_bands = self._microphone(log_mel[: self._frames, : settings.bands], rng)
+        return log_mel, states, heard_bands
 
     def _voice(
         self, count: int, of_commands: bool, rng: np.random.Generator
@@ -108,12 +114,14 @@ class Scenes:
                 gain * phrase.samples[: len(own) * self._hop]
             )
             states[at : at + len(own)] = own
-            at += len(own) + int(rng.uniform(0.05, 0.35) * per_second)
+            pause_s = rng.uniform(*_LONG_PAUSE_S if rng.random() < _LONG_PAUSE_SHARE else _PAUSE_S)
+            at += len(own) + int(pause_s * per_second)
             clip = self._cutter.any_clip(rng)
         return samples[:count], states
 
-    def _microphone(self, log_mel: Floats, rng: np.random.Generator) -> Floats:
-        """A smooth random response, sometimes with the edges of the telephone band."""
+    def _microphone(self, log_mel: Floats, rng: np.random.Generator) -> tuple[Floats, int]:
+        """Through a smooth random response, sometimes with the edges of the telephone band; and
+        how many of the bands are heard."""
         bands = np.arange(self._settings.bands)
         orders = np.arange(1, 7)
         ripples = np.cos(np.pi * orders[:, None] * (bands + 0.5) / len(bands))
@@ -127,5 +135,12 @@ class Scenes:
             # What is left up there is the window's leakage, and the line's own hiss.
             floor = log_mel.max() - rng.uniform(50, 70) * NATS_PER_DB
             floor += rng.normal(0, 0.4, log_mel.shape)
-            return np.asarray(np.logaddexp(log_mel + response_db * NATS_PER_DB, floor), np.float32)
-        return np.asarray(log_mel + response_db * NATS_PER_DB, np.float32)
+            log_mel = np.logaddexp(log_mel + response_db * NATS_PER_DB, floor)
+            # It takes a stream a moment to notice.
+            heard = high + rng.uniform(0, 1.5) if rng.random() < 0.75 else len(bands)
+        else:
+            log_mel, heard = log_mel + response_db * NATS_PER_DB, len(bands)
+            if rng.random() < _NARROW_SHARE:
+                edge_hz = rng.uniform(_NARROW_HZ[0], rng.choice(_NARROW_HZ[1:]))
+                heard = float(self._settings.band_at(edge_hz))
+        return np.asarray(log_mel, np.float32), min(int(heard), len(bands))

@@ -22,12 +22,16 @@ _INPUT_SCALE, _INPUT_LIMIT = 0.4, 6.0
 
 
 def inputs(
-    log_mel: Floats, stride: int = STRIDE, past: tuple[Floats, Floats] | None = None
+    log_mel: Floats,
+    stride: int = STRIDE,
+    past: tuple[Floats, Floats] | None = None,
+    heard_bands: Ints | None = None,
 ) -> Floats:
     """(sequences, frames, bands) to (sequences, steps, 2 · stride · bands), whatever the level.
 
     A frame is given twice: against each band's running mean, and against the mean of those. `past`
-    has each sequence's means as it begins, and how many frames they weigh.
+    has each sequence's means as it begins, and how many frames they weigh. Only a sequence's first
+    `heard_bands` count; the others are given as zeros.
     """
     decay = np.array([1, 1 / MEMORY_FRAMES - 1], np.float32)
     counts = lfilter(decay[:1], decay, np.ones(log_mel.shape[1], np.float32))[:, None]
@@ -37,7 +41,11 @@ def inputs(
         means = (sums + weights * past[0][:, None]) / (counts + weights)
     else:
         means = sums / counts
-    both = np.concatenate([log_mel - means, log_mel - means.mean(axis=2, keepdims=True)], axis=2)
+    if heard_bands is None:
+        heard_bands = np.full(len(log_mel), log_mel.shape[2])
+    is_heard = np.arange(log_mel.shape[2]) < heard_bands[:, None, None]
+    level = means.mean(axis=2, keepdims=True, where=is_heard)
+    both = np.concatenate([(log_mel - means) * is_heard, (log_mel - level) * is_heard], axis=2)
     scaled = np.clip(both * _INPUT_SCALE, -_INPUT_LIMIT, _INPUT_LIMIT).astype(np.float32)
     return scaled.reshape(len(log_mel), -1, stride * both.shape[2])
 
