@@ -13,7 +13,7 @@ export PATH := $(VIRTUAL_ENV)/bin:$(PATH)
 unexport MAKEFLAGS MFLAGS
 
 .PHONY: demo install c dist test test-rust test-wheel test-git test-sdist fuzz bench builtin \
-	english lint lint-rust lint-python format clean
+	english verifier lint lint-rust lint-python format clean
 
 demo: install
 	$(BIN)/stentor demo
@@ -71,21 +71,32 @@ test-sdist: | $(BIN)/maturin
 fuzz: install
 	STENTOR_FUZZ_ROUNDS=50000 $(BIN)/pytest -q tests/test_fuzz.py
 
-# Only freely licensed recordings may go into these two; see python/stentor/models/CREDITS.md.
-builtin: install
-	noises=$$(mktemp -d) && \
-	for name in $(CC_BY_NOISES); do cp "$(CORPUS)/noise/library/$$name.flac" "$$noises"; done && \
-	$(BIN)/stentor train "$(CORPUS)/commands/train" --noise-library "$$noises" \
-		-o python/stentor/models/commands.stentor && rm -r "$$noises"
+# Only freely licensed recordings may go into these three; see python/stentor/models/CREDITS.md.
+# docs/general.md lists what SPEECH holds. Each builds on the one before it.
+READ_SPEECH := "$(SPEECH)/LibriSpeech" "$(SPEECH)/speechocean762/train" \
+	"$(SPEECH)/speechocean762/test" "$(SPEECH)/kathleen/data" --lexicon "$(SPEECH)/cmudict.dict" \
+	--music "$(SPEECH)/music" --rooms "$(CORPUS)/rooms/library" --work "$(SPEECH)/work"
 
-# docs/general.md lists what SPEECH holds. Run it again to go on from the last checkpoint.
+# Run it again to go on from the last checkpoint.
 english: install
-	$(BIN)/stentor train-general "$(SPEECH)/LibriSpeech" "$(SPEECH)/speechocean762/train" \
-		"$(SPEECH)/speechocean762/test" "$(SPEECH)/kathleen/data" --lexicon "$(SPEECH)/cmudict.dict" \
+	$(BIN)/stentor train-general $(READ_SPEECH) --background "$(SPEECH)/common-voice" \
 		$(CC_BY_NOISES:%=--noise-library "$(CORPUS)/noise/library/%.flac") \
-		--music "$(SPEECH)/music" --background "$(SPEECH)/common-voice" \
-		--rooms "$(CORPUS)/rooms/library" --work "$(SPEECH)/work" \
 		$(if $(SCHEDULER),--scheduler $(SCHEDULER)) -o python/stentor/models/english.stentor
+
+# With TALK=1, the model of talk in place of the weights.
+verifier: install
+	PYTHONPATH=tools $(BIN)/python -m verifier $(READ_SPEECH) --talk "$(SPEECH)/common-voice" \
+		--commands "$(CORPUS)/commands/train" $(if $(TALK),--only-talk) \
+		--noises $(CC_BY_NOISES:%="$(CORPUS)/noise/library/%.flac")
+
+builtin: install
+	given=$$(mktemp -d) && mkdir "$$given/noises" "$$given/talk" && \
+	cp $(CC_BY_NOISES:%="$(CORPUS)/noise/library/%.flac") "$$given/noises" && \
+	{ find "$(SPEECH)/common-voice/" -name '*.mp3' | LC_ALL=C sort | awk 'NR % 10 == 0'; \
+	  find "$(SPEECH)/LibriSpeech/" -name '*.flac' | LC_ALL=C sort | awk 'NR % 20 == 0'; } | \
+		xargs -I {} cp {} "$$given/talk" && \
+	$(BIN)/stentor train "$(CORPUS)/commands/train" --noise-library "$$given/noises" \
+		--background "$$given/talk" -o python/stentor/models/commands.stentor && rm -r "$$given"
 
 # Needs the corpus, and an idle machine. Settings that hold OpenBLAS back would flatter us.
 bench: install c

@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from corpus import CORPUS, in_noise, print_row, streams
+from corpus import CORPUS, in_noise, print_row, sample, streams
 from matplotlib.figure import Figure
 
 import stentor
@@ -37,7 +37,6 @@ def calibration_error(confidence: Doubles, right: Doubles) -> float:
 
 def main(models: Sequence[stentor.Model], grammar: Path) -> None:
     commands = list(streams.clip_streams(CORPUS / "commands" / "test"))
-    others = list(streams.clip_streams(CORPUS / "commands" / "other-words", ""))
     grammar.write_text("\n".join(models[0].words))
     for snr_db in (0, 10):
         pairs = [
@@ -56,25 +55,29 @@ def main(models: Sequence[stentor.Model], grammar: Path) -> None:
         error = calibration_error(*np.array(pairs).T)
         print(f"Expected calibration error at {snr_db} dB: {error:.3f}")
 
-    mixed, points = [in_noise(commands + others, site, 10) for site in SITES], []
+    rows = [
+        stentor.evaluate(
+            model,
+            CORPUS / "commands" / "test",
+            noise=sample(site).with_name("test.flac"),
+            snrs_db=[10],
+            background=CORPUS / "commands" / "other-words",
+            grammar=grammar,
+        )[-1]
+        for model, site in zip(models, SITES, strict=True)
+    ]
+    points = []
     print_row("Sensitivity", "Commands missed, %", "Other words accepted, %", header=True)
     for sensitivity in SENSITIVITIES:
-        recognizers = (
-            stentor.Recognizer(m, grammar=grammar, sensitivity=sensitivity) for m in models
-        )
-        wrong = np.array(
-            [
-                [
-                    result.text != clip.text
-                    for result, clip in zip(hear(r, x), commands + others, strict=True)
-                ]
-                for r, x in zip(recognizers, mixed, strict=True)
-            ]
-        )
-        points.append(
-            (100 * wrong[:, len(commands) :].mean(), 100 * wrong[:, : len(commands)].mean())
-        )
-        print_row(sensitivity, f"{points[-1][1]:.1f}", f"{points[-1][0]:.1f}")
+        at_sites = [
+            (100 * point.background_accepted / row.background_clips, point.missed_percent)
+            for row in rows
+            for point in row.trade_off
+            if point.sensitivity == sensitivity
+        ]
+        accepted, missed = np.mean(at_sites, axis=0)
+        points.append((accepted, missed))
+        print_row(sensitivity, f"{missed:.1f}", f"{accepted:.1f}")
     figure = Figure(figsize=(5.5, 3.6), layout="constrained")
     axes = figure.subplots()
     axes.plot(*zip(*points, strict=True), "o-")

@@ -7,10 +7,12 @@ from pathlib import Path
 
 import pytest
 import soundfile as sf
+import typer
 from hypothesis import HealthCheck, settings
 
 import stentor
 from sounds import LIBRARY, RATE, WORDS, band_noise, machine_noise, say
+from stentor._cli import app
 from stentor._methods import LIBRARY_METHODS
 
 settings.register_profile(
@@ -139,6 +141,21 @@ def cli():
         assert "Traceback" not in done.stderr
         assert "panicked" not in done.stderr
         return done
+
+    return run
+
+
+@pytest.fixture
+def command(capsys, monkeypatch, tmp_path_factory):
+    """As `cli`, but in this process: it starts at once, can be patched, and raises its errors."""
+
+    def run(*args, stdin=b""):
+        (path := tmp_path_factory.mktemp("stdin") / "bytes").write_bytes(stdin)
+        capsys.readouterr()
+        with path.open() as file:
+            monkeypatch.setattr(sys, "stdin", file)
+            assert not typer.main.get_command(app).main([*map(str, args)], standalone_mode=False)
+        return capsys.readouterr()
 
     return run
 

@@ -68,3 +68,7 @@ def sentence(words, snr_db=45, seed=100, rate=RATE, gap_s=0.5, band_hz=None):
     seconds = len(samples) / rate + 1
     noise = band_noise(band_hz, seconds, seed) if band_hz else machine_noise(seconds, seed, rate)
     return (samples + 0.1 * 10 ** (-snr_db / 20) * noise[: len(samples)]).astype(np.float32), times
+
+
+def pcm(samples):
+    return np.round(np.clip(samples, -1, 1) * 32767).astype("<i2").tobytes()

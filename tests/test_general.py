@@ -152,7 +152,7 @@ def test_a_run_that_is_cut_short_goes_on_to_the_same_model(corpus, work, tmp_pat
 
 def test_other_epochs_start_the_network_afresh(corpus, work, tmp_path):
     longer, shorter = (train_general(corpus, work, tmp_path / "m", "--epochs", n) for n in (1, 0.5))
-    assert len([*work.rglob("network-*")]) == 2 * 2
+    assert len([*work.rglob("network-*")]) == 2 * 3
     assert not np.array_equal(*(m._parameters.network.layers[0].bias for m in (longer, shorter)))
 
 
@@ -262,7 +262,7 @@ def test_scenes_keep_their_labels_at_any_tempo(general, cutter, monkeypatch):
     rng, settings = np.random.default_rng(0), general._parameters.features
     no_room = replace(rooms.NEAR, share=0)
     scenes = Scenes(cutter, surroundings.read_surroundings(RATE), no_room, settings, 390, rng)
-    for log_mel, states in zip(*scenes.batch(12, rng), strict=True):
+    for log_mel, states in zip(*scenes.batch(12, rng)[:2], strict=True):
         loudness, spoken = np.logaddexp.reduce(log_mel, axis=1), states != PAUSE
         fits = [np.corrcoef(np.roll(spoken, lag), loudness)[0, 1] for lag in range(-15, 16)]
         assert abs(np.argmax(fits) - 15) <= 3

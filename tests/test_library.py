@@ -59,7 +59,7 @@ def test_plt_finds_the_ratio(library_model, snr_db):
 
 
 def test_multicondition_hears_what_clean_gaussians_miss(library_model):
-    samples = sentence(SAID, 3, band_hz=LIBRARY["whine"])[0]
+    samples = sentence(SAID, 0, band_hz=LIBRARY["whine"])[0]
     plain, trained = (
         stentor.Recognizer(library_model, method=method).recognize(samples, RATE).text.split()
         for method in ("plain", "multicondition")

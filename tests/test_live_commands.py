@@ -12,7 +12,7 @@ import pytest
 import soundfile as sf
 from scipy.signal import resample_poly
 
-from sounds import RATE, WORDS, machine_noise, say, sentence
+from sounds import RATE, WORDS, machine_noise, pcm, say, sentence
 from stentor._cli.console import command_line
 from stentor._io.blocks import Source
 from stentor._io.corpus import read_corpus
@@ -24,10 +24,6 @@ JSGF = """#JSGF V1.0;
 grammar moves;
 public <move> = go (left | stop) {where=} {move} | öffne {open};
 """
-
-
-def pcm(samples):
-    return np.round(np.clip(samples, -1, 1) * 32767).astype("<i2").tobytes()
 
 
 def lines(text):

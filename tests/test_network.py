@@ -10,11 +10,13 @@ from hypothesis import strategies as st
 import stentor
 from sounds import RATE, WORDS, machine_noise, say, sentence
 from stentor import Recognizer
-from stentor._model.parameters import PAUSE, Network, Parameters
+from stentor._model.built_in import general_model
+from stentor._model.parameters import PAUSE, General, Network, Parameters
 from stentor._model.parts import pack, unpack
-from stentor._signal.features import Features, resampled
+from stentor._signal.features import Features, FeatureSettings, resampled
 from stentor._training.network import tdnn
 from stentor._training.network.augmentation import Augmenter, Example, NoisePool, non_word
+from stentor._training.network.general import general_network
 from stentor.reference.network import log_posteriors
 from strategies import rngs
 
@@ -24,7 +26,7 @@ TEXT = " ".join(SAID)
 
 def with_random_network(model, rng, width=20, dilations=(1, 3)):
     classes = len(model._parameters.speech.sizes) + 1
-    layers = tdnn.initial_layers(24, width, dilations, classes, rng)
+    layers = tdnn.initial_layers(96, width, dilations, classes, rng)
     for layer in layers:
         layer.bias[:] = rng.normal(0, 0.3, layer.outputs)
     net = Network(layers, tdnn.DELAY_STEPS, tdnn.MEMORY_FRAMES, np.zeros(classes, np.float32))
@@ -37,7 +39,7 @@ def test_inference_equals_the_reference(clean_model, rng, width, dilations, fram
     log_mel = rng.normal(0, 8, (frames, 24)).astype(np.float32)
     expected = log_posteriors(net, log_mel)
     for is_live in (True, False):
-        ours = engine.log_posteriors(log_mel, is_live)[: len(expected)]
+        ours = engine.log_posteriors(log_mel, is_live, 24)[: len(expected)]
         np.testing.assert_allclose(ours, expected, atol=2e-4)
 
 
@@ -75,10 +77,58 @@ def test_factorised_layers_in_eight_bits_equal_the_reference(
     )
     expected = log_posteriors(stored.network, log_mel)
     for is_live in (True, False):
-        ours = stentor.Model(exact)._engine.log_posteriors(log_mel, is_live)[: len(expected)]
+        ours = stentor.Model(exact)._engine.log_posteriors(log_mel, is_live, 24)[: len(expected)]
         np.testing.assert_allclose(ours, expected, atol=2e-4)
     loss = np.abs(expected - log_posteriors(exact.network, log_mel)).max()
     assert 0 < loss < 0.2 if is_quantised else loss == 0
+
+
+@given(rngs, st.integers(1, 3), st.integers(20, 140), st.integers(12, 24))
+def test_a_network_on_a_general_one_equals_the_reference(clean_model, rng, stride, frames, heard):
+    states = len(clean_model._parameters.stay)
+    head, whitening = (tdnn.initial_layer(1, 1, 12, size, 1, rng) for size in (30, 8))
+    general = General(
+        factorised(rng, 48 * stride, 16, 12, 1), head, whitening, np.zeros((states, 8))
+    )
+    layers = tdnn.initial_layers(48 * stride + 8, 20, (2,), states + 1, rng)
+    net = Network(layers, 3, tdnn.MEMORY_FRAMES, np.zeros(states + 1), stride, general)
+    engine = stentor.Model(replace(clean_model._parameters, network=net))._engine
+    log_mel = rng.normal(0, 3, (frames, 24)).astype(np.float32)
+    expected = log_posteriors(net, log_mel, heard)
+    for is_live in (True, False):
+        ours = engine.log_posteriors(log_mel, is_live, heard)[: len(expected)]
+        np.testing.assert_allclose(ours, expected, atol=5e-4)
+
+
+def test_training_leaves_out_missing_bands_as_the_engine_does():
+    log_mel = np.random.default_rng(0).normal(0, 3, (1, 30, 6)).astype(np.float32)
+    ours = tdnn.inputs(log_mel, 1, heard_bands=np.array([4])).reshape(30, 2, 6)
+    np.testing.assert_allclose(
+        ours[..., :4].ravel(), tdnn.inputs(log_mel[..., :4], 1).ravel(), atol=1e-5
+    )
+    assert not ours[..., 4:].any()
+
+
+def test_the_general_network_hears_the_same_sounds_through_other_features():
+    own, samples = general_model().features, np.pad(say("left", 0, 16_000), 4000)
+    samples = (samples + np.random.default_rng(0).normal(0, 0.003, len(samples))).astype(np.float32)
+
+    def embedded(settings, network):
+        log_mel = Features.of(samples, 16_000, settings).log_mel[None, :81, : settings.bands]
+        return tdnn.forward(network.layers[:-1], tdnn.inputs(log_mel, 3)).ravel()
+
+    other = FeatureSettings.for_rate(16_000, frame_ms=25, bands=40, preemphasis=0.5)
+    both = embedded(own, general_model().network), embedded(other, general_network(other))
+    assert np.corrcoef(both)[0, 1] > 0.9
+
+
+def test_features_that_the_general_network_cannot_hear_get_a_network_of_their_own(
+    data, monkeypatch
+):
+    monkeypatch.setattr("stentor._training.network.trainer._UPDATES", (100, 100))
+    model = stentor.train(data, rate=6000)
+    assert model._parameters.network.general is None
+    assert model.recognize(sentence(SAID, 30)[0], RATE).text == TEXT
 
 
 @pytest.mark.parametrize("wiring", [{"skip": 3, "skip_delay": 0}, {"skip": 9}, {"skip_delay": 3}])
@@ -95,7 +145,7 @@ def test_training_with_factorised_layers_computes_what_the_engine_does(clean_mod
     log_mel, labels = rng.normal(0, 4, (60, 24)).astype(np.float32), rng.integers(40, size=51)
     targets = np.concatenate([np.full(9, -1), labels]).reshape(1, -1, 3)
     loss, _ = tdnn.gradients(parameters.network.layers, tdnn.inputs(log_mel[None], 3), targets)
-    found = np.array(stentor.Model(parameters)._engine.log_posteriors(log_mel, True))
+    found = np.array(stentor.Model(parameters)._engine.log_posteriors(log_mel, True, 24))
     assert loss == pytest.approx(-found[np.arange(51), labels].mean(), abs=1e-4)
 
 
@@ -114,7 +164,8 @@ def test_training_computes_what_the_engine_does(clean_model):
     targets = np.concatenate([np.full(tdnn.DELAY_STEPS, -1), labels])
     loss, _ = tdnn.gradients(net.layers, tdnn.inputs(log_mel[None]), targets[None])
     assert loss == pytest.approx(
-        -np.array(engine.log_posteriors(log_mel, True))[::2][np.arange(24), labels].mean(), abs=1e-4
+        -np.array(engine.log_posteriors(log_mel, True, 24))[::2][np.arange(24), labels].mean(),
+        abs=1e-4,
     )
 
 
@@ -122,7 +173,7 @@ def test_training_computes_what_the_engine_does(clean_model):
 def test_gradients_equal_finite_differences(is_factorised):
     rng = np.random.default_rng(0)
     start = (
-        factorised(rng, 8, 5, 3, 1) if is_factorised else tdnn.initial_layers(2, 5, (1, 4), 3, rng)
+        factorised(rng, 8, 5, 3, 1) if is_factorised else tdnn.initial_layers(8, 5, (1, 4), 3, rng)
     )
     layers = [
         replace(layer, weights=layer.weights.astype(float), bias=rng.normal(0, 0.3, layer.outputs))
@@ -145,9 +196,11 @@ def test_the_network_ignores_the_level_and_looks_under_150_ms_ahead(clean_model)
     rng = np.random.default_rng(1)
     _, engine = with_random_network(clean_model, rng)
     log_mel = rng.normal(0, 3, (80, 24)).astype(np.float32)
-    whole = np.array(engine.log_posteriors(log_mel, True))
-    np.testing.assert_allclose(engine.log_posteriors(log_mel + 20, True), whole, atol=1e-3)
-    np.testing.assert_array_equal(engine.log_posteriors(log_mel[: 41 + 13], True)[:41], whole[:41])
+    whole = np.array(engine.log_posteriors(log_mel, True, 24))
+    np.testing.assert_allclose(engine.log_posteriors(log_mel + 20, True, 24), whole, atol=1e-3)
+    np.testing.assert_array_equal(
+        engine.log_posteriors(log_mel[: 41 + 13], True, 24)[:41], whole[:41]
+    )
 
 
 def example(word, band):
@@ -160,6 +213,7 @@ def test_augmented_frames_keep_their_labels():
         [example("a", 4), example("b", 19)],
         [],
         [NoisePool([np.full((99, 24), 1e-7, np.float32)], 1)],
+        FeatureSettings.for_rate(RATE),
         99,
     )
     log_mel, labels = augmenter.batch(40, np.random.default_rng(0))
@@ -226,7 +280,8 @@ def test_background_talk_and_a_noise_library_are_learned_from(
         :, :24
     ]
     with_talk, without = (
-        np.exp(m._engine.log_posteriors(log_mel, True))[:, -1].sum() for m in (taught, fused_model)
+        np.exp(m._engine.log_posteriors(log_mel, True, 24))[:, len(m._parameters.stay)].sum()
+        for m in (taught, fused_model)
     )
     assert with_talk > 1.5 * without
 

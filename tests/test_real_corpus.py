@@ -4,9 +4,13 @@ import json
 import os
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pytest
+import soundfile as sf
+import soxr
 
 import stentor
 
@@ -45,3 +49,43 @@ def test_the_general_model_hears_typed_orders(shared):
     results = zip(paths, recognizer.recognize_files(paths), strict=True)
     assert len(paths) > 30
     assert sum(result.slots != slots[path.stem] for path, result in results) <= 3
+
+
+def heard_live(recognizer, samples):
+    return [result.text for result in recognizer.find_commands(samples, 16_000) if result.text]
+
+
+def in_a_row(paths, pause_s=1):
+    """At one level, over a faint hiss."""
+    clips = [sf.read(path, dtype="float32")[0] for path in paths]
+    pause = np.zeros(int(pause_s * 16_000), np.float32)
+    samples = np.concatenate([own for x in clips for own in (pause, 0.3 * x / np.abs(x).max())])
+    return np.append(samples, pause) + np.random.default_rng(0).normal(
+        0, 3e-4, len(samples) + len(pause)
+    )
+
+
+def ten_words(model, tmp_path):
+    (tmp_path / "g.txt").write_text("\n".join(stentor.load("builtin:commands").words))
+    return stentor.Recognizer(stentor.load(model), grammar=tmp_path / "g.txt")
+
+
+@pytest.mark.parametrize("model", ["builtin:commands", "builtin:english"])
+def test_real_talk_gives_no_commands_and_real_commands_are_heard(shared, model, tmp_path):
+    recognizer, corpus = ten_words(model, tmp_path), shared / "corpus"
+    talk = in_a_row(sorted((corpus / "talk" / "dev").glob("*/*.opus"))[::8], 0.5)
+    said = sorted((corpus / "commands" / "test").glob("*/*.flac"))[1::32]
+    heard = Counter(heard_live(recognizer, in_a_row(said)))
+    assert len(talk) > 150 * 16_000
+    assert len(heard_live(recognizer, talk)) <= 2
+    assert (heard & Counter(path.parent.name for path in said)).total() >= 0.75 * len(said)
+
+
+@pytest.mark.filterwarnings("ignore::stentor.StentorWarning")
+@pytest.mark.parametrize("rate", [8000, 16_000])
+def test_telephone_audio_is_heard_without_its_missing_band(shared, rate, tmp_path):
+    said = sorted((shared / "corpus" / "commands" / "test").glob("*/*.flac"))[1::32]
+    samples = soxr.resample(soxr.resample(in_a_row(said), 16_000, 8000), 8000, rate)
+    results = ten_words("builtin:commands", tmp_path).find_commands(samples, rate)
+    heard = Counter(result.text for result in results)
+    assert (heard & Counter(path.parent.name for path in said)).total() >= 0.75 * len(said)

@@ -163,7 +163,7 @@ def test_telephone_audio_on_a_wide_band_model_gets_one_warning(rate):
     with warnings.catch_warnings(action="error"):
         recognizer.recognize(machine_noise(1, 0, 16_000), 16_000)
     narrow = signal.resample_poly(hiss.normal(size=8000), rate, 8000)
-    with pytest.warns(stentor.StentorWarning, match="4000 to 7600 Hz.*--rate 8000") as caught:
+    with pytest.warns(stentor.StentorWarning, match="4000 to 7000 Hz.*--rate 8000") as caught:
         recognizer.recognize(narrow, rate)
         recognizer.recognize(narrow, rate)
     assert len(caught) == 1

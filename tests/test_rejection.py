@@ -7,7 +7,7 @@ from scipy.special import expit
 import stentor
 from sounds import RATE, WORDS, machine_noise, say, sentence
 from stentor import Recognizer
-from stentor._training.calibration.confidence import fit_logistic
+from stentor._training.calibration.shifts import fit_shift
 
 MODELS = pytest.mark.parametrize("name", ["model", "fused_model"])
 
@@ -92,13 +92,17 @@ def test_confidence_is_absent_when_it_could_not_be_calibrated(data, tmp_path):
     assert "Too few takes" in model.report
 
 
-def test_logistic_fit_recovers_planted_weights():
-    rng, planted = np.random.default_rng(0), [1.0, -2.0, 0.5]
-    x = np.c_[np.ones(20_000), rng.normal(size=(20_000, 2))]
-    yes = rng.random(len(x)) < expit(x @ planted)
-    assert fit_logistic(x[yes], x[~yes], [0, 0, 0], 1, balance=False) == pytest.approx(
-        planted, abs=0.08
+def test_a_planted_shift_is_recovered_and_no_trials_can_wreck_the_verifier():
+    rng = np.random.default_rng(0)
+    log_odds = rng.normal(0, 3, 20_000)
+    yes = rng.random(len(log_odds)) < expit(log_odds + 1.2)
+    assert fit_shift([(log_odds[yes], 1, 0)], [(log_odds[~yes], 1, 0)]) == pytest.approx(
+        1.2, abs=0.08
     )
+    assert 0 < fit_shift([(np.full(2, 1.0), 1, 0)], []) <= 1
+    assert fit_shift([(np.full(9999, -30.0), 1, 0)], []) == 3
+    assert fit_shift([], [(np.full(9999, 30.0), 1, 0)]) == -3
+    assert fit_shift([], [(np.full(5, 30.0), 1, 5)]) == 0
 
 
 def test_alternatives_are_other_sentences_of_the_grammar_in_order_of_cost(model, tmp_path):

@@ -6,6 +6,7 @@ import soundfile as sf
 
 import stentor
 from sounds import RATE, WORDS, machine_noise, say, sentence
+from stentor._training.speech import variants
 
 
 @pytest.fixture
@@ -58,11 +59,11 @@ def test_the_report_claims_only_what_was_tried(tmp_path, noise_file, words, take
     assert (result.text, result.confidence is None) == (first, words == 2)
 
 
-def test_longer_words_get_more_states_and_few_takes_one_gaussian(clean_model):
+def test_longer_words_get_more_states_and_few_takes_one_gaussian_and_its_variants(clean_model):
     parameters = clean_model._parameters
     states = dict(zip(parameters.words, map(len, parameters.word_states), strict=True))
     assert states["stop"] > states["go"]
-    assert np.median(parameters.speech.sizes[1:]) == 1
+    assert np.median(parameters.speech.sizes[1:]) == 1 + len(variants._VARIANTS)
 
 
 def test_a_word_with_one_take_is_named(copy):

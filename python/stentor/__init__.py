@@ -25,10 +25,12 @@ if TYPE_CHECKING:
     from stentor._api.training import train
     from stentor._evaluation import evaluate
     from stentor._evaluation.scores import Confusion, Evaluation, Rate
+    from stentor._evaluation.trade_off import OperatingPoint
     from stentor._model.parameters import TreeSettings
     from stentor._runtime.recognizer import Recognizer
     from stentor._runtime.results import (
         Alternative,
+        Candidate,
         Levels,
         NoisePath,
         NoiseSegment,
@@ -43,6 +45,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Alternative",
     "AudioError",
+    "Candidate",
     "Confusion",
     "DataError",
     "Evaluation",
@@ -52,6 +55,7 @@ __all__ = [
     "ModelError",
     "NoisePath",
     "NoiseSegment",
+    "OperatingPoint",
     "OptionError",
     "Rate",
     "Recognizer",
@@ -74,6 +78,7 @@ _HOMES = {
     "Confusion": "_evaluation.scores",
     "Evaluation": "_evaluation.scores",
     "Model": "_api.model",
+    "OperatingPoint": "_evaluation.trade_off",
     "Rate": "_evaluation.scores",
     "Recognizer": "_runtime.recognizer",
     "Stream": "_runtime.stream",

@@ -17,7 +17,7 @@ VERSION: str
 
 class Model:
     def __init__(self, header: str, tensors: Mapping[str, Tensor]) -> None: ...
-    def log_posteriors(self, log_mel: Floats, is_live: bool) -> list[list[float]]:
+    def log_posteriors(self, log_mel: Floats, is_live: bool, heard_bands: int) -> list[list[float]]:
         """The network's output, step by step as in a stream or in batches as for a recording."""
 
     def lexicon(self, text: str | None) -> Lexicon:
@@ -57,9 +57,6 @@ class Recognizer:
     def recognize(self, samples: Floats, rate: int) -> str: ...
     def explain(self, samples: Floats, rate: int) -> tuple[str, Floats]:
         """The result, and what the method can tell of each frame, (frames · rows · bands,)."""
-
-    def evidence(self, samples: Floats, rate: int) -> list[tuple[str, float, float, list[float]]]:
-        """Each word, its start and end, and the features that its confidence is based on."""
 
     def missing_words(self) -> list[str]: ...
     def stream(self, rate: int) -> Stream: ...
@@ -202,3 +199,6 @@ def search(
     state). Returns each frame's (state, noise state), each (word, frame after it), and the score,
     or None if no path reaches the end.
     """
+
+def project(mixtures: tuple[Mixtures, str] | None, to: str) -> tuple[Floats, Floats]:
+    """The means and variances of mixtures over some features, or of talk at large, over others."""

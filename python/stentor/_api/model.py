@@ -6,12 +6,12 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 
 from numpy.typing import ArrayLike
 
 from stentor import _core
 from stentor._errors import ModelError, naming
+from stentor._model.built_in import built_in_files
 from stentor._model.parameters import Parameters, TreeSettings
 from stentor._model.parts import pack, unpack
 from stentor._runtime.compiled import CompiledModel
@@ -19,7 +19,7 @@ from stentor._runtime.recognizer import Recognizer
 from stentor._runtime.results import Result
 from stentor._types import PathLike, Progress
 
-_BUILT_IN, _MODELS = "builtin:", Path(__file__).parents[1] / "models"
+_BUILT_IN = "builtin:"
 
 
 class Model(CompiledModel):
@@ -120,7 +120,7 @@ def load(path: PathLike) -> Model:
     "builtin:english" hears any typed grammar, and "builtin:commands" ten English words.
     """
     if os.fspath(path).startswith(_BUILT_IN):
-        built_in = {f"{_BUILT_IN}{own.stem}": own for own in sorted(_MODELS.glob("*.stentor"))}
+        built_in = {_BUILT_IN + name: own for name, own in built_in_files().items()}
         if os.fspath(path) not in built_in:
             raise ModelError(f"{os.fspath(path)}: no such model; choose {' or '.join(built_in)}")
         path = built_in[os.fspath(path)]

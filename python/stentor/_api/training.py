@@ -18,6 +18,7 @@ def train(
     noise_library: PathLike | None = None,
     background: PathLike | Sequence[PathLike] = (),
     lexicon: PathLike | None = None,
+    typed: str | Sequence[str] = (),
     methods: str | Sequence[str] = "auto",
     clusters: int | None = None,
     cluster_by: str = "speech",
@@ -35,8 +36,9 @@ def train(
         data: A folder with one subfolder for each transcript, or a table of `audio` and `text`.
         noise: Recordings of the site's noise alone.
         noise_library: A folder of other noises, for a site that cannot be sampled.
-        background: Files or folders of talk with no command, which the network learns to ignore.
+        background: Files or folders of talk with no command, to learn from and calibrate on.
         lexicon: Pronunciations in CMUdict's format. With them, phones are learned, not words.
+        typed: English phrases without takes. Their words are learned from synthetic voices.
         methods: The methods that the model must support, or "all" that the input allows.
         clusters: Of the library's noises: the sets of `multiset` (5) and leaves of `plt` (8).
         cluster_by: What the trees of `plt` are grown from: noisy "speech", or "noise" alone.
@@ -51,6 +53,7 @@ def train(
         noise_library=noise_library,
         background=background,
         lexicon=lexicon,
+        typed=[typed] if isinstance(typed, str) else typed,
         methods=resolve_methods(methods, noise_library),
         clusters=clusters,
         cluster_by=cluster_by,

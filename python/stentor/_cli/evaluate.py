@@ -15,10 +15,12 @@ from stentor._cli.options import (
     Lexicon,
     Lm,
     ModelFile,
+    PhraseSensitivity,
     Reject,
     Scheduler,
     Seed,
     Sensitivity,
+    sensitivities,
 )
 from stentor._errors import AudioError, naming
 
@@ -43,20 +45,26 @@ def evaluate(
     background: Annotated[
         Path | None, Option(metavar="DIR", help="Other talk, which ought to be rejected.")
     ] = None,
+    talk: Annotated[
+        list[Path] | None,
+        Option(metavar="AUDIO", help="Talk to count false commands in. May be repeated."),
+    ] = None,
     as_json: Json = False,
     grammar: Grammar = None,
     lm: Lm = None,
     lexicon: Lexicon = None,
     reject: Reject = True,
     sensitivity: Sensitivity = 0.5,
+    phrase_sensitivity: PhraseSensitivity = None,
     seed: Seed = 0,
     scheduler: Scheduler = None,
 ) -> None:
     """Measure errors, rejection and speed over methods, noises and ratios.
 
     \b
-    Example:
+    Examples:
       stentor evaluate site.stentor test/ --noise drill.wav --method auto --method vts -o report/
+      stentor evaluate site.stentor test/ --talk canteen.flac --grammar commands.txt -o report/
     """
     from stentor._evaluation import table
     from stentor._executors import cluster
@@ -71,11 +79,13 @@ def evaluate(
             noise=noise or (),
             snrs_db=snrs_db or (0, 5, 10, 15),
             background=background,
+            talk=talk or (),
             grammar=grammar,
             lm=lm,
             lexicon=lexicon,
             reject=reject,
             sensitivity=sensitivity,
+            phrase_sensitivity=sensitivities(phrase_sensitivity),
             output=output,
             seed=seed,
             executor=executor,
@@ -92,7 +102,8 @@ def evaluate(
             pairs = ", ".join(f"{a} → {b} {count}×" for a, b, count in found)
             print("\nSaid → heard:", printable(pairs))
     if output:
-        log(f"Wrote {output / 'report.html'} and {output / 'results.json'}.")
+        plot = f", {output / 'trade-off.svg'}" if talk and reject else ""
+        log(f"Wrote {output / 'report.html'}{plot} and {output / 'results.json'}.")
 
 
 def mix(

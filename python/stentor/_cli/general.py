@@ -30,7 +30,7 @@ def train_general(
     rooms: Annotated[list[Path] | None, Option(metavar="AUDIO", help="Impulse responses.")] = None,
     epochs: Annotated[
         float | None,
-        Option(min=0, max=1e4, metavar="X", help="Passes of the network over it. Default: 7."),
+        Option(min=0, max=1e4, metavar="X", help="Passes of the network over it. Default: 9."),
     ] = None,
     rate: Annotated[
         int | None, Option(min=1, metavar="HZ", help="Default: the clips', up to 16000.")

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import sys
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
+from functools import partial
 from io import FileIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,23 +14,29 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import stentor
-from stentor._cli.console import command_line, log, printable
+from stentor._cli.console import command_line, log, log_problem, printable
 from stentor._cli.options import (
     Alternatives,
+    ClosingPause,
     Grammar,
     Json,
     Lexicon,
     Lm,
     LmWeight,
+    MaxPause,
     Method,
     ModelFile,
+    OpenPause,
+    PhraseSensitivity,
     Reject,
     Sensitivity,
     WordPenalty,
+    sensitivities,
 )
 
 if TYPE_CHECKING:
     from stentor._io.blocks import Source
+    from stentor._runtime.excerpts import Saver
     from stentor._types import Floats
 
 _Rate = Annotated[
@@ -57,10 +65,20 @@ def _open(
     return piped(FileIO(sys.stdin.fileno(), closefd=False), rate, channel)
 
 
-def _meter(chunk: Floats, partial: str) -> str:
+def _meter(chunk: Floats, words: str) -> str:
     level_db = 10 * math.log10(float(chunk.var()) + 1e-9)
     bars = round(min(max(level_db / 60 + 1, 0), 1) * 20)
-    return f"[{'#' * bars:<20}] {level_db:3.0f} dB  {printable(partial)[-45:]}"
+    return f"[{'#' * bars:<20}] {level_db:3.0f} dB  {printable(words)[-45:]}"
+
+
+def _saver(folder: Path, most_mb: int, rate: int, recognizer: stentor.Recognizer) -> Saver:
+    from stentor._io.archive import Archive
+    from stentor._runtime.excerpts import Saver
+
+    archive = Archive(folder, most_mb * 10**6)
+    with suppress(OSError):  # the log may lie on a full disk
+        log(f"Saving people's voices in {folder}, up to {most_mb} MB. Tell those who may be heard.")
+    return Saver(archive, rate, recognizer._sensitivity_of)
 
 
 def listen(
@@ -81,7 +99,18 @@ def listen(
     word_penalty: WordPenalty = None,
     reject: Reject = True,
     sensitivity: Sensitivity = 0.5,
+    phrase_sensitivity: PhraseSensitivity = None,
+    max_pause: MaxPause = None,
+    open_pause: OpenPause = None,
+    closing_pause: ClosingPause = None,
     alternatives: Alternatives = 0,
+    save: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Keep the audio of each command, and of each doubtful one."),
+    ] = None,
+    save_mb: Annotated[
+        int, Option(min=1, metavar="MB", help="Saving stops while that folder is so large.")
+    ] = 200,
 ) -> None:
     """Print each command as soon as it has been spoken.
 
@@ -92,6 +121,8 @@ def listen(
     """
     if dash not in (None, "-"):
         raise stentor.OptionError(f"{dash}: for a file, use `stentor recognize --continuous`")
+    if save and not reject:
+        raise stentor.OptionError("--save would keep all talk; leave out --no-reject")
     recognizer = stentor.Recognizer(
         stentor.load(model),
         method=method,
@@ -102,6 +133,10 @@ def listen(
         word_penalty=word_penalty,
         reject=reject,
         sensitivity=sensitivity,
+        phrase_sensitivity=sensitivities(phrase_sensitivity),
+        max_pause=max_pause,
+        open_pause=open_pause,
+        closing_pause=closing_pause,
         alternatives=alternatives,
         threads=1,
     )
@@ -120,10 +155,15 @@ def listen(
         _open(bool(dash), device, rate, channel, waits=True) as source,
     ):
         stream, undrawn = recognizer.stream(source.rate), 0
+        saver = _saver(save, save_mb, source.rate, recognizer) if save else None
         with suppress(KeyboardInterrupt):
             for chunk in source.chunks:
+                if saver:
+                    saver.hear(chunk)
                 if results := stream.feed(chunk):
                     show(results)
+                if saver:
+                    saver.save(results)
                 undrawn += len(chunk)
                 if watched and undrawn > source.rate // 15:
                     print(
@@ -133,7 +173,31 @@ def listen(
                         flush=True,
                     )
                     undrawn = 0
-        show(stream.finish())
+        show(results := stream.finish())
+        if saver:
+            saver.save(results, is_last=True)
+
+
+def _is_at_terminal() -> bool:
+    return all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr))
+
+
+def _try_out(
+    opened: Callable[[], AbstractContextManager[Source]],
+    folder: Path,
+    phrases: list[str],
+    speaker: str,
+    noise: Path | None,
+) -> None:
+    """The takes are saved by now, so nothing here makes the command fail."""
+    try:
+        from stentor._cli.tryout import try_out
+
+        try_out(opened, folder, phrases, speaker=speaker, noise=noise)
+    except KeyboardInterrupt:
+        log("")
+    except stentor.StentorError as error:
+        log_problem("warning", f"the commands were not tried to the end: {error}")
 
 
 def record(
@@ -148,17 +212,30 @@ def record(
     rate: _Rate = None,
     device: _Device = None,
     channel: _Channel = None,
+    tries: Annotated[
+        bool | None,
+        Option(
+            "--try/--no-try",
+            show_default=False,
+            help="End by trying the commands. Default: at a terminal with a microphone.",
+        ),
+    ] = None,
 ) -> None:
-    """Record takes of commands, and the site's noise. Run it again to carry on.
+    """Record takes of commands and the site's noise, and try them. Run it again to carry on.
 
     \b
     Example:
       stentor record commands/ "lights on" "lights off"
     """
-    from stentor._io.recording import record
+    from stentor._io.recording import in_blocks, missing_takes, record
 
-    with _open("-" in phrases, device, rate, channel, waits=False) as source:
-        spoken = [phrase for phrase in phrases if phrase != "-"]
+    piped_in, spoken = "-" in phrases, [phrase for phrase in phrases if phrase != "-"]
+    if tries is None:
+        is_attended = not piped_in and _is_at_terminal()
+        tries = is_attended and bool(missing_takes(folder, spoken, speaker, takes))
+    opened = partial(_open, piped_in, device, rate, channel, waits=False)
+    with ExitStack() as stack:
+        source = in_blocks(stack.enter_context(opened()))
         noise = record(
             source,
             folder,
@@ -168,5 +245,10 @@ def record(
             noise_seconds=noise_seconds,
             say=log,
         )
+        if not piped_in:
+            stack.close()  # a microphone is opened again after the training, but a pipe goes on
+        if tries and spoken:
+            again = (lambda: nullcontext(source)) if piped_in else opened
+            _try_out(again, folder, spoken, speaker, noise)
     command = ["stentor", "train", str(folder), *(["--noise", str(noise)] if noise else [])]
     log(f"Done. Next: {command_line(command)} -o site.stentor")

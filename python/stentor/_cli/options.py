@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from stentor._errors import ModelError
+from stentor._errors import ModelError, OptionError
 from stentor._methods import METHODS
 
 ModelFile = Annotated[
@@ -18,6 +18,22 @@ Json = Annotated[bool, Option("--json", help="Print one line of JSON for each re
 Reject = Annotated[bool, Option(help="Give no text for other speech and for noise.")]
 Sensitivity = Annotated[
     float, Option(min=0, max=1, metavar="X", help="Higher misses fewer commands, and accepts more.")
+]
+PhraseSensitivity = Annotated[
+    list[str] | None,
+    Option(metavar="PHRASE=X", help="One phrase's own sensitivity. May be repeated."),
+]
+MaxPause = Annotated[
+    float | None,
+    Option(min=0, max=30, metavar="S", help="The pause that ends half a sentence. Default: 1."),
+]
+OpenPause = Annotated[
+    float | None,
+    Option(min=0, max=30, metavar="S", help="That after one which could go on. Default: 0.35."),
+]
+ClosingPause = Annotated[
+    float | None,
+    Option(min=0, max=30, metavar="S", help="That after one which cannot. Default: 0.12 or less."),
 ]
 Alternatives = Annotated[
     int, Option(min=0, max=100, metavar="N", help="Give the next likeliest sentences in the JSON.")
@@ -45,6 +61,18 @@ WordPenalty = Annotated[
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="A Dask scheduler to spread the work over.")
 ]
+
+
+def sensitivities(given: list[str] | None) -> dict[str, float]:
+    """From each `PHRASE=X`."""
+    found = {}
+    for one in given or ():
+        phrase, sign, number = one.rpartition("=")
+        try:
+            found[phrase] = float(number if sign else "")
+        except ValueError:
+            raise OptionError(f'{one!r}: write it as --phrase-sensitivity "stop=0.8"') from None
+    return found
 
 
 def check_output(path: Path) -> None:

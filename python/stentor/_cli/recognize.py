@@ -14,17 +14,22 @@ import stentor
 from stentor._cli.console import logged_progress
 from stentor._cli.options import (
     Alternatives,
+    ClosingPause,
     Grammar,
     Json,
     Lexicon,
     Lm,
     LmWeight,
+    MaxPause,
     Method,
     ModelFile,
+    OpenPause,
+    PhraseSensitivity,
     Reject,
     Sensitivity,
     Talker,
     WordPenalty,
+    sensitivities,
 )
 
 if TYPE_CHECKING:
@@ -47,10 +52,14 @@ def recognize(
     lexicon: Lexicon = None,
     reject: Reject = True,
     sensitivity: Sensitivity = 0.5,
+    phrase_sensitivity: PhraseSensitivity = None,
     alternatives: Alternatives = 0,
     continuous: Annotated[
         bool, Option("--continuous", help="Find every command in long files, a line for each.")
     ] = False,
+    max_pause: MaxPause = None,
+    open_pause: OpenPause = None,
+    closing_pause: ClosingPause = None,
     lm_weight: LmWeight = None,
     word_penalty: WordPenalty = None,
     lattices: Annotated[
@@ -92,6 +101,8 @@ def recognize(
       stentor recognize workshop.stentor heard.wav
       stentor recognize workshop.stentor *.flac --grammar commands.jsgf --json
     """
+    if not continuous and {max_pause, open_pause, closing_pause} != {None}:
+        raise stentor.OptionError("no pause ends a file's one utterance; add --continuous")
     recognizer = stentor.Recognizer(
         stentor.load(model),
         method=method,
@@ -103,6 +114,10 @@ def recognize(
         lattice=lattices is not None,
         reject=reject,
         sensitivity=sensitivity,
+        phrase_sensitivity=sensitivities(phrase_sensitivity),
+        max_pause=max_pause,
+        open_pause=open_pause,
+        closing_pause=closing_pause,
         alternatives=alternatives,
         noise_states=noise_states,
         layers=layers,

@@ -31,6 +31,10 @@ def train(
     lexicon: Annotated[
         Path | None, Option(metavar="DIC", help="Pronunciations, to learn phones and not words.")
     ] = None,
+    typed: Annotated[
+        list[str] | None,
+        Option(metavar="PHRASE", help="An English phrase without takes. May be repeated."),
+    ] = None,
     methods: Annotated[
         list[str] | None,
         Option("--for", metavar="METHOD", help="A method to support, or all. May be repeated."),
@@ -44,9 +48,13 @@ def train(
     rate: Annotated[
         int | None, Option(min=1, metavar="HZ", help="Default: the clips', up to 16000.")
     ] = None,
-    frame_ms: Annotated[float | None, Option(metavar="MS", help="Usually 32.")] = None,
-    bands: Annotated[int | None, Option(min=1, metavar="N", help="Mel bands. Usually 24.")] = None,
-    cepstra: Annotated[int | None, Option(min=1, metavar="N", help="With c0. Usually 18.")] = None,
+    frame_ms: Annotated[float | None, Option(metavar="MS", help="Usually 25 or 32.")] = None,
+    bands: Annotated[
+        int | None, Option(min=1, metavar="N", help="Mel bands. Usually 32 or 24.")
+    ] = None,
+    cepstra: Annotated[
+        int | None, Option(min=1, metavar="N", help="With c0. Usually 16 or 18.")
+    ] = None,
     seed: Seed = 0,
     scheduler: Scheduler = None,
 ) -> None:
@@ -67,6 +75,7 @@ def train(
             noise_library=noise_library,
             background=background or (),
             lexicon=lexicon,
+            typed=typed or (),
             methods=methods or "auto",
             clusters=clusters,
             cluster_by=cluster_by,

@@ -5,10 +5,10 @@ from __future__ import annotations
 import json
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -17,10 +17,13 @@ from stentor._api.model import Model
 from stentor._errors import DataError, StentorError, StentorWarning
 from stentor._evaluation.grid import Condition, Grid
 from stentor._evaluation.scores import Evaluation, score
+from stentor._evaluation.talk import Talk
+from stentor._evaluation.trade_off import trade_off
 from stentor._io.audio import audio_files
 from stentor._io.corpus import Clip, read_corpus, split_words
 from stentor._io.files import one_or_many, write_whole
 from stentor._io.text import listed
+from stentor._runtime.grammars import phrase_grammar
 from stentor._runtime.recognizer import Recognizer
 from stentor._signal.bandwidth import missing_band
 from stentor._signal.mixing import check_ratio
@@ -35,11 +38,13 @@ def evaluate(
     noise: PathLike | Sequence[PathLike] = (),
     snrs_db: Sequence[float] = (0, 5, 10, 15),
     background: PathLike | None = None,
+    talk: PathLike | Sequence[PathLike] = (),
     grammar: PathLike | None = None,
     lm: PathLike | None = None,
     lexicon: PathLike | None = None,
     reject: bool = True,
     sensitivity: float = 0.5,
+    phrase_sensitivity: Mapping[str, float] | None = None,
     output: PathLike | None = None,
     seed: int = 0,
     executor: Executor | None = None,
@@ -51,10 +56,12 @@ def evaluate(
         data: Takes that the model has not learned from, as `train` reads them.
         noise: Recordings of noise alone, best ones that the model has not heard either.
         background: A folder of recordings with no command, which ought to be rejected.
-        grammar, lm, lexicon, reject, sensitivity: As for `Recognizer`. A model without words of
-            its own listens by default for the transcripts, each as one phrase.
-        output: A folder for `report.html` and `results.json`. Finished work is kept there too, so
-            that a run which was interrupted goes on from where it stopped.
+        talk: Files or folders of talk with no command, of any length. It is heard as a stream
+            under every condition, to count false commands an hour.
+        grammar, lm, lexicon, reject, sensitivity, phrase_sensitivity: As for `Recognizer`. A model
+            without words of its own listens by default for the transcripts, each as one phrase.
+        output: A folder for `report.html`, `results.json` and, with talk, `trade-off.svg`. Finished
+            work is kept there too, so that a run which was interrupted goes on where it stopped.
         executor: Where to recognise; by default, on a thread for each core.
     """
     clips = read_corpus(data)
@@ -68,6 +75,7 @@ def evaluate(
     )
     if background is not None and not others:
         raise DataError(f"{os.fspath(background)}: no recordings here; name a folder of other talk")
+    other_talk = Talk(talk)
     for snr_db in snrs_db:
         check_ratio(snr_db)
     with ExitStack() as stack:
@@ -83,6 +91,7 @@ def evaluate(
                 lexicon=lexicon,
                 reject=reject,
                 sensitivity=sensitivity,
+                phrase_sensitivity=phrase_sensitivity,
                 threads=1,
             )
             for method in ([methods] if isinstance(methods, str) else methods)
@@ -100,21 +109,34 @@ def evaluate(
         # It writes words as the grammar does, and transcripts are in lower case.
         for own in heard.values():
             own[:] = [one._replace(text=" ".join(split_words(one.text))) for one in own]
-    evaluations = [score(condition, grid.clips, heard[condition], seed) for condition in conditions]
+    in_talk = grid.run_talk(other_talk, conditions, executor, journal, progress)
+    evaluations = []
+    for condition in conditions:
+        found = score(condition, grid.clips, heard[condition], seed, in_talk[condition])
+        if reject and (others or found.talk_hours):
+            phrases = recognizers[condition.method]._phrase_sensitivity
+            curve = trade_off(
+                grid.clips, heard[condition], in_talk[condition], sensitivity, phrases
+            )
+            found = replace(found, trade_off=curve)
+        evaluations.append(found)
     if output is not None:
         from stentor._evaluation.page import render
+        from stentor._evaluation.plot import draw
 
-        results = json.dumps([asdict(one) for one in evaluations], indent=1)
-        page = render(os.fspath(data), evaluations, grid, heard)
-        for name, text in (("results.json", results), ("report.html", page)):
+        texts, plot = {"results.json": json.dumps([*map(asdict, evaluations)], indent=1)}, None
+        if reject and evaluations[0].talk_hours:
+            texts["trade-off.svg"] = draw(evaluations, sensitivity, stands_alone=True)
+            plot = draw(evaluations, sensitivity, stands_alone=False)
+        texts["report.html"] = render(os.fspath(data), evaluations, grid, heard, plot)
+        for name, text in texts.items():
             write_whole(Path(output) / name, text.encode(errors="replace"), StentorError)
     return evaluations
 
 
 def _phrase_list(clips: Sequence[Clip], known: set[str], data: PathLike) -> str:
-    """The transcripts as a grammar. In JSGF's quotes, no sign in a word has a meaning."""
+    """The transcripts as a grammar."""
     phrases = {" ".join(word for word in clip.words if word in known) for clip in clips} - {""}
     if not phrases:
         raise DataError(f"{os.fspath(data)}: the model can spell no word here; give a lexicon")
-    quoted = (phrase.replace("\\", "\\\\").replace('"', '\\"') for phrase in sorted(phrases))
-    return 'public <transcript> = "' + '"\n| "'.join(quoted) + '";'
+    return phrase_grammar(phrases)

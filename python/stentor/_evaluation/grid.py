@@ -6,9 +6,10 @@ import hashlib
 import json
 import os
 import time
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -19,10 +20,12 @@ import numpy as np
 from stentor import _core
 from stentor._api.model import Model
 from stentor._errors import AudioError, StentorError, naming
+from stentor._evaluation.talk import Talk
 from stentor._executors import in_order
 from stentor._io.corpus import Clip
 from stentor._model.parts import pack
 from stentor._runtime.recognizer import Recognizer
+from stentor._runtime.results import Result, result_of
 from stentor._signal.mixing import Noise, mix
 from stentor._types import Floats, Progress, Tensor
 
@@ -41,6 +44,16 @@ class Hypothesis(NamedTuple):
     rejected: str | None
     audio_s: float
     processor_s: float
+    candidates: Sequence[tuple[str, float]] = ()
+    """Each one's text, and the least sensitivity at which it passes."""
+
+
+class HeardTalk(NamedTuple):
+    hours: float = 0
+    utterances: Sequence[Hypothesis] = ()
+
+    def per_hour(self, count: int) -> float | None:
+        return count / self.hours if self.hours else None
 
 
 @dataclass(frozen=True)
@@ -57,10 +70,35 @@ def _recognise(job: _Job) -> list[Hypothesis]:
     for path, samples, rate in job.recordings:
         started = time.thread_time()
         with naming(path, AudioError):
-            result = json.loads(engine.recognize(samples, rate))
+            result = result_of(engine.recognize(samples, rate))
         took = time.thread_time() - started
-        heard.append(Hypothesis(result["text"], result["rejected"], len(samples) / rate, took))
+        heard.append(_hypothesis(result, len(samples) / rate, took))
     return heard
+
+
+def _listen(job: _Job) -> list[Hypothesis]:
+    """The utterances in one stream that could be commands. They are not timed."""
+    ((_, samples, rate),) = job.recordings
+    stream = _core.Recognizer(_core.Model(*job.model), job.options).stream(rate)
+    results = map(result_of, stream.feed(samples) + stream.finish())
+    return [_hypothesis(result, 0, 0) for result in results if result.candidates]
+
+
+def _hypothesis(result: Result, audio_s: float, processor_s: float) -> Hypothesis:
+    candidates = [(one.text, one.sensitivity) for one in result.candidates]
+    return Hypothesis(result.text, result.rejected, audio_s, processor_s, candidates)
+
+
+@contextmanager
+def _workers(executor: Executor | None) -> Iterator[tuple[Executor, int]]:
+    """With how many jobs to have under way."""
+    threads = os.cpu_count() or 1
+    with ExitStack() as stack:
+        yield (
+            (executor, 32)
+            if executor
+            else (stack.enter_context(ThreadPoolExecutor(threads)), 2 * threads)
+        )
 
 
 def _digest(*parts: str | Tensor) -> str:
@@ -103,17 +141,66 @@ class Grid:
         parts = [indices[first : first + _JOB_CLIPS] for first in indices[::_JOB_CLIPS]]
         keys, done = dict(self._keys(conditions, parts)), _read_journal(journal)
         left = [job for job, key in keys.items() if key not in done]
-        with ExitStack() as stack:
-            threads = os.cpu_count() or 1
-            ahead = 32 if executor else 2 * threads
-            executor = executor or stack.enter_context(ThreadPoolExecutor(threads))
-            results = in_order(_recognise, (self._job(*job) for job in left), executor, ahead)
+        with _workers(executor) as workers:
+            results = in_order(_recognise, (self._job(*job) for job in left), *workers)
             for count, (job, heard) in enumerate(zip(left, results, strict=True), 1):
                 done[keys[job]] = heard
                 _append(journal, keys[job], heard)
                 if progress:
                     progress("Recognising", len(keys) - len(left) + count, len(keys))
         return {c: [one for part in parts for one in done[keys[c, part]]] for c in conditions}
+
+    def run_talk(
+        self,
+        talk: Talk,
+        conditions: Sequence[Condition],
+        executor: Executor | None,
+        journal: Path | None,
+        progress: Progress | None,
+    ) -> dict[Condition, HeardTalk]:
+        """The talk is read once, a stretch at a time, for all conditions."""
+        done, settings = _read_journal(journal), self._digests(conditions)
+        keys: dict[Condition, list[str]] = {condition: [] for condition in conditions}
+        under_way, seconds = deque[tuple[str, float]](), 0.0
+
+        def jobs() -> Iterator[_Job]:
+            nonlocal seconds
+            for index, stretch in enumerate(talk.stretches()):
+                seconds += len(stretch.samples) / stretch.rate
+                sound = _digest(stretch.samples, f"talk {index} at {stretch.rate} Hz")
+                for condition in conditions:
+                    keys[condition].append(key := _digest(settings[condition], sound))
+                    if key in done:
+                        continue
+                    samples, rng = stretch.samples, np.random.default_rng([self._seed, index])
+                    if condition.noise is not None and condition.snr_db is not None:
+                        noise = self._noises[condition.noise]
+                        samples = stretch.in_noise(noise, condition.snr_db, rng)
+                    under_way.append((key, seconds))
+                    options = self._options[condition.method]
+                    yield _Job(self._model, options, [("talk", samples, stretch.rate)])
+
+        with _workers(executor) as workers:
+            for heard in in_order(_listen, jobs(), *workers):
+                key, until_s = under_way.popleft()
+                done[key] = heard
+                _append(journal, key, heard)
+                if progress:
+                    progress("Seconds of talk", int(until_s), int(max(talk.stated_s, seconds, 1)))
+        return {
+            condition: HeardTalk(seconds / 3600, [one for key in own for one in done[key]])
+            for condition, own in keys.items()
+        }
+
+    def _digests(self, conditions: Sequence[Condition]) -> dict[Condition, str]:
+        """Of all that a result depends on but the speech."""
+        common = _digest(_core.VERSION, str(self._seed), self._model[0], *self._model[1].values())
+        methods = {method: _digest(options) for method, options in self._options.items()}
+        noises = {path: _digest(noise.samples) for path, noise in self._noises.items()}
+        return {
+            c: _digest(common, methods[c.method], noises.get(c.noise or "", ""), repr(c.snr_db))
+            for c in conditions
+        }
 
     def _job(self, condition: Condition, part: range) -> _Job:
         recordings = [(self.clips[index].name, *self.audio(condition, index)) for index in part]
@@ -123,21 +210,14 @@ class Grid:
         self, conditions: Sequence[Condition], parts: Sequence[range]
     ) -> Iterator[tuple[tuple[Condition, range], str]]:
         """A job's key changes with anything that its result depends on."""
-        common = _digest(_core.VERSION, str(self._seed), self._model[0], *self._model[1].values())
-        methods = {method: _digest(options) for method, options in self._options.items()}
-        noises = {path: _digest(noise.samples) for path, noise in self._noises.items()}
+        settings = self._digests(conditions)
         files = [
             (ascii(c.path), c.path.stat().st_size, c.path.stat().st_mtime_ns, *(c.span_s or ()))
             for c in self.clips
         ]
         for condition, part in product(conditions, parts):
-            own = repr((condition.snr_db, part, files[part.start : part.stop]))
-            yield (
-                (condition, part),
-                _digest(
-                    common, methods[condition.method], noises.get(condition.noise or "", ""), own
-                ),
-            )
+            own = repr((part, files[part.start : part.stop]))
+            yield (condition, part), _digest(settings[condition], own)
 
 
 def _read_journal(path: Path | None) -> dict[str, list[Hypothesis]]:

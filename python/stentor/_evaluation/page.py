@@ -5,13 +5,11 @@ from __future__ import annotations
 import base64
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from importlib.resources import files
-
-from jinja2 import Environment, StrictUndefined
 
 from stentor._evaluation import table
 from stentor._evaluation.grid import Condition, Grid, Hypothesis
 from stentor._evaluation.scores import Evaluation
+from stentor._evaluation.templates import filled
 from stentor._io.audio import encode_audio
 from stentor._runtime.word_errors import word_errors
 
@@ -24,6 +22,7 @@ def render(
     evaluations: Sequence[Evaluation],
     grid: Grid,
     heard: Mapping[Condition, list[Hypothesis]],
+    trade_off_svg: str | None,
 ) -> str:
     methods, names = (
         list(dict.fromkeys(one.method for one in evaluations)),
@@ -37,10 +36,9 @@ def render(
         if noise
     }
     highest = max(one.errors.high for one in evaluations)
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    return environment.from_string(
-        files(__package__).joinpath("page.html").read_text("utf-8")
-    ).render(
+    return filled(
+        "page.html",
+        trade_off_svg=trade_off_svg,
         data=data,
         first=evaluations[0],
         methods=methods,

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from stentor._evaluation.grid import Condition, Hypothesis
+from stentor._evaluation.grid import Condition, HeardTalk, Hypothesis
+from stentor._evaluation.trade_off import OperatingPoint
 from stentor._io.corpus import Clip
 from stentor._runtime.word_errors import word_errors
 
 _RESAMPLES = 1000
+_NO_TALK = HeardTalk()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,10 +59,23 @@ class Evaluation:
     """How many of the recordings without a command gave a text."""
     times_real_time: float
     """Seconds of audio for each second of one core."""
+    missed_percent: float = 0
+    """Of the clips, those rejected or heard wrongly."""
+    talk_hours: float = 0
+    false_commands: int = 0
+    """How many utterances in the talk gave a text."""
+    false_commands_per_hour: float | None = None
+    """None without talk."""
+    trade_off: list[OperatingPoint] = field(default_factory=list)
+    """From sensitivity 0 to 1. Empty without talk or background, and without rejection."""
 
 
 def score(
-    condition: Condition, clips: Sequence[Clip], heard: Sequence[Hypothesis], seed: int
+    condition: Condition,
+    clips: Sequence[Clip],
+    heard: Sequence[Hypothesis],
+    seed: int,
+    talk: HeardTalk = _NO_TALK,
 ) -> Evaluation:
     spoken = [(clip, one) for clip, one in zip(clips, heard, strict=True) if clip.words]
     others = [one for clip, one in zip(clips, heard, strict=True) if not clip.words]
@@ -86,6 +101,7 @@ def score(
         for k in range(1, 5)
     )
     pairs = Counter(pair for own in wrong for pair in own).most_common()
+    false_commands = sum(bool(one.text) for one in talk.utterances)
     return Evaluation(
         method=condition.method,
         noise=condition.noise,
@@ -103,4 +119,8 @@ def score(
         times_real_time=round(
             sum(one.audio_s for one in heard) / max(sum(one.processor_s for one in heard), 1e-3), 1
         ),
+        missed_percent=100 * sum(map(bool, wrong)) / len(spoken),
+        talk_hours=talk.hours,
+        false_commands=false_commands,
+        false_commands_per_hour=talk.per_hour(false_commands),
     )

@@ -6,6 +6,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
+from scipy.special import gammaincinv
+
 from stentor._evaluation.scores import Evaluation, Rate
 from stentor._io.files import short_names
 
@@ -37,7 +39,9 @@ def rows(evaluations: Sequence[Evaluation]) -> list[list[str]]:
         "Rejected %",
     ]
     names, has_others = noise_names(evaluations), evaluations[0].background_clips > 0
-    return [[*header, *["Other talk accepted %"] * has_others, "× real time"]] + [
+    has_talk = evaluations[0].talk_hours > 0
+    header += ["Other talk accepted %"] * has_others + ["Missed %", "False commands/h"] * has_talk
+    return [[*header, "× real time"]] + [
         [
             one.method,
             names[one.noise],
@@ -49,10 +53,20 @@ def rows(evaluations: Sequence[Evaluation]) -> list[list[str]]:
                 if has_others
                 else []
             ),
+            *([f"{one.missed_percent:.1f}", _false_commands(one)] if has_talk else []),
             f"{one.times_real_time:.0f}",
         ]
         for one in evaluations
     ]
+
+
+def _false_commands(one: Evaluation) -> str:
+    """With Garwood's 95 % interval for a Poisson count: none in a few minutes proves little."""
+    count, hours = one.false_commands, one.talk_hours
+    low = gammaincinv(count, 0.025) / hours if count else 0
+    high = gammaincinv(count + 1, 0.975) / hours
+    digits = int(high < 10)
+    return f"{count / hours:.1f} ({low:.{digits}f}–{high:.{digits}f})"
 
 
 def confusions(evaluations: Sequence[Evaluation], most: int) -> list[tuple[str, str, int]]:

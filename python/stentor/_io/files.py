@@ -23,8 +23,13 @@ def short_names(paths: Iterable[str], spelled: Callable[[str], str]) -> dict[str
     return None
 
 
-def write_whole(path: PathLike, content: bytes, error: type[StentorError]) -> None:
-    """Makes the folder if need be. On a failure, any file that was there stays as it was."""
+def write_whole(
+    path: PathLike, content: bytes, error: type[StentorError], *, private: bool = False
+) -> None:
+    """Makes the folder if need be. On a failure, any file that was there stays as it was.
+
+    A `private` file is its owner's alone from the first byte, and whole even after a power cut.
+    """
     target = Path(path).absolute()
     partial = target.parent / f".{os.urandom(8).hex()}.partial"
     try:
@@ -33,7 +38,11 @@ def write_whole(path: PathLike, content: bytes, error: type[StentorError]) -> No
             target.write_bytes(content)  # a pipe or a device must not be replaced
             return
         try:
+            partial.touch(0o600 if private else 0o666, exist_ok=False)
             partial.write_bytes(content)
+            if private:
+                with partial.open("r+b") as file:
+                    os.fsync(file.fileno())
             partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)

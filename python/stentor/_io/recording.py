@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Reversible, Sequence
 from itertools import count, islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,13 @@ _NOTHING = "Nothing was heard. Speak up, or check the microphone."
 _ATTEMPTS = 5
 
 
+class Prompt(NamedTuple):
+    phrase: str
+    take: int
+    takes: int
+    path: Path
+
+
 def record(
     source: Source,
     folder: Path,
@@ -36,40 +44,8 @@ def record(
     say: Callable[[str], None],
 ) -> Path | None:
     """Records what `folder` still lacks, and returns the noise's file if there is one."""
-    for name in (*phrases, speaker):
-        if not name.strip() or name[0] in "._" or re.search(r'[/\\:*?"<>|\0-\x1f]', name):
-            raise OptionError(f"{name!r} cannot name a file; use letters, digits and spaces")
-    blocks = _Blocks(source)
-    # Round by round, so that the takes of one phrase differ as they will in use.
-    missing = {
-        (phrase, take): folder / phrase / f"{take_stem(speaker, take)}.wav"
-        for take in range(1, takes + 1)
-        for phrase in phrases
-    }
-    missing = {
-        (phrase, take): path
-        for (phrase, take), path in missing.items()
-        if not (path.exists() or path.with_stem(f"{speaker}_{take}").exists())
-    }
-    room_db = None
-    if missing:
-        say("Quiet for a moment, please.")
-        levels_db = [_level_db(block) for block in islice(blocks, _ROOM)]
-        room_db = float(np.median(levels_db)) if min(levels_db) > _SILENT_DB else None
-    for (phrase, take), path in missing.items():
-        for attempt in count(1):
-            say(f'Say "{phrase}" (take {take} of {takes}).')
-            heard: Floats | str = _NOTHING
-            if room_db is not None or _skip_silence(blocks):
-                room_db = _room_db(blocks) if room_db is None else room_db
-                heard = _take(blocks, (_SILENT_DB if room_db is None else room_db) + _OVER_ROOM_DB)
-            if not isinstance(heard, str):
-                write_audio(path, heard, source.rate)
-                break
-            if attempt == _ATTEMPTS:
-                raise AudioError(f"{path}: {heard} Run the same command again to carry on.")
-            say(heard)
-
+    missing, blocks = missing_takes(folder, phrases, speaker, takes), _Blocks(source)
+    _record_takes(blocks, source.rate, missing, say)
     noise = folder / "_noise" / "site.wav"
     if noise_seconds and not noise.exists():
         say(f"Now {noise_seconds:g} s of the site's noise: loud as it gets, and no commands.")
@@ -80,11 +56,89 @@ def record(
     return noise if noise.exists() else None
 
 
+def record_more(
+    source: Source,
+    folder: Path,
+    phrases: Sequence[str],
+    *,
+    speaker: str,
+    takes: int,
+    say: Callable[[str], None],
+) -> None:
+    """So many further takes of each phrase, under the first numbers that are free."""
+
+    def next_of(phrase: str) -> list[Prompt]:
+        free = (take for take in count(1) if not _is_recorded(folder / phrase, speaker, take))
+        numbers = list(islice(free, takes))
+        return [Prompt(phrase, n, numbers[-1], _path(folder / phrase, speaker, n)) for n in numbers]
+
+    rounds = zip(*map(next_of, phrases), strict=True)
+    _record_takes(_Blocks(source), source.rate, [one for own in rounds for one in own], say)
+
+
+def missing_takes(folder: Path, phrases: Sequence[str], speaker: str, takes: int) -> list[Prompt]:
+    """Round by round, so that the takes of one phrase differ as they will in use."""
+    for name in (*phrases, speaker):
+        if not name.strip() or name[0] in "._" or re.search(r'[/\\:*?"<>|\0-\x1f]', name):
+            raise OptionError(f"{name!r} cannot name a file; use letters, digits and spaces")
+    return [
+        Prompt(phrase, take, takes, _path(folder / phrase, speaker, take))
+        for take in range(1, takes + 1)
+        for phrase in dict.fromkeys(phrases)
+        if not _is_recorded(folder / phrase, speaker, take)
+    ]
+
+
+def in_blocks(source: Source) -> Source:
+    """In blocks of 10 ms, so that one reader can go on where another has stopped."""
+
+    def blocks() -> Iterator[Floats]:
+        size, waiting = source.rate // 100, np.zeros(0, np.float32)
+        for chunk in source.chunks:
+            waiting = np.concatenate([waiting, chunk])
+            whole = len(waiting) // size * size
+            yield from waiting[:whole].reshape(-1, size)
+            waiting = waiting[whole:]
+
+    return Source(source.rate, blocks())
+
+
+def _path(folder: Path, speaker: str, take: int) -> Path:
+    return folder / f"{take_stem(speaker, take)}.wav"
+
+
+def _is_recorded(folder: Path, speaker: str, take: int) -> bool:
+    return _path(folder, speaker, take).exists() or (folder / f"{speaker}_{take}.wav").exists()
+
+
+def _record_takes(
+    blocks: _Blocks, rate: int, missing: Sequence[Prompt], say: Callable[[str], None]
+) -> None:
+    room_db = None
+    if missing:
+        say("Quiet for a moment, please.")
+        levels_db = [_level_db(block) for block in islice(blocks, _ROOM)]
+        room_db = float(np.median(levels_db)) if min(levels_db) > _SILENT_DB else None
+    for phrase, take, takes, path in missing:
+        for attempt in count(1):
+            say(f'Say "{phrase}" (take {take} of {takes}).')
+            heard: Floats | str = _NOTHING
+            if room_db is not None or _skip_silence(blocks):
+                room_db = _room_db(blocks) if room_db is None else room_db
+                heard = _take(blocks, (_SILENT_DB if room_db is None else room_db) + _OVER_ROOM_DB)
+            if not isinstance(heard, str):
+                write_audio(path, heard, rate)
+                break
+            if attempt == _ATTEMPTS:
+                raise AudioError(f"{path}: {heard} Run the same command again to carry on.")
+            say(heard)
+
+
 class _Blocks(Iterator[Floats]):
     """The audio in blocks of 10 ms, which can be put back."""
 
     def __init__(self, source: Source) -> None:
-        self._coming, self._returned = self._cut(source), deque[Floats]()
+        self._coming, self._returned = in_blocks(source).chunks, deque[Floats]()
 
     def __next__(self) -> Floats:
         if (block := self.next_if_any()) is None:
@@ -96,15 +150,6 @@ class _Blocks(Iterator[Floats]):
 
     def put_back(self, blocks: Reversible[Floats]) -> None:
         self._returned.extendleft(reversed(blocks))
-
-    @staticmethod
-    def _cut(source: Source) -> Iterator[Floats]:
-        size, waiting = source.rate // 100, np.zeros(0, np.float32)
-        for chunk in source.chunks:
-            waiting = np.concatenate([waiting, chunk])
-            whole = len(waiting) // size * size
-            yield from waiting[:whole].reshape(-1, size)
-            waiting = waiting[whole:]
 
 
 def _skip_silence(blocks: _Blocks) -> bool:

@@ -58,7 +58,8 @@ class Mixtures:
 
     def in_engine(self) -> _core.Mixtures:
         arrays = (self.weights, self.means, self.variances)
-        return _core.Mixtures(self.sizes, *(np.ascontiguousarray(a, np.float32) for a in arrays))
+        # Arrays that have crossed a network may lie at any address.
+        return _core.Mixtures(self.sizes, *(np.require(a, np.float32, ["C", "A"]) for a in arrays))
 
 
 @dataclass(frozen=True)
@@ -207,6 +208,17 @@ class Layer:
 
 
 @dataclass(frozen=True)
+class General:
+    """The general network, under a model's own. It hears the same input, and its embedding of each
+    step follows that input into the model's first layer."""
+
+    trunk: list[Layer]
+    head: Layer  # from the trunk to the general model's speech states
+    whitening: Layer  # from the trunk to the embedding
+    templates: Floats  # (speech states, embedding): the direction of each one's mean
+
+
+@dataclass(frozen=True)
 class Network:
     """Its classes are the speech states, and then speech that is no command."""
 
@@ -215,6 +227,9 @@ class Network:
     memory_frames: float  # of the running means that its inputs are measured against
     log_prior: Floats
     stride: int = field(default=2, metadata=ADDED_LATER)  # frames in a step
+    general: General | None = field(default=None, metadata=ADDED_LATER)
+    # Whether it has learned to do without the upper bands.
+    hears_narrow: bool = field(default=False, metadata=ADDED_LATER)
 
 
 @dataclass(frozen=True)
@@ -231,37 +246,16 @@ class Fusion:
 
 
 @dataclass(frozen=True)
-class Heads:
-    """Weights on a word's evidence, each giving the log-odds that it is a command rightly heard."""
-
-    correct: list[float]  # against being wrong, while commands are spoken
-    not_other: list[float]  # against other speech
-    not_noise: list[float]  # against noise
-    thresholds: list[float]  # that a word must pass against other speech, and against noise
-
-
-@dataclass(frozen=True)
 class Calibration:
-    gaussians: Heads
-    network: Heads  # for methods with the network's evidence too
-    measured: bool  # on speech held aside
+    """What the model's own trials have shown of the engine's verifier."""
 
-
-def _built_in_calibration() -> Calibration:
-    """Where calibration starts from; benches/calibration_prior.py fits these."""
-    gaussians = Heads(
-        [-1.18, -0.84, 0.86, 0.75, 0.34, 1.48, -2.44],
-        [0.79, 0.73, -1.35, 1.78, 0.82, 0.34, -1.72],
-        [-5.33, 0.65, 1.04, 0.0, -0.61, 1.18, -3.24],
-        thresholds=[-0.5, -3.5],
-    )
-    network = Heads(
-        [-0.02, -0.41, 0.35, 0.39, 0.68, 0.6, -0.49, -0.25, 1.13, -0.04, 0.17, -0.24, 0.55],
-        [1.51, 0.67, -1.22, 1.17, 0.66, -0.18, -0.22, -0.28, 0.43, 0.06, -0.67, 0.21, 0.74],
-        [-2.69, 1.07, 0.63, -0.59, 0.06, -0.35, -0.22, -0.33, 1.5, -0.09, 0.58, -0.93, 1.16],
-        thresholds=[0.9, -1.0],
-    )
-    return Calibration(gaussians, network, measured=False)
+    # Files of format 1 hold weights for a verifier of their own. They are kept, and not used.
+    gaussians: dict[str, list[float]] | None = field(default=None, metadata=ADDED_LATER)
+    network: dict[str, list[float]] | None = field(default=None, metadata=ADDED_LATER)
+    measured: bool = False  # on speech held aside
+    # Added to the log-odds of a command, and to those of a word's confidence.
+    shift: float = field(default=0.0, metadata=ADDED_LATER)
+    confidence_shift: float = field(default=0.0, metadata=ADDED_LATER)
 
 
 @dataclass(frozen=True)
@@ -298,7 +292,7 @@ class Parameters:
     library: Library = field(default_factory=Library)
     network: Network | None = None
     fusion: Fusion = field(default_factory=Fusion)
-    calibration: Calibration = field(default_factory=_built_in_calibration)
+    calibration: Calibration = field(default_factory=Calibration)
     spelling: Spelling | None = field(default=None, metadata=ADDED_LATER)  # needs `phones`
     # The fields whose large matrices are kept in eight bits.
     eight_bit: list[str] = field(default_factory=list, metadata=ADDED_LATER)

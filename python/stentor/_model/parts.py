@@ -36,7 +36,7 @@ def pack(root: object) -> tuple[str, dict[str, Tensor]]:
             }
             for name in [name for name, item in fields.items() if isinstance(item, np.ndarray)]:
                 dtype: type = np.uint8 if fields[name].dtype == np.uint8 else np.float32
-                tensors[path + name] = np.ascontiguousarray(fields.pop(name), dtype)
+                tensors[path + name] = np.require(fields.pop(name), dtype, ["C", "A"])
             return {name: visit(item, f"{path}{name}.") for name, item in fields.items()}
         if isinstance(value, list) and value and dataclasses.is_dataclass(value[0]):
             return [visit(item, f"{path}{index}.") for index, item in enumerate(value)]

@@ -49,6 +49,12 @@ def compile_grammar(
     return compiled
 
 
+def phrase_grammar(phrases: Iterable[str]) -> str:
+    """Any one of the phrases. In JSGF's quotes, no sign in a word has a meaning."""
+    quoted = (phrase.replace("\\", "\\\\").replace('"', '\\"') for phrase in sorted({*phrases}))
+    return 'public <transcript> = "' + '"\n| "'.join(quoted) + '";'
+
+
 def warn_of(path: PathLike | None, messages: Iterable[str]) -> None:
     for message in messages:
         warnings.warn(f"{os.fspath(path or '')}: {message}", StentorWarning, stacklevel=3)

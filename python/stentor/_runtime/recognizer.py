@@ -6,7 +6,7 @@ import json
 import math
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from typing import TypeVar
@@ -25,12 +25,20 @@ from stentor._methods import check_method
 from stentor._runtime.compiled import CompiledModel
 from stentor._runtime.grammars import compile_grammar, read_grammar
 from stentor._runtime.results import Result, result_of
+from stentor._runtime.sensitivity import (
+    arpa_words,
+    by_plain_phrase,
+    check_words,
+    for_grammar,
+    plain,
+)
 from stentor._runtime.stream import Stream
 from stentor._signal.bandwidth import missing_band
 from stentor._types import Floats, PathLike, Progress
 
 T = TypeVar("T")
 _CACHE_MB = 96
+_LONGEST_PAUSE_S = 30
 _OPENING_S = 20  # of a long recording, by which its band is judged
 
 
@@ -48,6 +56,10 @@ class Recognizer:
         lattice: Give each result's word graph.
         reject: Give no text for other speech and for noise.
         sensitivity: From 0 to 1. Higher misses fewer commands, and accepts more that are none.
+        phrase_sensitivity: The same for single sentences or, without a grammar, words, such as
+            `{"stop": 0.8}`.
+        max_pause, open_pause, closing_pause: In a stream, the seconds of pause that end half a
+            sentence (1), a whole one that could go on (0.35), and one that cannot (0.12 or less).
         alternatives: How many next likeliest sentences to give.
         noise_states: Merge the flat noise HMM down to this many states.
         layers: Decode no more than this many layers of the noise tree.
@@ -76,6 +88,10 @@ class Recognizer:
         lattice: bool = False,
         reject: bool = True,
         sensitivity: float = 0.5,
+        phrase_sensitivity: Mapping[str, float] | None = None,
+        max_pause: float | None = None,
+        open_pause: float | None = None,
+        closing_pause: float | None = None,
         alternatives: int = 0,
         noise_states: int | None = None,
         layers: int | None = None,
@@ -90,19 +106,25 @@ class Recognizer:
     ) -> None:
         if not all(map(math.isfinite, (sensitivity, lm_weight or 0, word_penalty or 0))):
             raise OptionError("the sensitivity, language weight and word penalty must be numbers")
+        pauses = {"max_pause": max_pause, "open_pause": open_pause, "closing_pause": closing_pause}
+        if not all(own is None or 0 <= own <= _LONGEST_PAUSE_S for own in pauses.values()):
+            raise OptionError(f"a pause must last from 0 to {_LONGEST_PAUSE_S} seconds")
+        phrases = by_plain_phrase(phrase_sensitivity)
         if threads is not None and threads < 1:
             raise OptionError("the number of threads must be 1 or more")
         self._threads = threads or os.cpu_count() or 1
         words, lexicon_text = model._lexicon(lexicon)
+        arpa = None if lm is None else read_text(lm, GrammarError)
         options: dict[str, object] = {
             "method": check_method(method),
-            "lm": None if lm is None else read_text(lm, GrammarError),
+            "lm": arpa,
             "lm_weight": lm_weight,
             "word_penalty": word_penalty,
             "lexicon": lexicon_text,
             "lattice": lattice,
             "reject": reject,
             "sensitivity": sensitivity,
+            **{name: float(own) for name, own in pauses.items() if own is not None},
             "alternatives": alternatives,
             "noise_states": noise_states,
             "layers": layers,
@@ -120,8 +142,12 @@ class Recognizer:
         for prefix, path in (("", grammar), ("talker_", talker)):
             if path is not None and not isinstance(path, bool):
                 text, imports = read_grammar(path)
-                compile_grammar(path, text, imports, words)
+                compiled = compile_grammar(path, text, imports, words)
+                if not prefix:
+                    phrases = for_grammar(phrases, compiled, "\n".join([text, *imports.values()]))
                 options |= {f"{prefix}grammar": text, f"{prefix}imports": imports}
+        options["phrase_sensitivity"] = phrases
+        self._sensitivity, self._phrase_sensitivity = sensitivity, phrases
         self._features, self._has_warned = model._parameters.features, False
         self._options = json.dumps(options)
         with naming(lm, GrammarError):
@@ -133,6 +159,10 @@ class Recognizer:
                 StentorWarning,
                 stacklevel=2,
             )
+        if phrases and arpa is not None:
+            check_words(phrases, arpa_words(arpa) - {*self._engine.missing_words()})
+        elif phrases and grammar is None:
+            check_words(phrases, model._parameters.words)
         if heq and not isinstance(heq, bool):
             from stentor._model.equalisation import pooled_quantiles
 
@@ -164,6 +194,9 @@ class Recognizer:
         stream = Stream(self._engine.stream(_checked(rate)))
         self._check_band(None, np.empty(0, np.float32), rate)
         return stream
+
+    def _sensitivity_of(self, phrase: str) -> float:
+        return self._phrase_sensitivity.get(plain(phrase), self._sensitivity)
 
     def _commands(
         self, audio: PathLike | ArrayLike, rate: int | None = None, progress: Progress | None = None

@@ -1,7 +1,7 @@
 """What a recogniser returns. Times are seconds from the start of the input."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from stentor._types import Floats
 
@@ -20,6 +20,17 @@ class Alternative:
     text: str
     cost: float
     """How far its log-likelihood lies under the best sentence's."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Candidate:
+    """What was weighed as a command, whether or not it passed."""
+
+    text: str
+    start: float
+    end: float
+    sensitivity: float
+    """The least at which it passes. It may lie outside 0 to 1."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,12 +81,20 @@ class Result:
     """The word graph in HTK's Standard Lattice Format, if it was asked for."""
     at: float | None
     """In a stream, the seconds of audio consumed when this became final."""
+    candidates: list[Candidate] = field(default_factory=list)
+    """The sentence that was weighed or, without a grammar, each word."""
 
 
 def result_of(line: str) -> Result:
     """From the engine's JSON."""
     fields = json.loads(line)
-    for name, kind in (("words", Word), ("background", Word), ("alternatives", Alternative)):
+    kinds = {
+        "words": Word,
+        "background": Word,
+        "alternatives": Alternative,
+        "candidates": Candidate,
+    }
+    for name, kind in kinds.items():
         fields[name] = [kind(**item) for item in fields[name]]
     fields["noise"] = [
         NoisePath(source=path["source"], segments=[NoiseSegment(**one) for one in path["segments"]])

@@ -1,4 +1,4 @@
-"""Telephone-band audio, which a wide-band model hears badly."""
+"""Telephone-band audio, which a wide-band model hears less well."""
 
 import numpy as np
 

@@ -45,6 +45,15 @@ class FeatureSettings:
             (np.log1p(np.divide(hz, 700)) - low) / (high - low) * (self.bands + 1) - 1
         )
 
+    @property
+    def centres_hz(self) -> Doubles:
+        low, high = math.log1p(self.low_hz / 700), math.log1p(self.high_hz / 700)
+        return np.asarray(700 * np.expm1(np.linspace(low, high, self.bands + 2)[1:-1]))
+
+    def emphasis(self, hz: Doubles) -> Doubles:
+        """The pre-emphasis's gain in power."""
+        return np.abs(1 - self.preemphasis * np.exp(-2j * np.pi * hz / self.rate)) ** 2
+
     def log_mel_of(self, cepstra: Floats) -> Floats:
         """The log-mel energies that static cepstra, along the last axis, stand for."""
         from scipy.fft import idct

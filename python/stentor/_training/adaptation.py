@@ -50,7 +50,10 @@ def adapt(
         speech = _moved(old.speech, seen.moments)
     new = replace(old, speech=speech, any_speech=_any_speech(old.any_speech, takes, seen))
     if old.filterbank:
-        filterbank = _shifted(old.filterbank.speech, old.speech, speech, old.features)
+        # It has no variants, which explain much of a new voice without moving.
+        whole = _one_a_state(old.speech)
+        moments = np.add.reduceat(seen.moments, np.cumsum([0, *old.speech.sizes[:-1]]))
+        filterbank = _shifted(old.filterbank.speech, whole, _moved(whole, moments), old.features)
         new = replace(new, filterbank=replace(old.filterbank, speech=filterbank))
     if old.network:
         new = replace(new, network=_tuned(new, old.network, takes, seen.alignments, seed, progress))
@@ -90,6 +93,16 @@ def _moved(mixtures: Mixtures, moments: Doubles) -> Mixtures:
     regressed = _core.mllr(mixtures.in_engine(), sums, _MLLR_PRIOR_FRAMES)
     means = (_MAP_PRIOR_FRAMES * regressed + sums[:, 1:]) / (_MAP_PRIOR_FRAMES + sums[:, :1])
     return replace(mixtures, means=means.astype(np.float32))
+
+
+def _one_a_state(mixtures: Mixtures) -> Mixtures:
+    """Each state's Gaussians as one, in which the light ones count for little."""
+    shares, firsts = mixtures.weights[:, None] ** 2, np.cumsum([0, *mixtures.sizes[:-1]])
+    means, variances = (
+        (np.add.reduceat(shares * own, firsts) / np.add.reduceat(shares, firsts)).astype(np.float32)
+        for own in (mixtures.means, mixtures.variances)
+    )
+    return Mixtures([1] * len(means), np.ones(len(means), np.float32), means, variances)
 
 
 def _any_speech(mixture: Mixtures, takes: Sequence[Take], seen: Expectation) -> Mixtures:
@@ -146,4 +159,4 @@ def _tuned(
         )
         for old, new in zip(network.layers, tuned.layers, strict=True)
     ]
-    return replace(network, layers=layers)
+    return replace(network, layers=layers, general=tuned.general)

@@ -5,27 +5,33 @@ from __future__ import annotations
 import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from stentor._io.corpus import Clip, read_corpus
 from stentor._io.files import one_or_many
 from stentor._methods import LIBRARY_METHODS
+from stentor._model.built_in import general_model
 from stentor._model.equalisation import distribution_of
 from stentor._model.lexicon import Lexicon, listening_for, spell, with_words
-from stentor._model.parameters import PAUSE, Parameters
+from stentor._model.parameters import PAUSE, Fusion, Parameters
 from stentor._runtime.compiled import CompiledModel
 from stentor._signal.features import FeatureSettings, resampled
 from stentor._signal.synthetic import generated_noise
-from stentor._training.calibration.confidence import calibrate
 from stentor._training.calibration.held_aside import read_speech, set_aside, trials_of, tune_fusion
 from stentor._training.calibration.report import (
+    AMPLE_TAKES,
     NO_TRIALS,
+    SITE_SNR_DB,
     confidence_caveat,
     expected_errors,
+    expected_on_site,
     suspect_clips,
 )
+from stentor._training.calibration.shifts import Outcomes, calibration_of, outcomes_of
 from stentor._training.general.recipe import (
+    EIGHT_BIT,
     EPOCHS,
     GeneralRecipe,
     general_settings,
@@ -37,10 +43,13 @@ from stentor._training.inputs import Inputs, Recipe, checked_lexicon, read_input
 from stentor._training.network.trainer import Examples, NetworkTrainer
 from stentor._training.noise.library import LibraryTrainer
 from stentor._training.noise.site import train_site
+from stentor._training.speech.breaths import are_few, without_breaths
 from stentor._training.speech.filterbank import train_filterbank
 from stentor._training.speech.hmms import SpeechTrainer
 from stentor._training.speech.noisy_sets import NoisySpeech
 from stentor._training.speech.sentences import expect_sentences
+from stentor._training.speech.typed import SPEAKER as SYNTHETIC
+from stentor._training.speech.typed import synthetic_clips
 from stentor._training.takes import Take, choose_rate, some_of
 from stentor._types import Floats, Ints
 
@@ -49,6 +58,9 @@ _TRAINING_NOISE = 0.8  # of the site's noise by then; the trials use the rest
 _DISTRIBUTION_FRAMES = 40_000
 _MOST_COMMAND_WORDS = 500  # takes with more are not the commands themselves, but speech at large
 _SAMPLED_CLIPS = 500
+_BACKWARDS_TAKES = 30
+# The general network has met noises of all kinds. Tuned on five takes of digits in babble.
+_FUSION_ON_GENERAL = Fusion(beam=65, prior_scale=0.6, unmet_noise_weight=1.5)
 
 
 def train(recipe: Recipe) -> tuple[Parameters, str]:
@@ -59,13 +71,24 @@ def train(recipe: Recipe) -> tuple[Parameters, str]:
     if lexicon and is_read_speech and suits(clips, rate, recipe.features.get("bands")):
         settings = general_settings(rate, **recipe.features)
         return _train_on_read_speech(clips, lexicon, settings, recipe)
-    settings = FeatureSettings.for_rate(rate, **recipe.features)
-    return _train_on_commands(read_inputs(recipe, clips, lexicon, settings), recipe)
+    # At its own rate, the general network hears its own features best.
+    is_general = rate == general_model().features.rate and not (recipe.features or lexicon)
+    settings = (
+        general_model().features
+        if is_general
+        else FeatureSettings.for_rate(rate, **recipe.features)
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        clips += synthetic_clips(recipe.typed, clips, Path(folder), recipe.seed)
+        return _train_on_commands(read_inputs(recipe, clips, lexicon, settings), recipe)
 
 
 def _train_on_commands(inputs: Inputs, recipe: Recipe) -> tuple[Parameters, str]:
-    rng = np.random.default_rng(recipe.seed)
-    kept, held = set_aside(inputs.takes, rng, of_each_word=inputs.lexicon is None)
+    rng, inputs = np.random.default_rng(recipe.seed), _without_breaths(inputs, recipe)
+    # Synthetic takes would say nothing of people's errors. They come last.
+    recorded = [take for take in inputs.takes if take.clip.speaker != SYNTHETIC]
+    kept, held = set_aside(recorded, rng, of_each_word=inputs.lexicon is None)
+    kept += inputs.takes[len(recorded) :]
 
     # Without the takes held aside, so that they can try the model.
     speech = _train_speech(kept, inputs, recipe)
@@ -79,7 +102,7 @@ def _train_on_commands(inputs: Inputs, recipe: Recipe) -> tuple[Parameters, str]
     model = _train_filterbank(model, speech.alignments, inputs, recipe)
     model = _train_library(model, speech.alignments, inputs, recipe, rng)
     model = _add_lexicon(model, inputs, recipe)
-    report += suspect_clips(CompiledModel(model), inputs.takes, speech.fits)
+    report += suspect_clips(CompiledModel(model), recorded, speech.fits[: len(recorded)])
     return model, "\n".join(report)
 
 
@@ -120,6 +143,15 @@ def _train_on_read_speech(
     return _add_lexicon(model, inputs, recipe), "\n".join(report)
 
 
+def _without_breaths(inputs: Inputs, recipe: Recipe) -> Inputs:
+    """A first training of whole words shows which takes have more in them than the word."""
+    if inputs.lexicon or not are_few(inputs.takes):
+        return inputs
+    first = SpeechTrainer(inputs.takes, inputs.settings, recipe.seed, None)
+    takes = without_breaths(inputs.takes, first.alignments, inputs.settings.frames_per_second)
+    return replace(inputs, takes=takes)
+
+
 def _train_speech(takes: Sequence[Take], inputs: Inputs, recipe: Recipe) -> SpeechTrainer:
     said = sorted({word for take in inputs.takes for word in take.clip.words})
     lexicon = inputs.lexicon and {word: inputs.lexicon[word] for word in said}
@@ -146,6 +178,8 @@ def _begin_network(
     )
     site = [sound[: int(_TRAINING_NOISE * len(sound))] for sound in inputs.site_features]
     network = trainer.run(examples, site, _BEFORE_TRIALS, recipe.progress)
+    if network.general:
+        model = replace(model, fusion=_FUSION_ON_GENERAL, eight_bit=EIGHT_BIT)
     return replace(model, network=network), trainer
 
 
@@ -165,11 +199,21 @@ def _calibrate(
     speech = read_speech([take.clip for take in held], inputs.settings)
     quiet = trials_of(speech, [], rate, rng, at_least=0)
     noisy = trials_of(speech, noises, rate, rng)
-    if model.network:
+    if model.network and len(held) >= AMPLE_TAKES:
         model = replace(model, fusion=tune_fusion(model, noisy))
-    model = replace(model, calibration=calibrate(model, speech, [*quiet[::2], *noisy], noises, rng))
+    on_site = trials_of(speech, noises, rate, rng, [SITE_SNR_DB], at_least=0)
+    talk = [((), samples) for samples in inputs.held_talk]
+    talk_trials = trials_of(talk, noises, rate, rng, [SITE_SNR_DB, 30], at_least=0) if talk else []
+    in_quiet = outcomes_of(model, quiet, [])
+    in_noise = outcomes_of(model, on_site, [trial.samples for trial in talk_trials])
+    both = Outcomes.joined([in_quiet, in_noise])
+    some = [take.clip for take in inputs.takes[:: 1 + len(inputs.takes) // _BACKWARDS_TAKES]]
+    turned = [((), samples[::-1]) for _, samples in read_speech(some, inputs.settings)]
+    backwards = trials_of(turned, [], rate, rng, at_least=0)
+    model = replace(model, calibration=calibration_of(model, both, noisy, backwards, len(held)))
     report = [
         *expected_errors(model, quiet, noisy, noise_name),
+        *expected_on_site(model, in_quiet, in_noise, noise_name),
         *confidence_caveat(model.calibration, len(held)),
     ]
     if recipe.progress:

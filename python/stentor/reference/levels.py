@@ -143,25 +143,33 @@ def word_evidence(
     """The evidence of a word that was decoded at these levels of speech and noise, and its fit.
 
     The fit is the number of frames weighed; their mean log-likelihood ratios against noise,
-    against any speech, and against that with a floor under each frame; and the best offset in dB.
+    against any speech, against that with a floor under each frame, and against talk, which is the
+    last state of `speech`; and the best offset in dB.
     """
     (speech_db, noise_db), offsets_db = levels_db, np.arange(-14.0, 11.0, 4.0)
     picked = slice(stand_in.interval // 2, None, stand_in.interval)
     most = stand_in.frames_in(3.9) // stand_in.interval
-    rows, noises, fillers = [], [], []
+    rows, talks, noises, fillers = [], [], [], []
     for x, state in list(zip(frames - stand_in.gain(noise_db), states, strict=True))[picked][:most]:
         fits = stand_in.as_speech(x, RATIOS_DB[_nearest(speech_db - noise_db)])
         best = int(fits.argmax())
         noisy = (stand_in.combined(speech, best, db) for db in speech_db + offsets_db - noise_db)
-        own = [state_scores(model, x[None])[0, state] for model in noisy]
-        rows.append(np.log(stand_in.prior[best]) + own)
+        own = np.log(stand_in.prior[best]) + [state_scores(model, x[None])[0] for model in noisy]
+        rows.append(own[:, state])
+        talks.append(own[:, -1])
         noises.append(stand_in.as_noise(x))
         fillers.append(max(fits.max(), noises[-1]))
     scores, noise, filler = np.array(rows), np.array(noises), np.array(fillers)
     totals = scores.sum(axis=0)
     gains = totals - max(noise.sum(), totals.max() - WORD_CAP)
     at_best = scores[:, totals.argmax()]
-    ratios = [at_best - noise, at_best - filler, np.maximum(at_best - filler, -12)]
+    floored, talk = np.maximum(at_best, filler - 12), np.array(talks)[:, totals.argmax()]
+    ratios = [
+        at_best - noise,
+        at_best - filler,
+        floored - filler,
+        floored - np.maximum(talk, noise),
+    ]
     fit = [len(scores), *np.mean(ratios, axis=1), offsets_db[totals.argmax()]]
     return 2 * np.maximum(on_grid(speech_db + offsets_db, gains), 0), fit
 

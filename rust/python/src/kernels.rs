@@ -203,3 +203,22 @@ pub fn masked(speech: &Mixtures, frame: Vec<f32>, mask: Vec<f32>) -> Vec<f32> {
     core::score_masked(&core::Masked::new(&speech.0), &frame, &mask, &requests, &mut scores);
     scores
 }
+
+/// The means and variances of `mixtures`, or without them of talk at large, over other features.
+#[pyfunction]
+pub fn project<'py>(
+    py: Python<'py>,
+    mixtures: Option<(PyRef<Mixtures>, String)>,
+    to: &str,
+) -> PyResult<(Matrix<'py>, Matrix<'py>)> {
+    let to = analysis(to)?;
+    let found = match mixtures {
+        Some((mixtures, from)) => core::project(&mixtures.0, &from_json(&from)?, &to),
+        None => core::talk_for(&to),
+    };
+    let found = found.map_err(raise)?;
+    let gaussians = 0..found.weights.len();
+    let means = gaussians.clone().flat_map(|gaussian| found.mean(gaussian)).copied().collect();
+    let variances = gaussians.flat_map(|gaussian| found.variance(gaussian)).copied().collect();
+    Ok((matrix(py, means, found.dim)?, matrix(py, variances, found.dim)?))
+}

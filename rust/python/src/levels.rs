@@ -34,7 +34,8 @@ impl LevelEvidence {
     }
 }
 
-/// Both trackers under one noise. The speech's is told the levels, and not the noise's estimate.
+/// Both trackers under one noise, with talk as the last speech state.
+/// The speech's is told the levels, and not the noise's estimate.
 #[pyclass]
 pub struct LevelTrackers {
     stand_in: Arc<StandIn>,
@@ -75,7 +76,7 @@ impl LevelTrackers {
         states: Vec<usize>,
         speech_db: f32,
         noise_db: f32,
-    ) -> [f32; 5] {
+    ) -> [f32; 6] {
         for (cepstra, state) in frames.iter().zip(states) {
             let mut observation = self.observation(cepstra, 0.0, false, noise_db);
             observation.speech_db = speech_db;
@@ -83,7 +84,14 @@ impl LevelTrackers {
             self.speech.observe_in_word(&observation, state);
         }
         let fit = self.speech.word_ended();
-        [fit.frames, fit.over_noise, fit.over_filler, fit.over_filler_floored, fit.level_db]
+        [
+            fit.frames,
+            fit.over_noise,
+            fit.over_filler,
+            fit.over_filler_floored,
+            fit.over_talk,
+            fit.level_db,
+        ]
     }
 
     fn noise_level(&self) -> (Vec<f32>, f32) {

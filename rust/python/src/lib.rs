@@ -46,6 +46,7 @@ mod _core {
     #[pymodule_export]
     use super::kernels::{
         Mixtures, adapt_means, combine, descend, features, is_vectorised, log_max, masked, mllr,
+        project,
     };
     #[pymodule_export]
     use super::language::{Grammar, Lexicon, Spelling, imported_names, parse_lexicon};

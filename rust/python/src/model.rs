@@ -8,7 +8,7 @@ use numpy::{
     PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods,
 };
 use pyo3::prelude::*;
-use stentor::internal::{Data, Explanation, Frame, NetworkStream, Parts, Tensor};
+use stentor::internal::{Data, Explanation, Frame, NetworkOutput, NetworkStream, Parts, Tensor};
 
 use crate::language::Lexicon;
 use crate::stream::Stream;
@@ -69,9 +69,16 @@ impl Model {
         Ok(Self(Arc::new(stentor::Model::from_parts(&parts(header, tensors)?).map_err(raise)?)))
     }
 
-    fn log_posteriors(&self, log_mel: Vec<Vec<f32>>, is_live: bool) -> PyResult<Vec<Vec<f32>>> {
+    /// For each frame: its log posteriors, and then any embedding with its two log posteriors.
+    fn log_posteriors(
+        &self,
+        log_mel: Vec<Vec<f32>>,
+        is_live: bool,
+        heard_bands: usize,
+    ) -> PyResult<Vec<Vec<f32>>> {
         let mut stream = NetworkStream::new(
             self.0.network(stentor::Method::Neural).map_err(raise)?.clone(),
+            heard_bands,
             is_live,
         );
         for bands in &log_mel {
@@ -83,7 +90,12 @@ impl Model {
         if !is_live {
             stream.finish();
         }
-        Ok(std::iter::from_fn(|| stream.pop()).map(|frame| frame.to_vec()).collect())
+        let row = |NetworkOutput { log_posteriors, general }| {
+            let general =
+                general.map(|own| [&own.direction[..], &[own.pause, own.likeliest]].concat());
+            [&log_posteriors[..], &general.unwrap_or_default()].concat()
+        };
+        Ok(std::iter::from_fn(|| stream.pop()).map(row).collect())
     }
 
     /// Its words, with those of a user's lexicon over them.
@@ -126,17 +138,6 @@ impl Recognizer {
         Ok((to_json(&transcript), PyArray1::from_iter(py, frames.into_iter().flat_map(row))))
     }
 
-    fn evidence(
-        &self,
-        py: Python<'_>,
-        samples: PyReadonlyArray1<f32>,
-        rate: u32,
-    ) -> PyResult<Vec<WordEvidence>> {
-        let samples = samples.as_slice()?;
-        let words = py.detach(|| self.0.recognize(samples, rate)).map_err(raise)?.words;
-        Ok(words.into_iter().map(|word| (word.word, word.start, word.end, word.evidence)).collect())
-    }
-
     fn missing_words(&self) -> Vec<String> {
         self.0.missing_words().into()
     }
@@ -153,5 +154,3 @@ fn row(frame: Explanation) -> Vec<f32> {
         Explanation::Shares(components) => components.concat(),
     }
 }
-
-type WordEvidence = (String, f64, f64, Vec<f32>);

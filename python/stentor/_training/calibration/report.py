@@ -10,10 +10,12 @@ from stentor._model.parameters import Calibration, Parameters
 from stentor._runtime.compiled import CompiledModel
 from stentor._runtime.recognizer import Recognizer
 from stentor._training.calibration.held_aside import Trial, errors_in
+from stentor._training.calibration.shifts import Outcomes
 from stentor._training.takes import Take
 
 NO_TRIALS = "Too few takes to hold any aside, so errors cannot be foretold; record five a word."
-_AMPLE_TAKES = 30  # with no error in n takes, the true rate may still be 3/n: here a tenth
+AMPLE_TAKES = 30  # with no error in n takes, the true rate may still be 3/n: here a tenth
+SITE_SNR_DB = 10
 _MOST_CLIPS = 10
 _CHECKED_TAKES = 200
 
@@ -42,10 +44,32 @@ def expected_errors(
         yield f"Most confused: {', '.join(confused)}."
 
 
+def expected_on_site(
+    parameters: Parameters, quiet: Outcomes, noisy: Outcomes, noise: str
+) -> Iterator[str]:
+    """Live, and with rejection."""
+    shift = parameters.calibration.shift
+    # None missed in few trials does not mean that none will be: the mean under Jeffreys' prior.
+    in_quiet, in_noise = (
+        (own.missed(shift) * len(own.commands) + 0.5) / (len(own.commands) + 1)
+        for own in (quiet, noisy)
+    )
+    yield (
+        f"Expected misses of these voices, left on: {in_quiet:.0%} in quiet, {in_noise:.0%} in "
+        f"{noise} at {SITE_SNR_DB} dB."
+    )
+    if noisy.talk_hours:
+        count = noisy.false_commands(shift)
+        yield (
+            f"Expected false commands in an hour of talk: {(count + 0.5) / noisy.talk_hours:.0f}, "
+            f"from {count} in {60 * noisy.talk_hours:.1f} minutes of the background held aside."
+        )
+
+
 def confidence_caveat(calibration: Calibration, held_takes: int) -> Iterator[str]:
     if not calibration.measured:
         yield "That is too few takes to measure confidence, so results give none; record more."
-    elif held_takes < _AMPLE_TAKES:
+    elif held_takes < AMPLE_TAKES:
         yield "So few takes make these figures, and the confidence of results, a rough guide."
 
 

@@ -13,7 +13,7 @@ from itertools import cycle
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from stentor._model.parameters import PAUSE, Network, Parameters
+from stentor._model.parameters import Network, Parameters
 from stentor._training.general.checkpoints import Checkpoints
 from stentor._training.general.scenes import Scenes
 from stentor._training.network import tdnn
@@ -48,7 +48,8 @@ def initial_network(model: Parameters, seconds: float, rng: np.random.Generator)
         ]
     layers += [layer(1, 1, width, width * 3 // 8, 1, linear=True, skip=0)]
     layers += [layer(1, 1, width * 3 // 8, classes, 0.1)]
-    return Network(layers, _DELAY_STEPS, tdnn.MEMORY_FRAMES, np.zeros(classes, np.float32), _STRIDE)
+    uniform = np.zeros(classes, np.float32)
+    return Network(layers, _DELAY_STEPS, tdnn.MEMORY_FRAMES, uniform, _STRIDE, hears_narrow=True)
 
 
 def updates_in(seconds: float, model: Parameters) -> int:
@@ -120,14 +121,5 @@ def _shard(
     # A step is taught all the frames that it stands for.
     steps, delay = states.reshape(_SCENES, -1, network.stride), network.delay_steps
     targets = np.pad(steps[:, :-delay], ((0, 0), (delay, 0), (0, 0)), constant_values=-1)
-    x = tdnn.inputs(log_mel, network.stride, _past(log_mel, states, rng), heard_bands)
+    x = tdnn.inputs(log_mel, network.stride, tdnn.random_past(log_mel, states, rng), heard_bands)
     return states, *tdnn.gradients(network.layers, x, targets)
-
-
-def _past(log_mel: Floats, states: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """What the running means hold as each scene begins: nothing, as for a recording, or as in a
-    stream anything from its pauses alone to more of the same."""
-    weights = np.where(states == PAUSE, 1, rng.random((len(states), 1)) ** 3 + 1e-6)
-    means = np.einsum("sf,sfb->sb", weights / weights.sum(axis=1, keepdims=True), log_mel)
-    frames = tdnn.MEMORY_FRAMES * (rng.random(len(states)) < 0.55)
-    return means.astype(np.float32), frames.astype(np.float32)

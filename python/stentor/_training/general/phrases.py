@@ -68,7 +68,7 @@ class Cutter:
         phones = np.convolve(spans[:, 2], np.ones(count), "valid")
         clarity = np.minimum(seconds / np.maximum(_CLEAR_PHRASE_S, phones * _CLEAR_PHONE_S), 1)
         odds = np.cumsum(clarity**4 * _PAUSE_ODDS ** (paused[:-count] + paused[count:]))
-        return self._cut(clip, int(np.searchsorted(odds, rng.random() * odds[-1])), count)
+        return self.cut(clip, int(np.searchsorted(odds, rng.random() * odds[-1])), count)
 
     def stretch(self, clip: int, seconds: float, rng: np.random.Generator) -> Phrase:
         """Running speech from anywhere in the clip, of about that length if there is so much."""
@@ -76,9 +76,10 @@ class Cutter:
         start = rng.uniform(-frames / 4, max(spans[-1, 1] - frames * 3 / 4, 0))
         first = min(int(np.searchsorted(spans[:, 0], start)), len(spans) - 1)
         end = int(np.searchsorted(spans[:, 0], spans[first, 0] + frames))
-        return self._cut(clip, first, max(end - first, 1))
+        return self.cut(clip, first, max(end - first, 1))
 
-    def _cut(self, clip: int, first: int, count: int) -> Phrase:
+    def cut(self, clip: int, first: int, count: int) -> Phrase:
+        """So many of the clip's words, from the `first` on."""
         spans, states, settings = (
             self._alignments.words(clip),
             self._alignments.path(clip),

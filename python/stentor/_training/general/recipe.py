@@ -47,7 +47,7 @@ _FRAMES_PER_PHONE = 4  # nobody speaks faster
 _MOST_LISTED = 10
 # Tuned on spoken orders and short words, in quiet and in noise, with 28 hours of English.
 _FUSION = Fusion(weight=10.0, word_penalty=8.0, beam=75.0, prior_scale=0.3, unmet_noise_weight=3.0)
-_EIGHT_BIT = ["speech", "filterbank", "network"]
+EIGHT_BIT = ["speech", "filterbank", "network"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,8 +79,25 @@ def general_settings(rate: int, **changes: float) -> FeatureSettings:
     return FeatureSettings.for_rate(rate, **usual | changes)
 
 
-def train_general(recipe: GeneralRecipe) -> tuple[Parameters, list[str]]:
-    """A model with no words of its own, and the report on it."""
+@dataclass(frozen=True, kw_only=True)
+class AlignedSpeech:
+    """A recipe's speech, and the Gaussians that have aligned it."""
+
+    speech: Speech
+    alignments: Alignments
+    held: NDArray[np.bool_]  # the clips that no model learns from
+    are_strangers: bool  # whether those are all the clips of their speakers
+    lexicon: Lexicon
+    spelling: Spelling | None
+    tied: Parameters  # as Baum-Welch left them
+    model: Parameters  # with all parts
+    work: Checkpoints
+
+    def cutter(self, *, held: bool) -> Cutter:
+        return Cutter(self.speech, self.alignments, np.flatnonzero(self.held == held), self.model)
+
+
+def aligned_speech(recipe: GeneralRecipe) -> AlignedSpeech:
     held, are_strangers = _held_aside(recipe.clips, recipe.seed)
     files = [(c.words, c.speaker, c.path.stat().st_size, *(c.span_s or ())) for c in recipe.clips]
     inputs = [recipe.settings, recipe.seed, *files, *recipe.lexicon.items()]
@@ -88,9 +105,27 @@ def train_general(recipe: GeneralRecipe) -> tuple[Parameters, list[str]]:
     spelling, lexicon = _learn_spelling(recipe, work)
     speech = store_speech(recipe.clips, recipe.settings.rate, work, recipe.progress)
     usable = _usable(speech, lexicon, recipe.settings)
-
     tied, model, alignments = _train_triphones(speech, usable, held, lexicon, work, recipe)
-    cutters = [Cutter(speech, alignments, np.flatnonzero(own), model) for own in (~held, held)]
+    return AlignedSpeech(
+        speech=speech,
+        alignments=alignments,
+        held=held,
+        are_strangers=are_strangers,
+        lexicon=lexicon,
+        spelling=spelling,
+        tied=tied,
+        model=model,
+        work=work,
+    )
+
+
+def train_general(recipe: GeneralRecipe) -> tuple[Parameters, list[str]]:
+    """A model with no words of its own, and the report on it."""
+    known = aligned_speech(recipe)
+    cutters, has_path = (
+        [known.cutter(held=held) for held in (False, True)],
+        known.alignments.has_path,
+    )
     rng = np.random.default_rng(recipe.seed)
     near, far = (
         Scenes(cutters[0], recipe.surroundings, distance, recipe.settings, SCENE_FRAMES, rng)
@@ -99,23 +134,23 @@ def train_general(recipe: GeneralRecipe) -> tuple[Parameters, list[str]]:
     heard = [
         [sound[::1000].tobytes() for sound in kind] for kind in vars(recipe.surroundings).values()
     ]
-    in_scenes = work.of("scenes", heard)
-    model = _refit_in_rooms(model, tied, (near, far), in_scenes, recipe)
+    in_scenes = known.work.of("scenes", heard)
+    model = _refit_in_rooms(known.model, known.tied, (near, far), in_scenes, recipe)
     model = _train_network(model, (near, far), cutters[0].seconds, in_scenes, recipe)
 
     trials = Trials(cutters[1], near, recipe.settings.rate, recipe.seed)
-    said = {word for clip in compress(recipe.clips, held & usable) for word in clip.words}
-    model = replace(model, eight_bit=_EIGHT_BIT)
-    tried = listening_for(model, {word: lexicon[word] for word in said})
-    calibration = trials.calibration(tried, recipe.progress)
+    said = {word for clip in compress(recipe.clips, known.held & has_path) for word in clip.words}
+    model = replace(model, eight_bit=EIGHT_BIT)
+    tried = listening_for(model, {word: known.lexicon[word] for word in said})
+    calibration, foretold = trials.calibration(tried, recipe.progress)
     report = [
         f"Learned from {cutters[0].seconds / 3600:.1f} hours of speech; "
-        f"{np.count_nonzero(~alignments.has_path)} clips could not be aligned.",
-        trials.report(replace(tried, calibration=calibration)),
+        f"{np.count_nonzero(~has_path)} clips could not be aligned.",
+        foretold,
     ]
-    if not are_strangers:
+    if not known.are_strangers:
         report.append("There are too few speakers to hold any aside; strangers will fare worse.")
-    return replace(model, calibration=calibration, spelling=spelling), report
+    return replace(model, calibration=calibration, spelling=known.spelling), report
 
 
 def _learn_spelling(recipe: GeneralRecipe, work: Checkpoints) -> tuple[Spelling | None, Lexicon]:

@@ -135,12 +135,12 @@ class Scenes:
             # What is left up there is the window's leakage, and the line's own hiss.
             floor = log_mel.max() - rng.uniform(50, 70) * NATS_PER_DB
             floor += rng.normal(0, 0.4, log_mel.shape)
-            log_mel = np.logaddexp(log_mel + response_db * NATS_PER_DB, floor)
+            coloured = np.logaddexp(log_mel + response_db * NATS_PER_DB, floor)
             # It takes a stream a moment to notice.
             heard = high + rng.uniform(0, 1.5) if rng.random() < 0.75 else len(bands)
         else:
-            log_mel, heard = log_mel + response_db * NATS_PER_DB, len(bands)
+            coloured, heard = log_mel + response_db * NATS_PER_DB, len(bands)
             if rng.random() < _NARROW_SHARE:
                 edge_hz = rng.uniform(_NARROW_HZ[0], rng.choice(_NARROW_HZ[1:]))
                 heard = float(self._settings.band_at(edge_hz))
-        return np.asarray(log_mel, np.float32), min(int(heard), len(bands))
+        return np.asarray(coloured, np.float32), min(int(heard), len(bands))

@@ -7,21 +7,24 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
-from scipy.signal import lfilter
 
 from stentor._model.parameters import PAUSE
-from stentor._signal.features import NATS_PER_DB, Features, mean_db
+from stentor._signal.features import NATS_PER_DB, Features, FeatureSettings, mean_db
+from stentor._signal.mel_power import raised, reverberant, warping
 from stentor._types import Floats, Ints
 
 T = TypeVar("T")
-SEQUENCE_FRAMES = 220
+SEQUENCE_FRAMES = 222
 NON_WORD_SHARE = 0.15
 _QUIET_SHARE = 0.1
 # In mel power after pre-emphasis, hiss is some 7 dB louder than it is in the waveform, so this
 # spans −5 to 25 dB for all but the lowest rumbles.
 _SNR_DB = (-12, 22)
-_WARP_BANDS = 0.9
-_TILT_DB = 2.5
+_WARP, _NOISE_WARP = 0.17, 0.2  # the most, in the logarithm of all frequencies
+_TILT_DB = 3.0
+_TEMPO = (0.7, 1.3)
+_RAISED_SHARE = 0.2
+_ROOM_SHARE, _DECAY_S, _DIRECT_DB = 0.4, (0.2, 1.0), (-14, 8)
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,7 @@ class Augmenter:
     examples: Sequence[Example]
     background: Sequence[Example]  # other talk
     pools: Sequence[NoisePool]
+    settings: FeatureSettings
     other: int  # the class of speech that is no command
     non_word_share: float = NON_WORD_SHARE
     splices: bool = True  # beside reversals
@@ -80,12 +84,8 @@ class Augmenter:
         for row in range(sequences):
             self._fill(speech[row], labels[row], rng)
             noise[row] = self._noise(rng)
-            if rng.random() < 0.25:
-                speech[row] = _reverberant(speech[row], rng)
-        speech, noise = (
-            _coloured(speech, _WARP_BANDS, rng),
-            _coloured(noise, _WARP_BANDS * 1.5, rng),
-        )
+            speech[row] = self._heard(speech[row], rng)
+            noise[row] = self._coloured(noise[row], rng.uniform(-_NOISE_WARP, _NOISE_WARP), rng)
         snr_db = np.where(
             rng.random(sequences) < _QUIET_SHARE,
             rng.uniform(22, 50, sequences),
@@ -104,11 +104,30 @@ class Augmenter:
         )
         return np.log(speech + noise + phase * np.sqrt(speech * noise)), labels
 
+    def _heard(self, power: Floats, rng: np.random.Generator) -> Floats:
+        """From another throat, perhaps raised, and perhaps in a room."""
+        warp = rng.triangular(-_WARP, 0, _WARP)
+        if rng.random() < _RAISED_SHARE:
+            power, warp = raised(power, rng.uniform(0.4, 1.2), self.settings), warp + 0.04
+        if rng.random() < _ROOM_SHARE:
+            room = rng.uniform(*_DECAY_S), rng.uniform(*_DIRECT_DB)
+            # A room's echoes add with random phases.
+            tail = reverberant(power, *room, self.settings)
+            power = tail * np.exp(0.35 * rng.standard_normal(power.shape, np.float32))
+        return self._coloured(power, warp, rng)
+
+    def _coloured(self, power: Floats, log_warp: float, rng: np.random.Generator) -> Floats:
+        """With its frequencies warped, and through a smooth random channel."""
+        bands, orders = power.shape[1], np.arange(1, 7)
+        ripples = np.cos(np.pi * orders[:, None] * (np.arange(bands) + 0.5) / bands)
+        channel = _gain(rng.normal(0, _TILT_DB / orders**0.6) @ ripples)
+        return power @ (warping(np.exp(log_warp), self.settings) * channel)
+
     def _fill(self, power: Floats, labels: Ints, rng: np.random.Generator) -> None:
         at = int(rng.integers(-10, 55))
         while at < len(labels) - 25:
             example = self._example(rng)
-            frames = np.arange(0, len(example.labels), rng.uniform(0.8, 1.25)).astype(int)
+            frames = np.arange(0, len(example.labels), rng.uniform(*_TEMPO)).astype(int)
             if len(frames) > len(labels) // 2:  # so that all of a long take gets its turn
                 frames = frames[
                     max(rng.integers(-len(labels) // 2, len(frames) - len(labels) // 2), 0) :
@@ -123,7 +142,7 @@ class Augmenter:
         first = self.examples[index]
         if rng.random() >= self.non_word_share:
             return first
-        if self.background and rng.random() < 0.6:
+        if self.background and rng.random() < 0.8:
             return _any(self.background, rng)
         return non_word(first, self.examples[other] if self.splices else first, self.other, rng)
 
@@ -160,23 +179,3 @@ def _any(items: Sequence[T], rng: np.random.Generator) -> T:
 
 def _gain(decibels: object) -> Floats:
     return np.asarray(np.exp(np.asarray(decibels, np.float32) * np.float32(NATS_PER_DB)))
-
-
-def _reverberant(power: Floats, rng: np.random.Generator) -> Floats:
-    decay = 10 ** (-6 / rng.uniform(15, 70))  # by 60 dB in 0.15 to 0.7 s
-    tail = lfilter([0, 1 - decay], [1, -decay], power + 1e-12, axis=0)
-    return np.asarray(power + rng.uniform(0.05, 0.7) * tail, np.float32)
-
-
-def _coloured(power: Floats, warp_bands: float, rng: np.random.Generator) -> Floats:
-    """Each sequence with its frequencies warped, and through a smooth random channel."""
-    sequences, _, bands = power.shape
-    band = np.arange(bands)
-    shift = (
-        rng.uniform(-warp_bands, warp_bands, (sequences, 1)) * np.sqrt(band / bands) * bands / 24
-    )
-    source = np.clip(band + shift, 0, bands - 1)
-    warp = np.maximum(1 - np.abs(band[:, None] - source[:, None, :]), 0)
-    ripples = np.cos(np.pi * np.arange(1, 5)[:, None] * (band + 0.5) / bands)
-    channel = _gain(rng.normal(0, _TILT_DB / np.arange(1, 5) ** 0.5, (sequences, 4)) @ ripples)
-    return np.asarray(power @ (warp * channel[:, None, :]).astype(np.float32))

@@ -10,15 +10,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.signal import lfilter
 
-from stentor._model.parameters import Layer
+from stentor._model.parameters import PAUSE, Layer
 from stentor._types import Floats, Ints
 
 STRIDE = 2
 DELAY_STEPS = 6
 MEMORY_FRAMES = 150.0
-_INPUT_SCALE, _INPUT_LIMIT = 0.4, 6.0
+INPUT_SCALE, _INPUT_LIMIT = 0.4, 6.0
+
+Mask = NDArray[np.bool_]
 
 
 def inputs(
@@ -46,8 +49,17 @@ def inputs(
     is_heard = np.arange(log_mel.shape[2]) < heard_bands[:, None, None]
     level = means.mean(axis=2, keepdims=True, where=is_heard)
     both = np.concatenate([(log_mel - means) * is_heard, (log_mel - level) * is_heard], axis=2)
-    scaled = np.clip(both * _INPUT_SCALE, -_INPUT_LIMIT, _INPUT_LIMIT).astype(np.float32)
+    scaled = np.clip(both * INPUT_SCALE, -_INPUT_LIMIT, _INPUT_LIMIT).astype(np.float32)
     return scaled.reshape(len(log_mel), -1, stride * both.shape[2])
+
+
+def random_past(log_mel: Floats, states: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """What the running means hold as each sequence begins: nothing, as for a recording, or as in a
+    stream anything from its pauses alone to more of the same."""
+    weights = np.where(states == PAUSE, 1, rng.random((len(states), 1)) ** 3 + 1e-6)
+    means = np.einsum("sf,sfb->sb", weights / weights.sum(axis=1, keepdims=True), log_mel)
+    frames = MEMORY_FRAMES * (rng.random(len(states)) < 0.55)
+    return means.astype(np.float32), frames.astype(np.float32)
 
 
 def initial_layer(
@@ -65,10 +77,10 @@ def initial_layer(
 
 
 def initial_layers(
-    bands: int, width: int, dilations: Sequence[int], classes: int, rng: np.random.Generator
+    inputs: int, width: int, dilations: Sequence[int], classes: int, rng: np.random.Generator
 ) -> list[Layer]:
     hidden = [initial_layer(3, dilation, width, width, 0.5, rng) for dilation in dilations]
-    first = initial_layer(2, 1, 2 * STRIDE * bands, width, 1.4, rng)
+    first = initial_layer(2, 1, inputs, width, 1.4, rng)
     return [first, *hidden, initial_layer(1, 1, width, classes, 0.1, rng)]
 
 
@@ -84,6 +96,26 @@ def _with_past(x: Floats, layer: Layer) -> Floats:
     return stacked.reshape(sequences * steps, -1)
 
 
+def forward(
+    layers: Sequence[Layer], x: Floats, saved: list[tuple[Floats, Mask | None]] | None = None
+) -> Floats:
+    """The last layer's outputs. `saved` gets each layer's inputs, and which outputs were active."""
+    (sequences, steps), last, heard = x.shape[:2], len(layers) - 1, [x]
+    for index, layer in enumerate(layers):
+        stacked = _with_past(heard[index], layer)
+        out = stacked @ layer.weights
+        out += layer.bias
+        if index < last and not layer.linear:
+            np.maximum(out, 0, out=out)
+        if saved is not None:
+            saved.append((stacked, None if layer.linear or index == last else out > 0))
+        heard.append(out.reshape(sequences, steps, -1))
+        if 0 < index < last and layer.skip:
+            delay = min(layer.skip_delay, steps)
+            heard[-1][:, delay:] += heard[index + 1 - layer.skip][:, : steps - delay]
+    return heard[-1]
+
+
 def gradients(layers: Sequence[Layer], x: Floats, targets: Ints) -> tuple[float, list[Floats]]:
     """The mean cross-entropy, and its gradient for each layer's weights and bias in turn.
 
@@ -91,19 +123,8 @@ def gradients(layers: Sequence[Layer], x: Floats, targets: Ints) -> tuple[float,
     with a target below zero is ignored.
     """
     (sequences, steps), last = targets.shape[:2], len(layers) - 1
-    heard, saved = [x], []
-    for index, layer in enumerate(layers):
-        stacked = _with_past(heard[index], layer)
-        out = stacked @ layer.weights
-        out += layer.bias
-        if index < last and not layer.linear:
-            np.maximum(out, 0, out=out)
-        saved.append((stacked, None if layer.linear or index == last else out > 0))
-        heard.append(out.reshape(sequences, steps, -1))
-        if 0 < index < last and layer.skip:
-            delay = min(layer.skip_delay, steps)
-            heard[-1][:, delay:] += heard[index + 1 - layer.skip][:, : steps - delay]
-
+    saved: list[tuple[Floats, Mask | None]] = []
+    out = forward(layers, x, saved).reshape(sequences * steps, -1)
     loss, error = _cross_entropy(out, targets.reshape(len(out), -1))
     found: list[Floats] = []
     upstream = {len(layers): error.reshape(sequences, steps, -1)}  # by the layer that hears it

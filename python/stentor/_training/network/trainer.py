@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from stentor._model.parameters import PAUSE, Network, Parameters
+from stentor._model.parameters import PAUSE, General, Network, Parameters
 from stentor._signal.features import Features, FeatureSettings
 from stentor._signal.synthetic import generated_noise
 from stentor._training.network import tdnn
@@ -26,6 +27,7 @@ from stentor._training.network.augmentation import (
     levelled_power,
     power_of,
 )
+from stentor._training.network.general import directions, general_network, whitening_of
 from stentor._training.takes import Take, level_db, spoken_frames
 from stentor._types import Floats, Ints, Progress
 
@@ -34,9 +36,21 @@ _DILATIONS = (1, 2, 4, 8)
 _SHARDS, _SEQUENCES = 2, 10  # fixed, so that the model does not depend on the number of cores
 _RATE, _WEIGHT_DECAY = 0.008, 0.05
 _UPDATES = (250, 1600)
+_MOST_ON_GENERAL = 1000  # updates are enough on top of the general network
+_WHITENING_BATCHES = 10
+# Making a batch and embedding it takes longer than learning from it, so each is used again.
+_USES, _KEPT_BATCHES = 2, 16
+# Of the sequences, this share is heard through the general network alone, which knows more voices.
+_GENERAL_ALONE = 0.25
+_NARROW_SHARE, _NARROW_HZ, _WIDE_HZ = 0.12, (3300, 3600), 5500
+_TALK_SHARE = 0.35  # of all that is said, where there is other talk to learn from
+_TALK_PIECE_S = (0.25, 1.1)
 _TUNING_UPDATES, _TUNING_RATE = 100, 0.002
 _GENERATED_NOISES = 40
 _MARGIN_FRAMES = 12  # of a take's own pause that is kept around its words
+
+_Batch = tuple[Floats, Ints]
+"""The inputs, and for each step the class that it is to give, or −1."""
 
 
 @dataclass(frozen=True)
@@ -56,13 +70,19 @@ class Examples(Sequence[Example]):
         return Example(power_of(take.features[kept]), labels[kept], take.clip.words)
 
 
-def _talk(recordings: Sequence[Features], other: int) -> list[Example]:
-    """Other talk in pieces of a second, labelled by its energy."""
+def _talk(
+    recordings: Sequence[Features], other: int, settings: FeatureSettings, rng: np.random.Generator
+) -> list[Example]:
+    """Other talk, labelled by its energy, in pieces as long as words that end where it dips."""
     examples: list[Example] = []
+    shortest, longest = (round(seconds * settings.frames_per_second) for seconds in _TALK_PIECE_S)
     for features in recordings:
         labels = np.where(spoken_frames(features.power_db), other, PAUSE)
-        power, pieces = power_of(features, -level_db(features.power_db)), 1 + len(labels) // 100
-        examples += map(Example, np.array_split(power, pieces), np.array_split(labels, pieces))
+        power, cuts = power_of(features, -level_db(features.power_db)), [0]
+        while (first := cuts[-1] + int(rng.integers(shortest, longest - shortest))) < len(labels):
+            cuts.append(first + int(features.power_db[first : first + shortest].argmin()))
+        pieces = map(Example, np.split(power, cuts[1:]), np.split(labels, cuts[1:]))
+        examples += [piece for piece in pieces if (piece.labels != PAUSE).any()]
     return examples
 
 
@@ -97,26 +117,48 @@ class NetworkTrainer:
             ),
             NoisePool([babble(examples, talkers, rng) for talkers in (4, 8, 16)], 0.7),
         ]
+        talk = _talk(background, other, settings, rng)
+        share = _TALK_SHARE if talk else NON_WORD_SHARE
         self._augmenter = Augmenter(
-            examples,
-            _talk(background, other),
-            [pool for pool in pools if pool.noises],
-            other,
+            examples, talk, [pool for pool in pools if pool.noises], settings, other, share
         )
         if parameters.phones:  # then a splice is speech like any other, and a reversal much like it
-            fewer = NON_WORD_SHARE / 5
-            self._augmenter = replace(self._augmenter, non_word_share=fewer, splices=False)
-        frames = sum(len(example.labels) for example in examples)
+            self._augmenter = replace(self._augmenter, non_word_share=share / 5, splices=False)
         if parameters.network:
             self._network = copy.deepcopy(parameters.network)
             self._updates, self._rate = _TUNING_UPDATES, _TUNING_RATE
         else:
-            layers = tdnn.initial_layers(settings.bands, _WIDTH, _DILATIONS, other + 1, rng)
-            uniform = np.zeros(other + 1, np.float32)
-            self._network = Network(layers, tdnn.DELAY_STEPS, tdnn.MEMORY_FRAMES, uniform)
+            frames = sum(len(example.labels) for example in examples)
+            self._begin(other + 1, rng)
             self._updates, self._rate = int(np.clip(5 * frames**0.5, *_UPDATES)), _RATE
+            if self._network.general:
+                self._updates = min(self._updates, _MOST_ON_GENERAL)
         self._optimisers = tdnn.optimisers_of(self._network.layers, _WEIGHT_DECAY)
         self._counts, self._done = np.ones(other + 1), 0
+        general = self._network.general
+        self._directions = np.zeros((other + 1, general.whitening.outputs if general else 0), "f")
+
+    def _begin(self, classes: int, rng: np.random.Generator) -> None:
+        """On top of the general network, if that can hear the model's features."""
+        settings, uniform = self._augmenter.settings, np.zeros(classes, np.float32)
+        under = general_network(settings)
+        shape = under or Network([], tdnn.DELAY_STEPS, tdnn.MEMORY_FRAMES, uniform)
+        self._network = replace(shape, log_prior=uniform, hears_narrow=settings.high_hz >= _WIDE_HZ)
+        inputs = 2 * shape.stride * settings.bands
+        if under:
+            *trunk, head = under.layers
+            with threadpool_limits(1, "blas"):
+                batches = [self._batch(self._augmenter, rng) for _ in range(_WHITENING_BATCHES)]
+                outputs = np.concatenate([tdnn.forward(trunk, x)[own >= 0] for x, own in batches])
+                states = np.concatenate([own[own >= 0] for _, own in batches])
+                whitening = whitening_of(outputs, np.where(states < classes - 1, states, PAUSE))
+            templates = np.zeros((classes - 1, whitening.outputs), np.float32)
+            self._network = replace(
+                self._network, general=General(trunk, head, whitening, templates)
+            )
+            inputs += whitening.outputs
+        layers = tdnn.initial_layers(inputs, _WIDTH, _DILATIONS, classes, rng)
+        self._network = replace(self._network, layers=layers)
 
     def run(
         self,
@@ -131,10 +173,12 @@ class NetworkTrainer:
             self._shard,
             replace(self._augmenter, examples=examples, pools=[*pools, *self._augmenter.pools]),
         )
+        kept = [deque[_Batch](maxlen=_KEPT_BATCHES) for _ in range(_SHARDS)]
         with threadpool_limits(1, "blas"), ThreadPoolExecutor(_SHARDS) as pool:
             while self._done < until * self._updates:
-                labels, found = zip(*pool.map(shard, self._rngs), strict=True)
-                self._counts += np.bincount(np.ravel(labels), minlength=len(self._counts))
+                labels, sums, found = zip(*pool.map(shard, kept, self._rngs), strict=True)
+                self._counts += np.bincount(np.concatenate(labels), minlength=len(self._counts))
+                self._directions += sum(sums)
                 self._done += 1
                 rate = self._rate * min(
                     self._done / 30, 1, 1.3 * (1.01 - self._done / self._updates)
@@ -144,14 +188,40 @@ class NetworkTrainer:
                 if progress:
                     progress("Training the network", self._done, self._updates)
         log_prior = np.log(self._counts / self._counts.sum()).astype(np.float32)
-        return replace(copy.deepcopy(self._network), log_prior=log_prior)
+        if general := self._network.general:
+            # Where the model had templates already, old and new count alike.
+            templates = directions(general.templates + directions(self._directions[:-1]))
+            general = replace(general, templates=templates)
+        layers = copy.deepcopy(self._network.layers)
+        return replace(self._network, layers=layers, log_prior=log_prior, general=general)
 
-    def _shard(self, augmenter: Augmenter, rng: np.random.Generator) -> tuple[Ints, list[Floats]]:
+    def _batch(self, augmenter: Augmenter, rng: np.random.Generator) -> _Batch:
         stride, delay = self._network.stride, self._network.delay_steps
-        whole_steps = slice(SEQUENCE_FRAMES // stride * stride)
+        whole_steps, settings = slice(SEQUENCE_FRAMES // stride * stride), augmenter.settings
         log_mel, labels = augmenter.batch(_SEQUENCES, rng)
+        log_mel, labels = log_mel[:, whole_steps], labels[:, whole_steps]
+        is_narrow = rng.random(_SEQUENCES) < _NARROW_SHARE * self._network.hears_narrow
+        narrow = np.ceil(settings.band_at(rng.uniform(*_NARROW_HZ, _SEQUENCES))).astype(int)
+        heard_bands = np.where(is_narrow, narrow, settings.bands)
+        x = tdnn.inputs(log_mel, stride, tdnn.random_past(log_mel, labels, rng), heard_bands)
         # A step stands for several frames, and is taught one of them at random.
-        labels = labels[:, whole_steps][:, rng.integers(stride) :: stride]
-        targets = np.pad(labels[:, :-delay], ((0, 0), (delay, 0)), constant_values=-1)
-        x = tdnn.inputs(log_mel[:, whole_steps], stride)
-        return labels, tdnn.gradients(self._network.layers, x, targets)[1]
+        labels = labels[:, rng.integers(stride) :: stride]
+        return x, np.pad(labels[:, :-delay], ((0, 0), (delay, 0)), constant_values=-1)
+
+    def _shard(
+        self, augmenter: Augmenter, kept: deque[_Batch], rng: np.random.Generator
+    ) -> tuple[Ints, Floats, list[Floats]]:
+        """The classes of some steps, the summed directions of each class's embeddings, and the
+        gradients."""
+        general, sums = self._network.general, np.zeros_like(self._directions)
+        if general and kept and self._done % _USES:
+            x, targets = kept[int(rng.integers(len(kept)))]
+        else:
+            x, targets = self._batch(augmenter, rng)
+            if general:
+                embeddings = tdnn.forward([general.whitening], tdnn.forward(general.trunk, x))
+                np.add.at(sums, targets[targets >= 0], directions(embeddings[targets >= 0]))
+                x[rng.random(len(x)) < _GENERAL_ALONE] = 0
+                x = np.concatenate([x, embeddings], axis=2)
+                kept.append((x, targets))
+        return targets[targets >= 0], sums, tdnn.gradients(self._network.layers, x, targets)[1]

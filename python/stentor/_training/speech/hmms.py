@@ -16,6 +16,7 @@ from stentor._signal.features import NATS_PER_DB, FeatureSettings
 from stentor._training.gaussians import Convergence, fit_mixture, maximise, single, split
 from stentor._training.speech.sentences import PAUSE_STAY, expect_sentences
 from stentor._training.speech.tying import STATES, ContextStatistics, monophones, tie
+from stentor._training.speech.variants import with_variants
 from stentor._training.takes import Take, sampled
 from stentor._types import Floats, Ints, Progress
 
@@ -23,6 +24,7 @@ _SECONDS_PER_STATE = 0.022
 _MIN_STATES, _MAX_STATES = 6, 40
 FRAMES_PER_GAUSSIAN = 40
 _DOUBLINGS = 3  # of a state's Gaussians
+_WORD_GAUSSIANS = 6  # which leaves a whole word's state room for two variants
 _MONOPHONE_DOUBLINGS = 2  # enough to align by
 _TRIPHONE_DOUBLINGS = 4  # few broad states serve unheard speakers better than many narrow ones
 PAUSE_GAUSSIANS = 7  # and one more for true silence
@@ -70,7 +72,8 @@ class SpeechTrainer:
     def _grow(self, takes: Sequence[Take], doublings: int, stage: str, at_first: int) -> None:
         for doubling in range(doublings + 1):
             if doubling:
-                sizes = np.clip(self._occupancy // FRAMES_PER_GAUSSIAN, 1, 2**doubling)
+                most = 2**doubling if self.model.phones else min(2**doubling, _WORD_GAUSSIANS)
+                sizes = np.clip(self._occupancy // FRAMES_PER_GAUSSIAN, 1, most)
                 sizes[PAUSE] = PAUSE_GAUSSIANS
                 self.model = replace(self.model, speech=split(self.model.speech, sizes, self._rng))
             self.refit(takes, 6 if doubling else at_first)
@@ -89,12 +92,16 @@ class SpeechTrainer:
             self.model = replace(self.model, speech=speech, stay=seen.stay)
             self.fits, self.alignments = seen.fits, seen.alignments
             convergence.report(float(np.mean(self.fits)))
+        self._takes = takes
         self._occupancy = sum(
             np.bincount(own, minlength=len(speech.sizes)) for own in self.alignments
         )
 
     def parameters(self) -> Parameters:
-        return replace(self.model, speech=allow_for_levels(self.model.speech, self.model.features))
+        speech, settings = self.model.speech, self.model.features
+        if self.model.phones is None:
+            speech = with_variants(speech, self._takes, self.alignments, settings)
+        return replace(self.model, speech=allow_for_levels(speech, settings))
 
 
 def _flat_start(

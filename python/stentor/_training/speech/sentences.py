@@ -49,7 +49,8 @@ def _expect(shard: _Shard) -> tuple[Doubles, Doubles, list[float], list[Ints]]:
     sentences = [[numbers[word] for word in words] for words in transcripts]
     # Left free, a word's first and last states would learn the room around it.
     recordings, pause = [], len(sentences)
-    for words, cepstra, span in shard.takes:
+    for words, sent, span in shard.takes:
+        cepstra = np.require(sent, requirements="A")
         recordings += [
             (pause, cepstra[: span.start]),
             (transcripts[words], cepstra[span]),

@@ -7,6 +7,8 @@ use crate::format::Section;
 
 /// The speech state of the pause between words, in every model.
 pub const PAUSE: u32 = 0;
+/// Stands for any speech that is none of the words. No model has Gaussians of its own for it.
+pub const TALK: u32 = u32::MAX;
 /// In one pronunciation. It bounds the call stack where words are spelled out.
 pub const MAX_PHONES: usize = 100;
 
@@ -117,6 +119,33 @@ impl WordHmms {
 
     pub fn has_phones(&self) -> bool {
         matches!(self.units, Units::Phones { .. })
+    }
+
+    /// For each speech state, its word or its phone, counted from 1; the pause has 0.
+    pub fn unit_of_states(&self) -> Vec<u32> {
+        let mut units = vec![0; self.stay.len()];
+        match &self.units {
+            Units::Words(words) => {
+                for (unit, states) in (1..).zip(words) {
+                    states.iter().for_each(|&state| units[state as usize] = unit);
+                }
+            }
+            Units::Phones { roots, questions } => {
+                let mut is_asked = vec![false; questions.len()];
+                for (phone, roots) in (0..).zip(roots) {
+                    let mut agenda = roots.clone();
+                    while let Some(answer) = agenda.pop() {
+                        if answer >= 0 {
+                            units[answer as usize] = phone;
+                        } else if !std::mem::replace(&mut is_asked[!answer as usize], true) {
+                            let asked = &questions[!answer as usize];
+                            agenda.extend([asked.yes, asked.no]);
+                        }
+                    }
+                }
+            }
+        }
+        units
     }
 
     /// What a unit is to its neighbours. A whole word is no more to them than a pause, which is 0.

@@ -40,6 +40,7 @@ impl NoisySet {
 }
 
 /// A method that the model lacks has no sets.
+#[derive(Default)]
 pub struct Library {
     pub multicondition: Option<NoisySet>,
     pub dmhmm: Option<Arc<Discrete>>,

@@ -7,6 +7,7 @@ use crate::Result;
 use crate::features::Settings;
 use crate::format::Section;
 
+#[derive(Clone)]
 pub struct Site {
     pub flat: Arc<NoiseModel>,
     pub tree: Arc<NoiseModel>,

@@ -6,6 +6,7 @@ pub mod options;
 pub mod recognizer;
 mod registry;
 mod reporter;
+mod setup;
 pub mod stream;
 mod transcriber;
 pub mod transcript;

@@ -8,22 +8,32 @@ use super::tuning::Tuning;
 use crate::acoustic::equalisation::Distribution;
 use crate::acoustic::library::Library;
 use crate::acoustic::network::Network;
+use crate::acoustic::noise::NoiseModel;
+use crate::acoustic::projection::project;
 use crate::acoustic::site::Site;
 use crate::acoustic::speech::SpeechModel;
+use crate::acoustic::talk::talk_for;
+use crate::decode::known_words::KnownWords;
 use crate::features::Analysis;
+use crate::features::narrowband::Narrowband;
 use crate::format::{Parts, Section};
 use crate::language::lexicon::Lexicon;
+use crate::math::mixture::Mixtures;
 use crate::scorers::neural::Fusion;
-use crate::verify::confidence::Calibration;
+use crate::verify::evidence::Witness;
+use crate::verify::weights::Calibration;
 use crate::{Error, Result};
 
 /// Words, and optionally the noise of the site where they are spoken.
 pub struct Model {
     pub(super) analysis: Arc<Analysis>,
+    /// In a model that was narrowed: what leads to `analysis` from the front end.
+    pub(super) narrowband: Option<Arc<Narrowband>>,
     pub(super) lexicon: Lexicon,
     pub(super) tuning: Tuning,
     /// Over cepstra with two deltas.
     pub(super) speech: SpeechModel,
+    pub(super) talk: Mixtures,
     pub(super) distribution: Option<Arc<Distribution>>,
     /// The same states over log-mel energies and their deltas.
     pub(super) filterbank: Option<SpeechModel>,
@@ -31,6 +41,8 @@ pub struct Model {
     pub(super) library: Library,
     pub(super) network: Option<Arc<Network>>,
     pub(super) fusion: Fusion,
+    pub(super) known_words: Option<KnownWords>,
+    pub(super) witness: Witness,
     pub(super) calibration: Calibration,
 }
 
@@ -74,6 +86,67 @@ impl Model {
         self.network.as_ref().ok_or_else(|| method.lacking())
     }
 
+    /// The same over the telephone band alone, with those of its parts that can be carried over.
+    pub(super) fn narrowed(&self) -> Option<Self> {
+        let narrowband = Arc::new(Narrowband::of(self.analysis.settings)?);
+        let analysis = narrowband.analysis.clone();
+        let carried = |mixtures| project(mixtures, &self.analysis.settings, &analysis).ok();
+        let noise = |wide: &NoiseModel| {
+            let densities = project(&wide.densities, &self.analysis.settings, &analysis).ok()?;
+            Some(Arc::new(NoiseModel { densities, ..wide.clone() }))
+        };
+        let site = match &self.site {
+            Some(site) => Some(Site {
+                flat: noise(&site.flat)?,
+                tree: noise(&site.tree)?,
+                sources: Vec::new(),
+            }),
+            None => None,
+        };
+        let SpeechModel { states, any_speech } = &self.speech;
+        let speech = SpeechModel { states: carried(states)?, any_speech: carried(any_speech)? };
+        let model = self.with_speech(speech, carried(&self.talk)?);
+        let network = self.network.clone().filter(|network| network.hears_narrow);
+        Some(Self { site, network, narrowband: Some(narrowband), analysis, ..model })
+    }
+
+    /// The same for speech through a channel with these cepstra.
+    pub(super) fn through(&self, channel: &[f32]) -> Self {
+        let coloured = |mixtures: &Mixtures| {
+            let mut coloured = mixtures.clone();
+            for gaussian in 0..mixtures.weights.len() {
+                coloured
+                    .mean_mut(gaussian)
+                    .iter_mut()
+                    .zip(channel)
+                    .for_each(|(mean, h)| *mean += h);
+            }
+            coloured
+        };
+        let SpeechModel { states, any_speech } = &self.speech;
+        let speech = SpeechModel { states: coloured(states), any_speech: coloured(any_speech) };
+        self.with_speech(speech, coloured(&self.talk))
+    }
+
+    /// Without the parts that were made for the old speech.
+    fn with_speech(&self, speech: SpeechModel, talk: Mixtures) -> Self {
+        Self {
+            speech,
+            talk,
+            distribution: None,
+            filterbank: None,
+            library: Library::default(),
+            analysis: self.analysis.clone(),
+            narrowband: self.narrowband.clone(),
+            lexicon: self.lexicon.clone(),
+            site: self.site.clone(),
+            network: self.network.clone(),
+            known_words: self.known_words.clone(),
+            witness: self.witness.clone(),
+            ..*self
+        }
+    }
+
     fn read(root: &Section) -> Result<Self> {
         let analysis = Analysis::new(root.get("features")?)?;
         let (dim, bands) = (3 * analysis.settings.cepstra, analysis.settings.bands);
@@ -86,8 +159,9 @@ impl Model {
                 .then_some(filterbank)
                 .ok_or_else(|| section.invalid("speech"))
         })?;
-        let network =
-            root.optional("network", |network| Network::read(network, bands, states + 1))?;
+        let network = root
+            .optional("network", |network| Network::read(network, bands, states + 1))?
+            .map(Arc::new);
         let fusion = Some(root.get("fusion")?)
             .filter(Fusion::is_sound)
             .ok_or_else(|| root.invalid("fusion"))?;
@@ -97,14 +171,18 @@ impl Model {
         let site = root.optional("site", |site| Site::read(site, analysis.settings))?;
         Ok(Self {
             library: Library::read(&root.child("library"), &speech.states)?,
+            talk: talk_for(&analysis)?,
+            known_words: KnownWords::of(&lexicon.hmms)?,
+            witness: Witness::new(analysis.settings, &lexicon.hmms, network.clone()),
             analysis: Arc::new(analysis),
+            narrowband: None,
             tuning: Tuning::new(&lexicon.hmms, lexicon.own_words),
             lexicon,
             distribution: root.optional("distribution", |own| Distribution::read(own, dim))?,
             speech,
             filterbank,
             site,
-            network: network.map(Arc::new),
+            network,
             fusion,
             calibration,
         })

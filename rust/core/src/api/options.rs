@@ -6,6 +6,7 @@ use serde::Deserialize;
 
 use super::method::Method;
 use crate::acoustic::combine::Combination;
+use crate::decode::endpoint::Pauses;
 use crate::decode::revisers::plt::Selection;
 use crate::{Error, Result};
 
@@ -32,6 +33,17 @@ pub struct Options {
     pub reject: bool,
     /// From 0 to 1: higher misses fewer commands, and accepts more that are none.
     pub sensitivity: f32,
+    /// The same for single sentences or, without a grammar, words.
+    pub phrase_sensitivity: BTreeMap<String, f32>,
+    /// In a stream, the seconds of pause that end half a sentence.
+    pub max_pause: Option<f32>,
+    /// Those that end a whole sentence which could go on.
+    pub open_pause: Option<f32>,
+    /// Those that end one which cannot.
+    pub closing_pause: Option<f32>,
+    /// Give each candidate all that its verdict rests on, to fit the verifier.
+    #[doc(hidden)]
+    pub trials: bool,
     /// How many next likeliest sentences to give.
     pub alternatives: usize,
     /// Merge the flat noise HMM down to this many states.
@@ -49,7 +61,7 @@ pub struct Options {
     /// What that grammar may import, in place of `imports`.
     #[doc(hidden)]
     pub talker_imports: Option<BTreeMap<String, String>>,
-    /// In `multiset` and `plt`, adapt the chosen set to the input.
+    /// Adapt to the input: the chosen set in `multiset` and `plt`, and whole words to the channel.
     pub adapt: bool,
     /// How `plt` chooses its set.
     pub selection: Selection,
@@ -79,6 +91,11 @@ impl Default for Options {
             lattice: false,
             reject: true,
             sensitivity: 0.5,
+            phrase_sensitivity: BTreeMap::new(),
+            max_pause: None,
+            open_pause: None,
+            closing_pause: None,
+            trials: false,
             alternatives: 0,
             noise_states: None,
             layers: None,
@@ -99,6 +116,10 @@ impl Default for Options {
 }
 
 impl Options {
+    pub(super) fn pauses(&self) -> Pauses {
+        Pauses { closed: self.closing_pause, open: self.open_pause, incomplete: self.max_pause }
+    }
+
     pub(super) fn check(&self) -> Result<()> {
         let is_weight = |weight: f32| (0.0..=1000.0).contains(&weight);
         let rules = [
@@ -120,7 +141,20 @@ impl Options {
                 !self.talker || self.method == Method::Decompose,
                 "a background talker needs the method `decompose`",
             ),
-            ((0.0..=1.0).contains(&self.sensitivity), "the sensitivity must lie from 0 to 1"),
+            (
+                self.phrase_sensitivity
+                    .values()
+                    .chain([&self.sensitivity])
+                    .all(|own| (0.0..=1.0).contains(own)),
+                "the sensitivity must lie from 0 to 1",
+            ),
+            (
+                [self.max_pause, self.open_pause, self.closing_pause]
+                    .iter()
+                    .flatten()
+                    .all(|seconds| (0.0..=30.0).contains(seconds)),
+                "a pause must last from 0 to 30 seconds",
+            ),
             (self.alternatives <= 100, "at most 100 alternatives can be given"),
             (self.cache_mb < 1 << 12, "the cache must be smaller than 4,096 MiB"),
         ];

@@ -1,26 +1,23 @@
 //! A model, a method and a grammar, made ready once for any number of recordings and streams.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use super::model::Model;
 use super::options::Options;
-use super::registry::register;
-use super::reporter::Reporter;
+use super::setup::Setup;
 use super::transcriber::Transcriber;
 use super::transcript::Transcript;
 use crate::Result;
 use crate::decode::decoder::Decoder;
-use crate::decode::task::{self, System, Task};
 use crate::decode::timing::Timing;
-use crate::environment::Environment;
-use crate::features::FrontEnd;
+use crate::environment::Levels;
+use crate::features::narrowband::Bandwidth;
+use crate::features::{Frame, FrontEnd};
 use crate::language::Language;
-use crate::language::grammar::Imports;
 use crate::language::graph::Sentence;
 use crate::language::lexicon::Lexicon;
 use crate::scorers::Explanation;
 use crate::verify::WordHypothesis;
-use crate::verify::verifier::Leniency;
 
 const OPENING_SECONDS: usize = 8;
 /// A short recording is decoded again if its words show that the level was off by this much.
@@ -29,31 +26,15 @@ const SURPRISE_DB: f32 = 3.0;
 const CLIP_SECONDS: f64 = 1.5;
 const QUIET_SNR_DB: f32 = 22.0;
 const TRIMMED_DB: f32 = 25.0;
+/// The loudest frame of speech lies about the first of these over its level, and never the second.
+const PEAK_DB: f32 = 5.0;
+const OVERLOOKED_DB: f32 = 25.0;
 
 /// Recognises speech. It is immutable, so threads may share it.
 pub struct Recognizer {
     pub(super) setup: Arc<Setup>,
-    pub(super) environment: Environment,
-    pub(super) reporter: Reporter,
-    language: Arc<Language>,
-    /// For recordings and for streams, each made when first needed: a large graph takes seconds.
-    tasks: [OnceLock<Result<Arc<Task>>>; 2],
-}
-
-/// All that does not depend on the grammar.
-pub(super) struct Setup {
-    pub model: Arc<Model>,
     /// The model's, with the user's over it.
-    pub lexicon: Lexicon,
-    pub imports: Imports,
-    system: System,
-    settings: task::Settings,
-}
-
-impl Setup {
-    pub fn task(&self, language: &Arc<Language>, sentence: Sentence) -> Result<Arc<Task>> {
-        Task::new(&self.system, language, sentence, &self.settings).map(Arc::new)
-    }
+    pub(super) lexicon: Lexicon,
 }
 
 impl Recognizer {
@@ -64,42 +45,12 @@ impl Recognizer {
             Some(text) => Language::arpa(text, &lexicon)?,
             None => Language::grammar(options.grammar.as_deref(), &options.imports, &lexicon)?,
         };
-        let registration = register(&model, options)?;
-        let settings = task::Settings {
-            features: model.analysis.settings,
-            word_costs: model.tuning.word_costs.overridden(options.lm_weight, options.word_penalty),
-            keeps_rivals: options.alternatives > 0,
-            exports_lattice: options.lattice,
-        };
-        let site = model.site.as_ref().map(|site| &*site.flat);
-        Ok(Self {
-            environment: Environment::new(
-                &model.analysis,
-                &model.speech,
-                site,
-                registration.voices,
-            ),
-            reporter: Reporter::new(&registration, options),
-            language: Arc::new(language),
-            setup: Arc::new(Setup {
-                model,
-                lexicon,
-                imports: options.imports.clone(),
-                system: registration.system,
-                settings,
-            }),
-            tasks: Default::default(),
-        })
+        Ok(Self { setup: Arc::new(Setup::new(model, Arc::new(language), options)?), lexicon })
     }
 
     /// The language model's words that the model cannot spell, and so will never hear.
     pub fn missing_words(&self) -> &[String] {
-        self.language.ngram.as_ref().map_or(&[], |ngram| &ngram.missing)
-    }
-
-    pub(super) fn task(&self, sentence: Sentence) -> Result<Arc<Task>> {
-        let compile = || self.setup.task(&self.language, sentence);
-        self.tasks[sentence as usize].get_or_init(compile).clone()
+        self.setup.language.ngram.as_ref().map_or(&[], |ngram| &ngram.missing)
     }
 
     /// What was said in a whole recording: mono samples of any scale, at `rate` hertz.
@@ -115,49 +66,83 @@ impl Recognizer {
         rate: u32,
         explain: bool,
     ) -> Result<(Transcript, Vec<Explanation>)> {
-        let (model, task) = (&self.setup.model, self.task(Sentence::Required)?);
+        let frames_of = |samples: &[f32], emit: &mut dyn FnMut(Frame)| -> Result<()> {
+            let mut front_end = FrontEnd::new(self.setup.model.analysis.clone(), rate)?;
+            front_end.push(samples, &mut *emit)?;
+            front_end.finish(emit);
+            Ok(())
+        };
+        let opening = &samples[..samples.len().min(OPENING_SECONDS * rate as usize)];
+        let mut bandwidth = Bandwidth::new(self.setup.model.analysis.settings, rate);
+        let mut first_frames = Vec::new();
+        frames_of(opening, &mut |frame| first_frames.push(frame))?;
+        first_frames.iter().for_each(|frame| bandwidth.observe(frame));
+        // An explanation is of the model's own bands.
+        let setup = self.setup.for_band(bandwidth.is_narrow && !explain);
+        let task = setup.task(&setup.language, Sentence::Required)?;
         let decode = |samples: &[f32], environment| {
             let mut decoder = Decoder::new(environment, task.clone(), Timing::RECORDING);
             decoder.explanations = explain.then(Vec::new);
-            let mut transcriber = Transcriber::new(model.clone(), &task);
-            let mut front_end = FrontEnd::new(model.analysis.clone(), rate)?;
-            front_end.push(samples, |frame| decoder.push(frame, &mut transcriber))?;
-            front_end.finish(|frame| decoder.push(frame, &mut transcriber));
+            let mut transcriber = Transcriber::new(setup.model.clone(), &task, false);
+            let mut push = |frame| decoder.push(frame, &mut transcriber);
+            if samples.len() == opening.len() {
+                first_frames.iter().cloned().for_each(push);
+            } else {
+                frames_of(samples, &mut push)?;
+            }
             decoder.finish(&mut transcriber);
-            Ok((transcriber.take(), decoder))
+            Ok((transcriber.take(), transcriber.context, decoder))
         };
         // The opening is decoded twice, so that the first words profit from their own level too.
-        let opening = &samples[..samples.len().min(OPENING_SECONDS * rate as usize)];
-        let (mut utterance, mut decoder) = decode(opening, self.environment.clone())?;
+        let (mut utterance, mut context, mut decoder) = decode(opening, setup.environment.clone())?;
         let seconds = samples.len() as f64 / f64::from(rate);
         let is_quiet = utterance.words.iter().any(|word| word.snr_db > QUIET_SNR_DB);
         let level_matters = seconds >= CLIP_SECONDS || is_quiet;
         if opening.len() < samples.len()
             || (level_matters && decoder.environment.surprise_db() >= SURPRISE_DB)
         {
-            let mut environment = self.environment.clone();
+            let mut environment = setup.environment.clone();
             environment.remember(&decoder.environment);
-            (utterance, decoder) = decode(samples, environment)?;
+            (utterance, context, decoder) = decode(samples, environment)?;
         }
         // A clip trimmed to its words has no pause, and their weak parts were taken for noise.
-        if seconds < CLIP_SECONDS && may_be_trimmed(&utterance.words, seconds) {
-            let retried = decode(samples, self.environment.quieter_by(TRIMMED_DB))?;
-            if are_sure(&retried.0.words) {
-                (utterance, decoder) = retried;
+        if seconds < CLIP_SECONDS && self.may_be_trimmed(&utterance.words, seconds) {
+            let retried = decode(samples, setup.environment.quieter_by(TRIMMED_DB))?;
+            if self.are_sure(&retried.0.words) {
+                (utterance, context, decoder) = retried;
             }
         }
-        Ok((self.reporter.clone().transcript(utterance), decoder.explanations.unwrap_or_default()))
+        // Many faint sounds can outvote one loud word, and pass for the level of speech.
+        let loudest = first_frames.iter().map(|frame| frame.power_db).fold(f32::MIN, f32::max);
+        let levels = decoder.environment.levels();
+        if opening.len() == samples.len()
+            && loudest > levels.speech_db + OVERLOOKED_DB
+            && !self.are_sure(&utterance.words)
+        {
+            let mut environment = setup.environment.clone();
+            environment.set_levels(Levels { speech_db: loudest - PEAK_DB, ..levels });
+            let retried = decode(samples, environment)?;
+            if self.are_sure(&retried.0.words) {
+                (utterance, context, decoder) = retried;
+            }
+        }
+        let transcript = setup.reporter.transcript(&utterance, &mut context, false);
+        Ok((transcript.expect("it may not wait"), decoder.explanations.unwrap_or_default()))
     }
-}
 
-/// By the calibration alone, so that the sensitivity never changes what is decoded.
-fn are_sure(words: &[WordHypothesis]) -> bool {
-    !words.is_empty() && words.iter().all(|word| Leniency::NONE.is_sure(word))
-}
+    /// By their own evidence, so that the sensitivity never changes what is decoded.
+    fn are_sure(&self, words: &[WordHypothesis]) -> bool {
+        let verifier = &self.setup.reporter.verifier;
+        !words.is_empty() && words.iter().all(|word| verifier.standing(word).log_odds > 0.0)
+    }
 
-/// Whether a recording of this length is in doubt, and is all words or none, or ends in one.
-fn may_be_trimmed(words: &[WordHypothesis], seconds: f64) -> bool {
-    let spoken: f64 = words.iter().map(|word| word.end - word.start).sum();
-    let reaches_the_end = |last: &WordHypothesis| last.end > seconds - 0.04;
-    !are_sure(words) && (words.last().is_none_or(reaches_the_end) || spoken > 0.65 * seconds)
+    /// Whether a recording of this length is in doubt, and is all words or none, or ends in one.
+    fn may_be_trimmed(&self, words: &[WordHypothesis], seconds: f64) -> bool {
+        let features = self.setup.model.analysis.settings;
+        let spoken = features.seconds_in(words.iter().map(|word| word.frames.len()).sum());
+        let reaches_the_end =
+            |last: &WordHypothesis| features.seconds_at(last.frames.end) > seconds - 0.04;
+        !self.are_sure(words)
+            && (words.last().is_none_or(reaches_the_end) || spoken > 0.65 * seconds)
+    }
 }

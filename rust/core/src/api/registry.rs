@@ -16,15 +16,7 @@ use crate::decode::task::System;
 use crate::environment::Voices;
 use crate::language::Language;
 use crate::scorers::{Scoring, combined, decompose, dmhmm, klatt, multiset, neural, plain};
-use crate::verify::verifier::Leniency;
 use crate::{Error, Result};
-
-/// Evidence is weighed with the noise-combined Gaussians, which another method's path suits less.
-const OTHER_ALIGNMENT: Leniency = Leniency { log_odds: 2.0, per_quiet_db: 0.0 };
-/// In quiet every mismatch shows, a command's as well as another word's. So the bar against other
-/// speech falls, which keeps the share that passes it about level. The evidence of the Gaussians
-/// alone needs none: its worst frames are floored.
-const WITH_NETWORK: Leniency = Leniency { log_odds: 0.0, per_quiet_db: 0.1 };
 
 /// A method made ready for one model.
 pub struct Registration {
@@ -34,8 +26,10 @@ pub struct Registration {
     pub voices: Voices,
     /// The words of a background talker, who has a language of their own.
     pub talker_words: Arc<[String]>,
-    /// None if the calibration says nothing of its words.
-    pub leniency: Option<Leniency>,
+    /// Whether a stream gives the speech its channel before it is combined with noise.
+    pub tracks_channel: bool,
+    /// Whether anything is to be rejected.
+    pub rejects: bool,
 }
 
 pub fn register(model: &Model, options: &Options) -> Result<Registration> {
@@ -48,12 +42,16 @@ pub fn register(model: &Model, options: &Options) -> Result<Registration> {
     let filterbank = || model.filterbank.as_ref().ok_or_else(lacking);
     let sets =
         |sets: &Arc<[NoisySet]>| (!sets.is_empty()).then(|| sets.clone()).ok_or_else(lacking);
-    let with = |leniency, system| Registration {
+    let with = |system| Registration {
         method,
         system,
         voices: Voices::ONE,
         talker_words: Arc::default(),
-        leniency: Some(leniency),
+        // A model of phones has heard many microphones, and would take long to combine anew.
+        tracks_channel: options.adapt
+            && matches!(method, Method::Pmc | Method::Vts | Method::Tree | Method::Fused)
+            && !model.lexicon.hmms.has_phones(),
+        rejects: options.reject,
     };
     let equalised = |scoring, target: &Option<Arc<Distribution>>| {
         let mut system = System::from(scoring);
@@ -61,15 +59,15 @@ pub fn register(model: &Model, options: &Options) -> Result<Registration> {
             let target = target.clone().ok_or_else(lacking)?;
             system.revisers.push(Arc::new(Equaliser::new(target, options.heq_quantiles.clone())?));
         }
-        Ok(with(OTHER_ALIGNMENT, system))
+        Ok(with(system))
     };
-    let unequalised = |leniency, system| {
+    let unequalised = |system| {
         if options.heq {
             return Err(Error::Option(
                 "equalisation would undo this method's model of the noise; use it with `plain`, `multicondition`, `dmhmm` or `rover`".into(),
             ));
         }
-        Ok(with(leniency, system))
+        Ok(with(system))
     };
 
     match method {
@@ -82,12 +80,10 @@ pub fn register(model: &Model, options: &Options) -> Result<Registration> {
             let speech = library.dmhmm.clone().ok_or_else(lacking)?;
             equalised(dmhmm::scoring(speech, analysis.settings), &library.distribution)
         }
-        Method::Pmc => unequalised(Leniency::NONE, flat(model, options, Combination::Pmc).into()),
-        Method::Auto | Method::Vts => {
-            unequalised(Leniency::NONE, flat(model, options, Combination::Vts).into())
-        }
-        Method::Tree => unequalised(Leniency::NONE, tree(model, options).into()),
-        Method::Neural => unequalised(WITH_NETWORK, neural::alone(model.network(method)?).into()),
+        Method::Pmc => unequalised(flat(model, options, Combination::Pmc).into()),
+        Method::Auto | Method::Vts => unequalised(flat(model, options, Combination::Vts).into()),
+        Method::Tree => unequalised(tree(model, options).into()),
+        Method::Neural => unequalised(neural::alone(model.network(method)?).into()),
         Method::Fused => {
             let (network, fusion) = (model.network(method)?, model.fusion);
             let gaussians = if fusion.tree {
@@ -96,11 +92,11 @@ pub fn register(model: &Model, options: &Options) -> Result<Registration> {
                 flat(model, options, Combination::Vts)
             };
             let scoring = neural::fused(network, gaussians, fusion, model.tuning.pruned_below);
-            unequalised(WITH_NETWORK, scoring.into())
+            unequalised(scoring.into())
         }
         Method::Klatt => {
             let scoring = klatt::scoring(analysis.clone(), &filterbank()?.states);
-            unequalised(OTHER_ALIGNMENT, scoring.into())
+            unequalised(scoring.into())
         }
         Method::Decompose => {
             let settings =
@@ -109,32 +105,32 @@ pub fn register(model: &Model, options: &Options) -> Result<Registration> {
                 (filterbank()?, model.site.as_ref().map_or(&[][..], |site| &site.sources));
             let beside = |talker| {
                 let scoring = decompose::scoring(analysis, speech, sources, talker, settings)?;
-                unequalised(OTHER_ALIGNMENT, scoring.into())
+                unequalised(scoring.into())
             };
             if !options.talker {
                 return beside(None);
             }
             let language = talker_language(model, options)?;
-            // Calibration knows nothing of a second talker, who would look like other speech.
+            // The verifier knows nothing of a second talker, who would look like other speech.
             Ok(Registration {
                 voices: Voices::TWO,
                 talker_words: language.vocabulary.clone(),
-                leniency: None,
+                rejects: false,
                 ..beside(Some((&language.graph, &language.hmms)))?
             })
         }
         Method::Multiset => {
             let scoring =
                 multiset::scoring(analysis.clone(), &sets(&library.multiset)?, options.adapt);
-            unequalised(OTHER_ALIGNMENT, scoring.into())
+            unequalised(scoring.into())
         }
         Method::Plt => {
             let plt = Plt::new(sets(&library.plt)?, options.selection, options.adapt);
             let mut system = System::from(plt.first_pass());
             system.revisers.push(Arc::new(plt));
-            unequalised(OTHER_ALIGNMENT, system)
+            unequalised(system)
         }
-        Method::Rover => Ok(with(OTHER_ALIGNMENT, rover::system(voters(model, options)?))),
+        Method::Rover => Ok(with(rover::system(voters(model, options)?))),
     }
 }
 
@@ -151,14 +147,20 @@ fn flat(model: &Model, options: &Options, rule: Combination) -> Scoring {
         Some(states) => Arc::new(site.flat.reduced(states)),
         None => site.flat.clone(),
     });
-    combined::flat(&model.analysis, &model.speech, site, combining(model, options, rule))
+    combined::flat(
+        &model.analysis,
+        &model.speech,
+        &model.talk,
+        site,
+        combining(model, options, rule),
+    )
 }
 
 fn tree(model: &Model, options: &Options) -> Scoring {
     let tree = model.site.as_ref().map(|site| site.tree.clone());
     let (layers, settings) =
         (options.layers.unwrap_or(usize::MAX), combining(model, options, options.combination));
-    combined::tree(&model.analysis, &model.speech, tree, layers, settings)
+    combined::tree(&model.analysis, &model.speech, &model.talk, tree, layers, settings)
 }
 
 fn combining(model: &Model, options: &Options, rule: Combination) -> combined::Settings {
@@ -167,6 +169,7 @@ fn combining(model: &Model, options: &Options, rule: Combination) -> combined::S
         cache_bytes: options.cache_mb << 20,
         parallel: options.parallel,
         outlier_in_word: model.tuning.outlier_in_word,
+        talk_handicap: model.tuning.talk_handicap,
         faint_gain: model.tuning.faint_gain,
     }
 }
@@ -177,21 +180,4 @@ fn voters(model: &Model, options: &Options) -> Result<Vec<System>> {
     }
     let voter = |&method| Ok(register(model, &Options { method, ..options.clone() })?.system);
     options.systems.iter().map(voter).collect()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_bar_falls_in_quiet_only_with_a_network() {
-        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/data/words-1.stentor");
-        let model = Model::load(path).unwrap();
-        let falls = |method| {
-            let registration = register(&model, &Options { method, ..Options::default() });
-            registration.unwrap().leniency.unwrap().per_quiet_db > 0.0
-        };
-        let methods = [Method::Fused, Method::Neural, Method::Vts, Method::Plain];
-        assert_eq!(methods.map(falls), [true, true, false, false]);
-    }
 }

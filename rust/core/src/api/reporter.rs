@@ -4,78 +4,132 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::method::Method;
+use super::model::Model;
 use super::options::Options;
 use super::registry::Registration;
 use super::transcriber::Utterance;
-use super::transcript::{Alternative, Transcript, Word};
+use super::transcript::{Alternative, Candidate, Transcript, Word};
 use crate::language::spelling::fold;
 use crate::scorers::talker::TalkerWord;
 use crate::verify::alternatives::alternatives;
-use crate::verify::verifier::Verifier;
+use crate::verify::context::Context;
+use crate::verify::verifier::{Rejection, Sensitivity, Verdict, Verifier};
 use crate::verify::{WordHypothesis, indices};
 
-#[derive(Clone)]
 pub struct Reporter {
     method: Method,
     talker_words: Arc<[String]>,
-    verifier: Verifier,
+    pub verifier: Verifier,
     alternatives: usize,
     /// The name of the set that each noise state stands for, if they do.
     sets: Arc<[String]>,
 }
 
 impl Reporter {
-    pub fn new(registration: &Registration, options: &Options) -> Self {
-        let leniency = registration.leniency.filter(|_| options.reject);
+    pub fn new(model: &Model, registration: &Registration, options: &Options) -> Self {
+        let sensitivity = Sensitivity::new(options.sensitivity, &options.phrase_sensitivity);
         Self {
             method: registration.method,
             talker_words: registration.talker_words.clone(),
-            verifier: Verifier::new(leniency.map(|own| own.at_sensitivity(options.sensitivity))),
+            verifier: Verifier {
+                features: model.analysis.settings,
+                calibration: model.calibration,
+                sensitivity: registration.rejects.then_some(sensitivity),
+                always_waits: options.trials,
+            },
             alternatives: options.alternatives,
             sets: registration.system.scoring.labels.sets[..].into(),
         }
     }
 
-    pub fn transcript(&mut self, utterance: Utterance) -> Transcript {
-        let Utterance { language, mut words, noise, background, lattice } = utterance;
-        let heard =
-            |word: &WordHypothesis| timed(&language.vocabulary[word.index], word.start, word.end);
-        let other = |word: &TalkerWord| timed(&self.talker_words[word.index], word.start, word.end);
-        let is_echo = |other: &Word| words.iter().any(|word| echoes(other, &heard(word)));
-        let background = background.iter().map(other).filter(|other| !is_echo(other)).collect();
-        let empty =
-            Transcript { method: self.method, noise, background, lattice, ..Transcript::default() };
-        let meaning = match self.verifier.verify(&mut words, &language) {
-            Ok(meaning) => meaning,
-            Err(reason) => return Transcript { rejected: Some(reason), ..empty },
+    /// None while it is better to hear what follows, if `may_wait`.
+    pub fn transcript(
+        &self,
+        utterance: &Utterance,
+        context: &mut Context,
+        may_wait: bool,
+    ) -> Option<Transcript> {
+        let Utterance { language, words, .. } = utterance;
+        let meaning = language.interpret(&indices(words));
+        let verdicts =
+            self.verifier.verdicts(words, language, context, may_wait && meaning.is_some())?;
+        let passed = verdicts.iter().filter(|verdict| verdict.passes);
+        let kept: Vec<_> = passed.flat_map(|verdict| &words[verdict.words.clone()]).collect();
+        let candidates = verdicts.into_iter().filter(|_| meaning.is_some());
+        let empty = Transcript {
+            method: self.method,
+            noise: utterance.noise.clone(),
+            background: self.background(utterance),
+            lattice: utterance.lattice.clone(),
+            candidates: candidates.map(|verdict| self.candidate(utterance, verdict)).collect(),
+            ..Transcript::default()
         };
+        let Some(meaning) = meaning.filter(|_| !kept.is_empty()) else {
+            let reason = if !kept.is_empty() {
+                Rejection::Incomplete
+            } else if utterance.has_talk(self.verifier.features)
+                || words.iter().any(|word| !word.evidence.is_like_noise)
+            {
+                Rejection::OtherSpeech
+            } else {
+                Rejection::Noise
+            };
+            return Some(Transcript { rejected: Some(reason), ..empty });
+        };
+        kept.iter().for_each(|word| context.clear(word.frames.clone()));
         let alternative = |(words, cost): (Vec<usize>, f32)| Alternative {
             text: language.text(&words),
             cost: (cost * 10.0).round() / 10.0,
         };
-        let others = alternatives(&words, &language, self.alternatives);
-        let sets = words.iter().filter_map(|word| self.sets.get(word.noise_state as usize));
-        let snr_db = words.iter().map(|word| word.snr_db).sum::<f32>() / words.len() as f32;
-        let accepted = |word: WordHypothesis| {
-            let timed = heard(&word);
-            Word { confidence: word.verdict.confidence, evidence: word.evidence, ..timed }
+        let others = alternatives(&kept, language, self.alternatives);
+        let sets = kept.iter().filter_map(|word| self.sets.get(word.noise_state as usize));
+        let snr_db = kept.iter().map(|word| word.snr_db).sum::<f32>() / kept.len() as f32;
+        let accepted = |word: &&WordHypothesis| Word {
+            confidence: self.verifier.standing(word).confidence,
+            ..self.heard(utterance, word)
         };
-        Transcript {
-            text: language.text(&indices(&words)),
-            confidence: words.iter().map(|word| word.verdict.confidence).product(),
+        let words: Vec<_> = kept.iter().map(accepted).collect();
+        Some(Transcript {
+            text: language.text(&indices(kept.iter().copied())),
+            confidence: words.iter().map(|word| word.confidence).product(),
             intent: meaning.intent,
             slots: meaning.slots,
             alternatives: others.into_iter().map(alternative).collect(),
             model_set: commonest(sets).cloned(),
             snr_db: Some(snr_db.round()),
-            words: words.into_iter().map(accepted).collect(),
+            words,
             ..empty
+        })
+    }
+
+    fn heard(&self, utterance: &Utterance, word: &WordHypothesis) -> Word {
+        let seconds_at = |frame| self.verifier.features.seconds_at(frame);
+        let text = &utterance.language.vocabulary[word.index];
+        timed(text, seconds_at(word.frames.start), seconds_at(word.frames.end))
+    }
+
+    fn candidate(&self, utterance: &Utterance, verdict: Verdict) -> Candidate {
+        let words = &utterance.words[verdict.words];
+        Candidate {
+            text: utterance.language.text(&indices(words)),
+            start: self.heard(utterance, &words[0]).start,
+            end: self.heard(utterance, &words[words.len() - 1]).end,
+            sensitivity: (verdict.sensitivity * 1e3).ceil() / 1e3,
+            trial: verdict.trial,
         }
+    }
+
+    fn background(&self, utterance: &Utterance) -> Vec<Word> {
+        let other = |word: &TalkerWord| timed(&self.talker_words[word.index], word.start, word.end);
+        let is_echo = |other: &Word| {
+            utterance.words.iter().any(|word| echoes(other, &self.heard(utterance, word)))
+        };
+        utterance.background.iter().map(other).filter(|other| !is_echo(other)).collect()
     }
 }
 
 fn timed(word: &str, start: f64, end: f64) -> Word {
-    Word { word: word.into(), start, end, confidence: None, evidence: Vec::new() }
+    Word { word: word.into(), start, end, confidence: None }
 }
 
 /// A word louder than the tracked level can be decoded as both talkers saying it at once.

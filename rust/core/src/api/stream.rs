@@ -2,18 +2,21 @@
 
 use std::sync::Arc;
 
-use super::recognizer::{Recognizer, Setup};
-use super::reporter::Reporter;
+use super::recognizer::Recognizer;
+use super::setup::Setup;
 use super::transcriber::{Transcriber, Utterance};
 use super::transcript::Transcript;
 use crate::decode::decoder::{Decoder, Sink};
 use crate::decode::task::Task;
 use crate::decode::timing::Timing;
 use crate::environment::Levels;
+use crate::environment::channel::Channel;
 use crate::features::FrontEnd;
+use crate::features::narrowband::Bandwidth;
 use crate::language::Language;
 use crate::language::grammar::Imports;
 use crate::language::graph::Sentence;
+use crate::language::lexicon::Lexicon;
 use crate::verify::indices;
 use crate::{Error, Result};
 
@@ -24,12 +27,23 @@ const TICKS_PER_SECOND: u64 = 100;
 
 /// One source of audio. It is cheap, holds all that changes, and its memory stays flat.
 pub struct Stream {
+    /// The recogniser's own; that for the band which the audio has; and that for its channel too.
+    wide: Arc<Setup>,
+    of_band: Arc<Setup>,
     setup: Arc<Setup>,
+    bandwidth: Bandwidth,
+    channel: Channel,
+    /// A command has been heard since the channel was last looked at.
+    has_learned: bool,
+    /// As the caller has set them, until a command shows better.
+    given_levels: Option<Levels>,
+    lexicon: Lexicon,
     rate: u32,
     front_end: FrontEnd,
     decoder: Decoder,
     transcriber: Transcriber,
-    reporter: Reporter,
+    /// Speech was rejected, and the level tracker has yet to forget it.
+    has_rejected: bool,
     next_grammar: Option<Arc<Task>>,
     consumed: u64,
     finished: bool,
@@ -38,23 +52,34 @@ pub struct Stream {
 impl Recognizer {
     /// Opens a stream of mono audio at `rate` hertz.
     pub fn stream(&self, rate: u32) -> Result<Stream> {
-        let (model, task) = (&self.setup.model, self.task(Sentence::Optional)?);
+        let analysis = &self.setup.model.analysis;
+        let bandwidth = Bandwidth::new(analysis.settings, rate);
+        let setup = self.setup.for_band(bandwidth.is_narrow);
+        let task = setup.task(&setup.language, Sentence::Optional)?;
         Ok(Stream {
-            setup: self.setup.clone(),
+            wide: self.setup.clone(),
+            setup: setup.clone(),
+            of_band: setup.clone(),
+            bandwidth,
+            channel: Channel::default(),
+            has_learned: false,
+            given_levels: None,
+            lexicon: self.lexicon.clone(),
             rate,
-            front_end: FrontEnd::new(model.analysis.clone(), rate)?,
-            decoder: Decoder::new(
-                self.environment.clone(),
-                task.clone(),
-                Timing::live(&task.scoring),
-            ),
-            transcriber: Transcriber::new(model.clone(), &task),
-            reporter: self.reporter.clone(),
+            front_end: FrontEnd::new(analysis.clone(), rate)?,
+            decoder: live_decoder(setup, &task),
+            transcriber: Transcriber::new(setup.model.clone(), &task, true),
+            has_rejected: false,
             next_grammar: None,
             consumed: 0,
             finished: false,
         })
     }
+}
+
+fn live_decoder(setup: &Setup, task: &Arc<Task>) -> Decoder {
+    let timing = Timing::live(&task.scoring, setup.options.pauses());
+    Decoder::new(setup.environment.clone(), task.clone(), timing)
 }
 
 impl Stream {
@@ -68,9 +93,15 @@ impl Stream {
             let piece;
             (piece, samples) =
                 samples.split_at(samples.len().min((tick - self.consumed % tick) as usize));
-            self.front_end.push(piece, |frame| self.decoder.push(frame, &mut self.transcriber))?;
+            self.front_end.push(piece, |frame| {
+                self.bandwidth.observe(&frame);
+                self.decoder.push(frame, &mut self.transcriber);
+            })?;
             self.consumed += piece.len() as u64;
-            self.collect(self.consumed.next_multiple_of(tick), &mut results);
+            if self.consumed.is_multiple_of(tick) {
+                self.collect(&mut results);
+                self.follow_the_input()?;
+            }
         }
         Ok(results)
     }
@@ -84,7 +115,7 @@ impl Stream {
         self.transcriber.end_utterance();
         let mut results = Vec::new();
         self.next_grammar = None;
-        self.collect(self.consumed, &mut results);
+        self.collect(&mut results);
         Ok(results)
     }
 
@@ -92,13 +123,17 @@ impl Stream {
     pub fn partial(&self) -> String {
         let unsettled = if self.finished { Vec::new() } else { self.decoder.unsettled_words() };
         let Utterance { words, language, .. } = &self.transcriber.current;
+        // One that waits for its verdict is still under way.
+        if let Some(waiting) = self.transcriber.ended.front() {
+            return waiting.language.text(&indices(&waiting.words));
+        }
         language.text(&[indices(words), unsettled].concat())
     }
 
     /// Changes the grammar from the next utterance on; `None` allows any sequence of the model's
     /// own words, if it has any. It may import what the recogniser's options hold.
     pub fn set_grammar(&mut self, text: Option<&str>) -> Result<()> {
-        self.set_grammar_with(text, &self.setup.clone().imports).map(drop)
+        self.set_grammar_with(text, &self.setup.clone().options.imports).map(drop)
     }
 
     /// The same with other imports. Returns the grammar's warnings.
@@ -109,7 +144,7 @@ impl Stream {
         imports: &Imports,
     ) -> Result<Vec<String>> {
         self.check_open()?;
-        let language = Arc::new(Language::grammar(text, imports, &self.setup.lexicon)?);
+        let language = Arc::new(Language::grammar(text, imports, &self.lexicon)?);
         self.next_grammar = Some(self.setup.task(&language, Sentence::Optional)?);
         self.switch_grammar_if_idle();
         Ok(language.graph.warnings.clone())
@@ -126,6 +161,7 @@ impl Stream {
             return Err(Error::Option("these are no levels that a stream has saved".into()));
         }
         self.decoder.environment.set_levels(levels);
+        self.given_levels = Some(levels);
         Ok(())
     }
 
@@ -137,12 +173,30 @@ impl Stream {
         }
     }
 
-    fn collect(&mut self, consumed: u64, results: &mut Vec<Transcript>) {
-        let at = Some(consumed as f64 / f64::from(self.rate));
-        for utterance in
-            self.transcriber.ended.drain(..).filter(|utterance| !utterance.words.is_empty())
+    fn collect(&mut self, results: &mut Vec<Transcript>) {
+        let at = Some(self.consumed as f64 / f64::from(self.rate));
+        let Transcriber { ended, context, .. } = &mut self.transcriber;
+        while let Some(utterance) = ended.front()
+            && let Some(transcript) =
+                self.setup.reporter.transcript(utterance, context, !self.finished)
         {
-            results.push(Transcript { at, ..self.reporter.transcript(utterance) });
+            if transcript.rejected.is_none() {
+                self.decoder.environment.trust_speech();
+                self.given_levels = None;
+                self.channel.learn(&utterance.residuals, &self.setup.model.analysis);
+                self.has_learned = self.setup.tracks_channel;
+            }
+            let has_talk = utterance.has_talk(self.setup.model.analysis.settings);
+            if has_talk || !utterance.words.is_empty() {
+                self.has_rejected = transcript.rejected.is_some();
+                results.push(Transcript { at, ..transcript });
+            }
+            ended.pop_front();
+        }
+        // Not in the middle of what may be a command.
+        if self.has_rejected && ended.is_empty() && self.decoder.is_idle(&self.transcriber) {
+            self.decoder.environment.forget_speech();
+            self.has_rejected = false;
         }
         self.transcriber.forget_before(NOISE_CONTEXT_SECONDS);
         self.switch_grammar_if_idle();
@@ -151,7 +205,41 @@ impl Stream {
     fn switch_grammar_if_idle(&mut self) {
         if let Some(task) = self.next_grammar.take_if(|_| self.decoder.is_idle(&self.transcriber)) {
             self.decoder.switch_task(task.clone(), &mut self.transcriber);
-            self.transcriber.current.language = task.language.clone();
+            self.transcriber.switch_task(self.setup.model.clone(), task);
         }
+    }
+
+    /// Changes to the models for the input's band and channel, in a moment when nobody speaks.
+    fn follow_the_input(&mut self) -> Result<()> {
+        let of_band = self.wide.for_band(self.bandwidth.is_narrow);
+        let has_other_band = !Arc::ptr_eq(of_band, &self.of_band);
+        if !(has_other_band || self.has_learned)
+            || !self.transcriber.ended.is_empty()
+            || !self.decoder.is_resting(&self.transcriber)
+        {
+            return Ok(());
+        }
+        self.has_learned = false;
+        if has_other_band {
+            // Levels and channel are learned afresh: those of other bands would not hold.
+            (self.of_band, self.channel) = (of_band.clone(), Channel::default());
+            self.switch_setup(self.of_band.clone())?;
+            self.given_levels.into_iter().for_each(|own| self.decoder.environment.set_levels(own));
+        } else if let Some(channel) = self.channel.moved(&self.of_band.model.analysis) {
+            let (setup, levels) = (self.of_band.through(channel)?, self.levels());
+            self.switch_setup(Arc::new(setup))?;
+            self.decoder.environment.set_levels(levels);
+        }
+        Ok(())
+    }
+
+    fn switch_setup(&mut self, setup: Arc<Setup>) -> Result<()> {
+        let task = setup.task(&self.transcriber.current.language, Sentence::Optional)?;
+        self.decoder.finish(&mut self.transcriber);
+        self.transcriber.end_utterance();
+        self.decoder = live_decoder(&setup, &task);
+        self.transcriber.switch_task(setup.model.clone(), task);
+        self.setup = setup;
+        Ok(())
     }
 }

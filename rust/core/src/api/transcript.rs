@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::method::Method;
-use crate::verify::verifier::Rejection;
+use crate::verify::verifier::{Rejection, Trial};
 
 /// What was heard. Times are seconds from the start of the input.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -37,6 +37,8 @@ pub struct Transcript {
     pub lattice: Option<String>,
     /// In a stream, the seconds of audio consumed when this became final.
     pub at: Option<f64>,
+    /// The sentence that was weighed or, without a grammar, each word.
+    pub candidates: Vec<Candidate>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -47,10 +49,20 @@ pub struct Word {
     pub end: f64,
     /// The probability that it is right; none if the model could not be calibrated.
     pub confidence: Option<f32>,
-    /// What confidence is calibrated on.
+}
+
+/// What was weighed as a command, whether or not it passed.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Candidate {
+    pub text: String,
+    pub start: f64,
+    pub end: f64,
+    /// The least at which it passes. It may lie outside 0 to 1.
+    pub sensitivity: f32,
     #[doc(hidden)]
-    #[serde(skip)]
-    pub evidence: Vec<f32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub trial: Option<Trial>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]

@@ -3,6 +3,7 @@
 use crate::acoustic::hmms::WordHmms;
 use crate::decode::costs::WordCosts;
 
+#[derive(Clone, Copy)]
 pub struct Tuning {
     /// Whole words gain from a close floor under their scores; it would blur two phones.
     pub outlier_in_word: f32,
@@ -10,6 +11,12 @@ pub struct Tuning {
     pub faint_gain: f32,
     /// Of log posteriors. Phone models lose words at the higher bar.
     pub pruned_below: f32,
+    /// In nats a frame. The search only clears away what is plainly talk, and the verifier does the
+    /// rest: the words of a few takes fit a stranger far worse than talk at large does.
+    pub talk_handicap: f32,
+    /// A whole word that began at a breath is far ahead when the true one begins, and a grammar has
+    /// no second word to make up for it.
+    pub sentence_beam_factor: f32,
     pub word_costs: WordCosts,
 }
 
@@ -20,6 +27,8 @@ impl Tuning {
                 outlier_in_word: 30.0,
                 faint_gain: 0.8,
                 pruned_below: -11.0,
+                talk_handicap: 3.0,
+                sentence_beam_factor: 1.0,
                 word_costs: WordCosts::of_phones(own_words),
             }
         } else {
@@ -27,6 +36,8 @@ impl Tuning {
                 outlier_in_word: 12.0,
                 faint_gain: 0.0,
                 pruned_below: -9.0,
+                talk_handicap: 7.0,
+                sentence_beam_factor: 2.5,
                 word_costs: WordCosts::OF_WHOLE_WORDS,
             }
         }

@@ -9,8 +9,9 @@ use super::endpoint::{Endpoint, OPEN_PAUSE_SECONDS};
 use super::pass::{DecodedFrame, Pass};
 use super::task::Task;
 use super::timing::Timing;
+use crate::acoustic::hmms::{PAUSE, TALK};
 use crate::acoustic::network::NetworkStream;
-use crate::environment::{Environment, WordFit};
+use crate::environment::{Environment, Observation, WordFit};
 use crate::features::Frame;
 use crate::language::graph::{Ending, Weights};
 use crate::scorers::{Alignment, Explanation, Feedback};
@@ -26,7 +27,10 @@ const LEADING_SECONDS: f32 = 0.5;
 
 /// Takes the decoded path, in order, as each part of it becomes final.
 pub trait Sink {
-    fn frame(&mut self, frame: &DecodedFrame, speech_state: u32);
+    /// A frame as it enters the search, long before its place on the path is final.
+    fn observe(&mut self, observation: &Observation);
+    /// `noise_state` is that of the last pass.
+    fn frame(&mut self, frame: DecodedFrame, speech_state: u32, noise_state: u32);
     /// Comes before the word that it lost to, by `behind` nats.
     fn rival(&mut self, word: u32, behind: f32);
     /// Comes after the word's frames.
@@ -42,6 +46,8 @@ pub trait Sink {
 struct Stage {
     pass: Pass,
     unsettled: VecDeque<DecodedFrame>,
+    /// The frames without a word that its settled path ends in.
+    settled_gap: usize,
 }
 
 pub struct Decoder {
@@ -69,11 +75,15 @@ impl Decoder {
                 pass = task.pass(scorer, task.beam.scaled(UPPER_BEAM_SHARE), false);
                 pass.lag_frames = task.features.frames_in(timing.upper_lag_seconds);
             }
-            Stage { pass, unsettled: VecDeque::new() }
+            Stage { pass, unsettled: VecDeque::new(), settled_gap: 0 }
         };
+        let heard_bands = task.narrowband.as_ref().map_or(task.features.bands, |own| own.bands.end);
         Self {
             environment,
-            network: scoring.network.clone().map(|network| NetworkStream::new(network, is_live)),
+            network: scoring
+                .network
+                .clone()
+                .map(|own| NetworkStream::new(own, heard_bands, is_live)),
             stages: scoring.passes.iter().enumerate().map(stage).collect(),
             endpoint: timing.endpoint,
             max_settled_frames: task.features.frames_in(timing.max_settled_seconds),
@@ -85,7 +95,10 @@ impl Decoder {
 
     pub fn push(&mut self, frame: Frame, out: &mut dyn Sink) {
         self.network.iter_mut().for_each(|network| network.push(&frame));
-        self.environment.push(frame);
+        self.environment.push(match &self.task.narrowband {
+            Some(narrowband) => narrowband.frame(&frame),
+            None => frame,
+        });
         self.drain(out);
     }
 
@@ -116,6 +129,11 @@ impl Decoder {
         (0..self.stages.len()).all(|index| !self.has_speech(index, out))
     }
 
+    /// Whether, besides, no speech is on its way to the search.
+    pub fn is_resting(&self, out: &dyn Sink) -> bool {
+        !self.environment.awaits_speech() && self.is_idle(out)
+    }
+
     pub fn switch_task(&mut self, task: Arc<Task>, out: &mut dyn Sink) {
         // What was heard so far is revised by the task that heard it.
         (0..self.stages.len()).for_each(|index| self.end_utterance(index, out));
@@ -129,17 +147,18 @@ impl Decoder {
 
     fn has_speech(&self, index: usize, out: &dyn Sink) -> bool {
         out.seconds_spoken().is_some()
-            || !self.draft.is_all_pause()
-            || !self.stages[index].pass.search.latest().all(|step| step.is_pause())
+            || !self.draft.is_all_gap()
+            || !self.stages[index].pass.search.latest().all(|step| step.is_gap())
     }
 
     fn drain(&mut self, out: &mut dyn Sink) {
         while self.network.as_ref().is_none_or(NetworkStream::has_frame)
             && let Some(mut observation) = self.environment.pop()
         {
-            if let Some(log_posteriors) = self.network.as_mut().and_then(NetworkStream::pop) {
-                observation.log_posteriors = log_posteriors;
+            if let Some(output) = self.network.as_mut().and_then(NetworkStream::pop) {
+                observation.network = output;
             }
+            out.observe(&observation);
             self.step(0, DecodedFrame::new(observation), out);
         }
     }
@@ -164,7 +183,10 @@ impl Decoder {
         let features = self.task.features;
         let has_paused = |seconds| {
             let needed = features.frames_in(seconds).max(1);
-            search.latest().take(needed).take_while(Step::is_pause).count() == needed
+            let gap = search.latest().take(needed).take_while(Step::is_gap).count();
+            let settled =
+                if gap == search.unsettled() { self.stages[index].settled_gap } else { 0 };
+            gap + settled >= needed
         };
         let Some(endpoint) = &self.endpoint else {
             let is_due = self.draft.frames.len() > features.frames_in(STRETCH_SECONDS);
@@ -199,6 +221,8 @@ impl Decoder {
 
     /// Gives the settled frames of a pass to the next, or those of the last to the draft.
     fn forward(&mut self, index: usize, path: &[Step], out: &mut dyn Sink) {
+        let gap = &mut self.stages[index].settled_gap;
+        path.iter().for_each(|step| *gap = if step.is_gap() { *gap + 1 } else { 0 });
         if index + 1 < self.stages.len() {
             for step in path {
                 if let Step::Frame { noise, .. } = *step
@@ -217,7 +241,7 @@ impl Decoder {
         if !self.task.holds_back() {
             self.emit(self.draft.path.len(), out);
         } else if self.endpoint.is_some() {
-            let idle = self.draft.path.iter().take_while(|step| step.is_pause()).count();
+            let idle = self.draft.path.iter().take_while(|step| step.is_gap()).count();
             let leading = self.task.features.frames_in(LEADING_SECONDS);
             let idle = idle.min(self.draft.frames.len()).saturating_sub(leading);
             self.last_search().links().into_iter().for_each(|links| links.forget(idle));
@@ -248,15 +272,16 @@ impl Decoder {
                 Step::Word(word) => out.word(word, self.environment.word_ended()),
                 Step::Rival { word, behind } => out.rival(word, behind),
                 Step::Frame { state, noise } => {
-                    let Some(mut frame) = frames.next() else { continue };
-                    frame.noise.push(noise);
+                    let Some(frame) = frames.next() else { continue };
                     self.environment.decoded(&frame.observation, state);
-                    let aligned = Alignment { observation: &frame.observation, state, noise };
+                    // To a scorer, talk is a stretch without any of its words.
+                    let own = if state == TALK { PAUSE } else { state };
+                    let aligned = Alignment { observation: &frame.observation, state: own, noise };
                     scorer.adapt(Feedback::Final(aligned));
                     if let Some(explanations) = &mut self.explanations {
                         explanations.extend(scorer.explain(aligned));
                     }
-                    out.frame(&frame, state);
+                    out.frame(frame, state, noise);
                 }
             }
         }

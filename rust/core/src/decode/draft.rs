@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::acoustic::hmms::PAUSE;
+use crate::acoustic::hmms::{PAUSE, TALK};
 use crate::decode::pass::{DecodedFrame, Pass};
 use crate::decode::task::Task;
 use crate::language::graph::Graph;
@@ -46,8 +46,8 @@ impl Draft {
         self.path.iter().filter_map(Step::state).take(self.frames.len())
     }
 
-    pub fn is_all_pause(&self) -> bool {
-        self.states().all(|state| state == PAUSE)
+    pub fn is_all_gap(&self) -> bool {
+        self.states().all(|state| matches!(state, PAUSE | TALK))
     }
 
     pub fn lattice(&self, task: &Task) -> Lattice {
@@ -69,7 +69,7 @@ impl Draft {
         sentence: &Arc<Graph>,
         task: &Task,
     ) -> (Vec<Step>, f64) {
-        self.search(&mut Pass::new(scorer(), sentence, task.beam.scaled(2.0), task.features))
+        self.search(&mut Pass::new(scorer(), sentence, task.beam.scaled(2.0), task))
     }
 
     /// Replaces the path by the best one for these words, if the frames can hold them.

@@ -1,10 +1,19 @@
 //! When an utterance in a stream is over. The search decides, not an energy threshold: the best
-//! path must have left a word for a pause, and kept to it for as long as a rule asks.
+//! path must have left a word for a pause or for talk, and kept to it for as long as a rule asks.
 
 use crate::language::graph::Ending;
 
-/// The pause that ends a sentence which could go on.
+/// The pause that ends a sentence which could go on, and one that must, unless options say.
 pub const OPEN_PAUSE_SECONDS: f32 = 0.35;
+const MAX_PAUSE_SECONDS: f32 = 1.0;
+
+/// In seconds, by how the words stand with the grammar. None is the usual.
+#[derive(Clone, Copy, Default)]
+pub struct Pauses {
+    pub closed: Option<f32>,
+    pub open: Option<f32>,
+    pub incomplete: Option<f32>,
+}
 
 /// It holds when all its conditions do.
 #[derive(Clone, Copy)]
@@ -23,17 +32,19 @@ pub struct Endpoint {
 }
 
 impl Endpoint {
-    /// The usual rules, with this pause after a sentence that cannot go on.
-    pub fn closing_after(pause_seconds: f32) -> Self {
+    /// `usual_closed` is the pause after a sentence that cannot go on. No usual pause is longer than
+    /// the one that ends half a sentence.
+    pub fn new(pauses: Pauses, usual_closed: f32) -> Self {
+        let longest = pauses.incomplete.unwrap_or(MAX_PAUSE_SECONDS);
         let rule = |ending, min_trailing_pause_seconds| Rule {
             ending,
             min_trailing_pause_seconds,
             min_utterance_seconds: None,
         };
         let rules = vec![
-            rule(Ending::Closed, pause_seconds),
-            rule(Ending::Open, OPEN_PAUSE_SECONDS),
-            rule(Ending::Incomplete, 1.0),
+            rule(Ending::Closed, pauses.closed.unwrap_or(usual_closed.min(longest))),
+            rule(Ending::Open, pauses.open.unwrap_or(OPEN_PAUSE_SECONDS.min(longest))),
+            rule(Ending::Incomplete, longest),
             Rule { min_utterance_seconds: Some(30.0), ..rule(Ending::Open, 0.0) },
         ];
         Self { rules }
@@ -59,7 +70,7 @@ mod tests {
 
     #[test]
     fn the_wait_depends_on_the_grammar_and_a_long_utterance_ends_in_any_pause() {
-        let endpoint = Endpoint::closing_after(0.12);
+        let endpoint = Endpoint::new(Pauses::default(), 0.12);
         let waits = |seconds| {
             [Ending::Closed, Ending::Open, Ending::Incomplete]
                 .map(|ending| endpoint.pause_seconds(ending, seconds))

@@ -4,6 +4,7 @@ pub mod costs;
 pub mod decoder;
 mod draft;
 pub mod endpoint;
+pub mod known_words;
 pub mod pass;
 pub mod revisers;
 pub mod task;

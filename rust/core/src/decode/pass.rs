@@ -2,17 +2,18 @@
 
 use std::sync::Arc;
 
+use super::task::Task;
 use crate::acoustic::hmms::PAUSE;
 use crate::environment::Observation;
-use crate::features::Settings;
 use crate::language::graph::Graph;
+use crate::scorers::sampled::SampledTalk;
 use crate::scorers::{Feedback, FrameScorer};
 use crate::search::{Beam, NoiseStep, Request, Scorer, Search, Step};
 
 /// A pass takes its best path as final this far back.
 const LAG_SECONDS: f32 = 1.5;
-/// What a frame without sound costs a word.
-const SILENCE_COST: f32 = 5.0;
+/// What a frame without sound costs a word, as a share of the method's usual beam.
+const SILENCE_SHARE: f32 = 0.05;
 /// So much silence is added to let a word finish that the end of the input has cut off.
 const CUT_OFF_SECONDS: f32 = 0.12;
 
@@ -32,20 +33,20 @@ impl DecodedFrame {
 
 pub struct Pass {
     pub scorer: Box<dyn FrameScorer>,
+    sampled_talk: SampledTalk,
     pub search: Search,
     pub lag_frames: usize,
     cut_off_frames: usize,
+    silence_cost: f32,
 }
 
 impl Pass {
-    pub fn new(
-        scorer: Box<dyn FrameScorer>,
-        graph: &Arc<Graph>,
-        beam: Beam,
-        features: Settings,
-    ) -> Self {
+    pub fn new(scorer: Box<dyn FrameScorer>, graph: &Arc<Graph>, beam: Beam, task: &Task) -> Self {
+        let features = task.features;
         Self {
             scorer,
+            sampled_talk: SampledTalk::new(task.language.hmms.stay.len()),
+            silence_cost: SILENCE_SHARE * task.scoring.beam,
             search: Search::new(graph.clone(), beam),
             lag_frames: features.frames_in(LAG_SECONDS),
             cut_off_frames: features.frames_in(CUT_OFF_SECONDS),
@@ -56,9 +57,11 @@ impl Pass {
         let observation = &frame.observation;
         self.scorer.begin(observation, frame.noise.last().copied());
         if observation.frame.silent {
-            self.search.step(&mut Silence(self.scorer.noise()));
-        } else {
+            self.search.step(&mut Silence(self.scorer.noise(), self.silence_cost));
+        } else if self.scorer.knows_talk() {
             self.search.step(&mut *self.scorer);
+        } else {
+            self.search.step(&mut self.sampled_talk.beside(&mut *self.scorer));
         }
         self.scorer.adapt(Feedback::BestPath(&mut self.search.latest()));
     }
@@ -66,13 +69,14 @@ impl Pass {
     /// Hands out the rest of the path, with some frames beyond the last, and gives its score.
     pub fn finish(&mut self, path: &mut Vec<Step>) -> f64 {
         let unchanged = self.scorer.noise().unchanged();
-        (0..self.cut_off_frames).for_each(|_| self.search.step(&mut Silence(&unchanged)));
+        (0..self.cut_off_frames)
+            .for_each(|_| self.search.step(&mut Silence(&unchanged, self.silence_cost)));
         self.search.conclude(path)
     }
 }
 
 /// Digital silence is a pause, whatever the models make of it. A short dropout may fall in a word.
-struct Silence<'a>(&'a NoiseStep);
+struct Silence<'a>(&'a NoiseStep, f32);
 
 impl Scorer for Silence<'_> {
     fn noise(&self) -> &NoiseStep {
@@ -81,7 +85,7 @@ impl Scorer for Silence<'_> {
 
     fn score(&mut self, requests: &[Request], scores: &mut [f32]) {
         for (request, score) in requests.iter().zip(scores) {
-            *score = if request.state == PAUSE { 0.0 } else { -SILENCE_COST };
+            *score = if request.state == PAUSE { 0.0 } else { -self.1 };
         }
     }
 }

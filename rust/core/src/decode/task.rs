@@ -9,6 +9,7 @@ use super::revisers::Reviser;
 use super::revisers::rescoring::Rescoring;
 use crate::Result;
 use crate::features;
+use crate::features::narrowband::Narrowband;
 use crate::language::Language;
 use crate::language::grammar::WordGraph;
 use crate::language::graph::{Graph, Sentence, Weights};
@@ -36,13 +37,21 @@ impl From<Scoring> for System {
 /// What all tasks of one recogniser share.
 pub struct Settings {
     pub features: features::Settings,
+    /// What leads to those features from the front end's, if they differ.
+    pub narrowband: Option<Arc<Narrowband>>,
     pub word_costs: WordCosts,
+    /// On the beam within the words of a grammar.
+    pub sentence_beam_factor: f32,
     pub keeps_rivals: bool,
+    /// Whether graphs get a path for any speech.
+    pub hears_talk: bool,
     pub exports_lattice: bool,
 }
 
 pub struct Task {
     pub features: features::Settings,
+    /// What leads to those features from the front end's, if they differ.
+    pub narrowband: Option<Arc<Narrowband>>,
     pub language: Arc<Language>,
     pub graph: Arc<Graph>,
     pub weights: Weights,
@@ -50,8 +59,30 @@ pub struct Task {
     pub keeps_links: bool,
     pub exports_lattice: bool,
     pub scoring: Scoring,
+    /// What it costs talk to begin, if there is a path for it.
+    talk_cost: Option<f32>,
     revisers: Vec<Arc<dyn Reviser>>,
     pub voters: Vec<Task>,
+}
+
+impl Settings {
+    fn talk_cost(&self, scoring: &Scoring) -> Option<f32> {
+        self.hears_talk.then_some(scoring.word_penalty)
+    }
+}
+
+fn compile(
+    words: &WordGraph,
+    language: &Language,
+    weights: Weights,
+    sentence: Sentence,
+    talk_cost: Option<f32>,
+) -> Result<Arc<Graph>> {
+    let graph = Graph::compile(words, &language.hmms, weights, sentence)?;
+    Ok(Arc::new(match talk_cost {
+        Some(cost) => graph.with_rival(words.start, cost),
+        None => graph,
+    }))
 }
 
 impl Task {
@@ -63,7 +94,13 @@ impl Task {
     ) -> Result<Self> {
         let compile = |system: &System| {
             let (weights, _) = settings.word_costs.weights(&system.scoring, language);
-            Graph::compile(&language.graph, &language.hmms, weights, sentence).map(Arc::new)
+            compile(
+                &language.graph,
+                language,
+                weights,
+                sentence,
+                settings.talk_cost(&system.scoring),
+            )
         };
         let voter = |system| {
             Ok(Self {
@@ -95,12 +132,15 @@ impl Task {
         let width = scoring.beam * if settings.keeps_rivals { RIVALS_BEAM_FACTOR } else { 1.0 };
         Self {
             features: settings.features,
+            narrowband: settings.narrowband.clone(),
             language: language.clone(),
             graph,
             weights,
-            beam: Beam { width, allowance: (word_cost - scoring.word_penalty).max(0.0) },
+            beam: Beam::new(width, (word_cost - scoring.word_penalty).max(0.0))
+                .in_words(if language.is_grammar { settings.sentence_beam_factor } else { 1.0 }),
             keeps_links: settings.exports_lattice,
             exports_lattice: settings.exports_lattice,
+            talk_cost: settings.talk_cost(&scoring),
             scoring,
             revisers: system.revisers.clone(),
             voters: Vec::new(),
@@ -122,7 +162,7 @@ impl Task {
     }
 
     pub fn pass(&self, scorer: &NewScorer, beam: Beam, keeps_links: bool) -> Pass {
-        let mut pass = Pass::new(scorer(), &self.graph, beam, self.features);
+        let mut pass = Pass::new(scorer(), &self.graph, beam, self);
         if keeps_links {
             pass.search.keep_links();
         }
@@ -136,8 +176,6 @@ impl Task {
     /// The graph of these words alone, unless they are too many.
     pub fn sentence(&self, words: &[usize]) -> Option<Arc<Graph>> {
         let words = WordGraph::sentence(words);
-        Graph::compile(&words, &self.language.hmms, self.weights, Sentence::Required)
-            .ok()
-            .map(Arc::new)
+        compile(&words, &self.language, self.weights, Sentence::Required, self.talk_cost).ok()
     }
 }

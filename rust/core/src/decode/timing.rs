@@ -1,6 +1,6 @@
 //! How long the decoder may wait before it decides.
 
-use super::endpoint::Endpoint;
+use super::endpoint::{Endpoint, Pauses};
 use crate::environment::Lookahead;
 use crate::scorers::Scoring;
 
@@ -23,14 +23,14 @@ impl Timing {
     };
 
     /// A network has already heard 120 ms more than the search, which buys a shorter wait.
-    pub fn live(scoring: &Scoring) -> Self {
+    pub fn live(scoring: &Scoring, pauses: Pauses) -> Self {
         let (speech_seconds, closing_pause_seconds) =
             if scoring.network.is_some() { (0.12, 0.02) } else { (0.06, 0.12) };
         Self {
             lookahead: Lookahead { noise_seconds: 0.0, speech_seconds },
             upper_lag_seconds: 0.04,
             max_settled_seconds: 0.1,
-            endpoint: Some(Endpoint::closing_after(closing_pause_seconds)),
+            endpoint: Some(Endpoint::new(pauses, closing_pause_seconds)),
         }
     }
 }

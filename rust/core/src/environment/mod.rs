@@ -1,6 +1,7 @@
 //! What is estimated from the audio itself: the levels of speech and noise, and the noise that
 //! the pauses show.
 
+pub mod channel;
 mod evidence;
 mod noise_level;
 mod pauses;
@@ -19,11 +20,13 @@ pub use speech_level::{SpeechLevel, WordFit};
 pub use stand_in::StandIn;
 
 use crate::acoustic::combine::{Combination, Combiner};
-use crate::acoustic::hmms::PAUSE;
+use crate::acoustic::hmms::{PAUSE, TALK};
+use crate::acoustic::network::NetworkOutput;
 use crate::acoustic::noise::NoiseModel;
 use crate::acoustic::snr::Snr;
 use crate::acoustic::speech::SpeechModel;
 use crate::features::{Analysis, Frame, MAX_CEPSTRA};
+use crate::math::mixture::Mixtures;
 
 /// Levels are estimated with the site's flat HMM merged down to this many states.
 const STAND_IN_STATES: usize = 8;
@@ -76,8 +79,10 @@ pub struct Observation {
     pub site: Option<Noise>,
     /// Learned from the input's pauses. It covers what the site's sample lacks, or the lack of one.
     pub learned: Noise,
-    /// The network's, for methods that use one.
-    pub log_posteriors: Arc<[f32]>,
+    /// From 0 to 1: how far any speech, at any level, beats the noise alone.
+    pub clearness: f32,
+    /// Empty but for methods that use a network.
+    pub network: NetworkOutput,
     /// The levelled cepstra after histogram equalisation, which then stand in for them.
     pub equalised: Option<Box<[f32; 3 * MAX_CEPSTRA]>>,
 }
@@ -90,7 +95,8 @@ impl Observation {
             speech_db: 0.0,
             site,
             learned,
-            log_posteriors: Arc::default(),
+            clearness: 0.0,
+            network: NetworkOutput::default(),
             equalised: None,
         }
     }
@@ -143,10 +149,12 @@ impl Environment {
     pub fn new(
         analysis: &Arc<Analysis>,
         speech: &SpeechModel,
+        talk: &Mixtures,
         site: Option<&NoiseModel>,
         voices: Voices,
     ) -> Self {
-        let combiner = |speech| Arc::new(Combiner::new(speech, Combination::Vts, analysis.clone()));
+        let combiner =
+            |speech: &Mixtures| Arc::new(Combiner::new(speech, Combination::Vts, analysis.clone()));
         let settings = analysis.settings;
         let learner = PauseLearner::new(settings, site.is_some());
         let learned =
@@ -158,7 +166,7 @@ impl Environment {
             site: site.map(|site| (Arc::new(site), Box::new(NoiseLevel::new(settings)))),
             learner,
             learned: Arc::new(learned),
-            speech: SpeechLevel::new(settings, combiner(&speech.states)),
+            speech: SpeechLevel::new(settings, combiner(&speech.states.chain(talk))),
             awaiting_noise: VecDeque::new(),
             awaiting_speech: VecDeque::new(),
             snrs: Default::default(),
@@ -214,10 +222,15 @@ impl Environment {
         Some(observation)
     }
 
+    /// Whether any frame that it still holds is clearly speech.
+    pub fn awaits_speech(&self) -> bool {
+        self.awaiting_speech.iter().any(|observation| observation.clearness > 0.5)
+    }
+
     /// Hears what the search made of the oldest frame that it had not decided.
     pub fn decoded(&mut self, observation: &Observation, speech_state: u32) {
         self.learner.decoded(speech_state == PAUSE && self.voices.pauses_are_noise);
-        if speech_state != PAUSE {
+        if speech_state != PAUSE && speech_state != TALK {
             self.speech.observe_in_word(observation, speech_state as usize);
         }
     }
@@ -225,6 +238,16 @@ impl Environment {
     /// The frames last decoded were a word.
     pub fn word_ended(&mut self) -> WordFit {
         self.speech.word_ended()
+    }
+
+    /// The speech that was heard since the last verdict was a command.
+    pub fn trust_speech(&mut self) {
+        self.speech.trust();
+    }
+
+    /// It was none, and so says nothing of the level that commands come at.
+    pub fn forget_speech(&mut self) {
+        self.speech.forget();
     }
 
     /// How far the decoded words have moved the speech level from the one they were decoded at.
@@ -259,8 +282,8 @@ impl Environment {
         };
         let site = self.site.as_mut().map(|(stand_in, level)| noise(stand_in, level.db()));
         let learned = noise(&self.learned, self.learner.level_db());
-        let observation = Observation::new(frame, site, learned);
-        self.speech.observe(&observation);
+        let mut observation = Observation::new(frame, site, learned);
+        observation.clearness = self.speech.observe(&observation);
         self.awaiting_speech.push_back(observation);
     }
 }

@@ -37,6 +37,18 @@ const WORD_STEP_DB: f32 = 4.0;
 const WORD_LOWEST_DB: f32 = -14.0;
 /// Only this much of a word is weighed.
 const MAX_WORD_SECONDS: f32 = 3.9;
+/// However much rejected speech follows, the commands' evidence keeps a peak as high as a word's.
+const LASTING_EVIDENCE: f32 = 25.0;
+
+/// The evidence as the last command left it, and how much has faded since.
+#[derive(Clone)]
+struct Trusted {
+    of_frames: Evidence,
+    of_words: Evidence,
+    retention: f32,
+    /// Had it all been pause.
+    pause_retention: f32,
+}
 
 /// The scores of a decoded word.
 #[derive(Clone, Default)]
@@ -60,6 +72,8 @@ pub struct WordFit {
     pub over_filler: f32,
     /// The same if no frame counted for more than `OUTLIER` against the word.
     pub over_filler_floored: f32,
+    /// Against talk at large at the same level, with that floor under the word's frames.
+    pub over_talk: f32,
     /// That level, against the tracked one.
     pub level_db: f32,
 }
@@ -67,9 +81,12 @@ pub struct WordFit {
 /// Its evidence fades quickly as speech is heard, and slowly in pauses.
 #[derive(Clone)]
 pub struct SpeechLevel {
+    /// The speech states, and then talk at large.
     speech: Arc<Combiner>,
     of_frames: Evidence,
     of_words: Evidence,
+    trusted: Option<Box<Trusted>>,
+    clearness: f32,
     features: Settings,
     sampler: Sampler,
     /// The frames to weigh of the word being decoded, with their states.
@@ -86,6 +103,8 @@ impl SpeechLevel {
             speech,
             of_frames: Evidence::default(),
             of_words: Evidence::default(),
+            trusted: None,
+            clearness: 0.0,
             features,
             sampler,
             word: Vec::new(),
@@ -95,9 +114,13 @@ impl SpeechLevel {
         }
     }
 
-    pub fn observe(&mut self, observation: &Observation) {
-        if observation.frame.silent || !self.sampler.picks_next() {
-            return;
+    /// Gives the frame's clearness, or that of the last one which was weighed.
+    pub fn observe(&mut self, observation: &Observation) -> f32 {
+        if observation.frame.silent {
+            return 0.0;
+        }
+        if !self.sampler.picks_next() {
+            return self.clearness;
         }
         self.db = None;
         let noise_alone = observation.noise_alone() + MARGIN;
@@ -114,12 +137,39 @@ impl SpeechLevel {
         }
         let [in_speech, in_pause] = [SPEECH_MEMORY_SECONDS, PAUSE_MEMORY_SECONDS]
             .map(|seconds| self.features.frames_in(seconds) as f32);
-        let memory_frames = in_pause.min(in_speech / (top / FRAME_CAP).clamp(1e-6, 1.0));
-        let retention = self.sampler.retention(memory_frames);
+        self.clearness = (top / FRAME_CAP).clamp(1e-6, 1.0);
+        let retention = self.sampler.retention(in_pause.min(in_speech / self.clearness));
+        if let Some(trusted) = &mut self.trusted {
+            // The floor keeps them from sinking into subnormals.
+            trusted.retention = (trusted.retention * retention).max(1e-9);
+            trusted.pause_retention =
+                (trusted.pause_retention * self.sampler.retention(in_pause)).max(1e-9);
+        }
         self.of_frames.fade(retention);
         self.of_words.fade(retention);
         gains.0.iter_mut().for_each(|gain| *gain = (*gain - (top - FRAME_CAP).max(0.0)).max(0.0));
         self.of_frames.add(&gains, FRAME_WEIGHT);
+        self.clearness
+    }
+
+    pub fn trust(&mut self) {
+        let (of_frames, of_words) = (self.of_frames.clone(), self.of_words.clone());
+        self.trusted =
+            Some(Box::new(Trusted { of_frames, of_words, retention: 1.0, pause_retention: 1.0 }));
+    }
+
+    /// Goes back to the level of the last command. Its evidence has faded all the same, so that a
+    /// speaker who was turned down for having moved is heard at the next try.
+    pub fn forget(&mut self) {
+        (self.of_frames, self.of_words, self.db) = Default::default();
+        if let Some(trusted) = &self.trusted {
+            (self.of_frames, self.of_words) = (trusted.of_frames.clone(), trusted.of_words.clone());
+            let peak = self.evidence().0.into_iter().fold(LASTING_EVIDENCE, f32::max);
+            let retention =
+                trusted.retention.max(trusted.pause_retention * LASTING_EVIDENCE / peak);
+            self.of_frames.fade(retention);
+            self.of_words.fade(retention);
+        }
     }
 
     pub fn observe_in_word(&mut self, observation: &Observation, state: usize) {
@@ -136,8 +186,9 @@ impl SpeechLevel {
         let mut word =
             Word { speech_db: last.speech_db, noise_db: last.learned.gain_db, ..Word::default() };
         let frames = self.word.len() as f32;
-        for (observation, state) in self.word.drain(..) {
-            dispatch!(score_levels(&self.speech, &observation, state, &mut word));
+        let mut noises = Vec::new();
+        for (observation, state) in &self.word {
+            noises.push(dispatch!(score_levels(&self.speech, observation, *state, &mut word)));
         }
         // A word that noise explains nearly as well may be none, and counts for little.
         let top = word.at_levels.into_iter().fold(f32::MIN, f32::max);
@@ -150,12 +201,19 @@ impl SpeechLevel {
         );
         self.of_words.add(&gains, WORD_WEIGHT);
         let step = word.at_levels.iter().position(|&score| score == top).unwrap_or(0);
+        let (level_db, mut as_talk) = (WORD_LOWEST_DB + step as f32 * WORD_STEP_DB, 0.0);
+        for ((observation, _), noise) in self.word.drain(..).zip(noises) {
+            let (talk, speech_db) = (self.speech.states() - 1, word.speech_db + level_db);
+            let own = score_under(&self.speech, talk, &observation, noise, speech_db);
+            as_talk += own.max(observation.noise_alone());
+        }
         let fit = WordFit {
             frames,
             over_noise: (top - word.as_noise) / frames,
             over_filler: (top - word.as_any_speech) / frames,
             over_filler_floored: (top + word.outliers[step] - word.as_any_speech) / frames,
-            level_db: WORD_LOWEST_DB + step as f32 * WORD_STEP_DB,
+            over_talk: (top + word.outliers[step] - as_talk) / frames,
+            level_db,
         };
         (self.last_word, self.db) = (Some(word), None);
         fit
@@ -178,6 +236,7 @@ impl SpeechLevel {
 
     pub fn set_db(&mut self, db: f32) {
         (self.of_frames, self.of_words, self.db) = (Evidence::default(), Evidence::saved(db), None);
+        self.trust();
     }
 
     pub fn evidence(&self) -> Evidence {
@@ -203,6 +262,13 @@ fn score_ratios<S: Simd>(simd: S, noise: &Noise, frame: &Frame, lowest: Snr, sco
     }
 }
 
+/// One of an observation's noises, and a state of its stand-in.
+#[derive(Clone, Copy)]
+struct NoiseState {
+    noise: usize,
+    state: usize,
+}
+
 /// Adds the frame's score in a speech state at each level, under the noise state that fits best.
 #[inline(always)]
 fn score_levels<S: Simd>(
@@ -211,28 +277,37 @@ fn score_levels<S: Simd>(
     observation: &Observation,
     state: usize,
     word: &mut Word,
-) {
-    let mut best = (f32::MIN, &observation.learned, 0);
-    for noise in observation.noises() {
-        let (fit, state) = noise.stand_in.likeliest_under_speech(
-            simd,
-            noise.snr,
-            &noise.levelled(&observation.frame),
-        );
-        best = if fit > best.0 { (fit, noise, state) } else { best };
+) -> NoiseState {
+    let mut best = (f32::MIN, NoiseState { noise: 0, state: 0 });
+    for (index, noise) in observation.noises().enumerate() {
+        let x = noise.levelled(&observation.frame);
+        let (fit, state) = noise.stand_in.likeliest_under_speech(simd, noise.snr, &x);
+        best = if fit > best.0 { (fit, NoiseState { noise: index, state }) } else { best };
     }
-    let ((fit, noise, index), alone) = (best, observation.noise_alone());
+    let ((fit, noise), alone) = (best, observation.noise_alone());
     word.as_noise += alone;
     word.as_any_speech += fit.max(alone);
-    let (x, dim) = (noise.levelled(&observation.frame), noise.model().densities.dim);
     for (step, sum) in word.at_levels.iter_mut().enumerate() {
-        let snr_db = word.speech_db + WORD_LOWEST_DB + step as f32 * WORD_STEP_DB - noise.gain_db;
-        let mut score = 0.0;
-        speech.combine(state, &noise.stand_in.gaussians[index], snr_db, |noisy| {
-            score_moments(noisy, &x[..dim], &mut score)
-        });
-        score += noise.stand_in.log_prior[index];
+        let speech_db = word.speech_db + WORD_LOWEST_DB + step as f32 * WORD_STEP_DB;
+        let score = score_under(speech, state, observation, noise, speech_db);
         *sum += score;
         word.outliers[step] += (fit.max(alone) - OUTLIER - score).max(0.0);
     }
+    noise
+}
+
+fn score_under(
+    speech: &Combiner,
+    state: usize,
+    observation: &Observation,
+    under: NoiseState,
+    speech_db: f32,
+) -> f32 {
+    let noise = observation.noises().nth(under.noise).unwrap_or(&observation.learned);
+    let (x, dim) = (noise.levelled(&observation.frame), noise.model().densities.dim);
+    let (gaussian, mut score) = (&noise.stand_in.gaussians[under.state], 0.0);
+    speech.combine(state, gaussian, speech_db - noise.gain_db, |noisy| {
+        score_moments(noisy, &x[..dim], &mut score)
+    });
+    score + noise.stand_in.log_prior[under.state]
 }

@@ -1,6 +1,7 @@
 //! The front end: samples to log-mel frames and cepstra, each with two deltas.
 
 mod mel;
+pub mod narrowband;
 mod resample;
 
 use std::collections::VecDeque;
@@ -63,6 +64,23 @@ impl Settings {
 
     pub fn seconds_in(&self, frames: usize) -> f64 {
         self.seconds_at(frames) - self.seconds_at(0)
+    }
+
+    /// Where a frequency lies among the mel bands, whose centres are 0, 1, 2 and so on.
+    pub fn band_at(&self, hz: f32) -> f32 {
+        let [low, high, own] = [self.low_hz, self.high_hz, hz].map(|hz| (hz / 700.0).ln_1p());
+        (own - low) / (high - low) * (self.bands + 1) as f32 - 1.0
+    }
+
+    pub fn centre_hz(&self, band: usize) -> f32 {
+        let [low, high] = [self.low_hz, self.high_hz].map(|hz| (hz / 700.0).ln_1p());
+        700.0 * (low + (high - low) * (band + 1) as f32 / (self.bands + 1) as f32).exp_m1()
+    }
+
+    /// The pre-emphasis's gain in power: |1 − a·e^(−jω)|².
+    pub fn emphasis(&self, hz: f32) -> f32 {
+        let (a, angle) = (self.preemphasis, std::f32::consts::PI * hz / self.rate as f32);
+        (1.0 - a).powi(2) + 4.0 * a * angle.sin().powi(2) + 1e-9
     }
 
     /// What a gain of one decibel adds to c0; it leaves the other cepstra alone.

@@ -120,17 +120,6 @@ impl Language {
         graph.samples(count).iter().map(|words| self.text(words)).collect()
     }
 
-    /// Whether two words may be one that was typed in two ways, as "Bay" and "bay", or "4" and
-    /// "four".
-    pub fn typed_alike(&self, first: usize, second: usize) -> bool {
-        let share_a_word = |own: &Homophones| {
-            own.words(&first).iter().any(|word| own.words(&second).contains(word))
-        };
-        let [first, second] = [first, second].map(|word| &self.hmms.pronunciations[word]);
-        (self.notes.is_some() && first.iter().any(|phones| second.contains(phones)))
-            || self.homophones.as_ref().is_some_and(share_a_word)
-    }
-
     /// What a sentence means, or `None` if it cannot be said.
     pub fn interpret(&self, words: &[usize]) -> Option<Meaning> {
         if self.is_grammar {

@@ -2,4 +2,5 @@
 
 pub mod mixture;
 pub mod packed;
+pub mod perceptron;
 pub mod simd;

@@ -9,12 +9,13 @@ use super::noise_states::{Branch, NoiseStates};
 use super::{FrameScorer, NoiseLabels, Scoring, Source, copies};
 use crate::acoustic::cache::{CombinedModels, NoisySpeech};
 use crate::acoustic::combine::{Combination, Combiner};
-use crate::acoustic::hmms::PAUSE;
+use crate::acoustic::hmms::{PAUSE, TALK};
 use crate::acoustic::noise::NoiseModel;
 use crate::acoustic::snr::Snr;
 use crate::acoustic::speech::SpeechModel;
 use crate::environment::{Noise, Observation};
 use crate::features::{Analysis, MAX_CEPSTRA};
+use crate::math::mixture::Mixtures;
 use crate::math::simd::{dispatch, log_add};
 use crate::search::{NoiseStep, Request, Scorer};
 
@@ -37,6 +38,8 @@ pub struct Settings {
     pub parallel: bool,
     /// No state of a word scores further than this under the stand-in.
     pub outlier_in_word: f32,
+    /// Is taken from the score of talk in each frame.
+    pub talk_handicap: f32,
     /// The scores of faint speech count for up to this share more.
     pub faint_gain: f32,
 }
@@ -45,23 +48,25 @@ pub struct Settings {
 pub fn flat(
     analysis: &Arc<Analysis>,
     speech: &SpeechModel,
+    talk: &Mixtures,
     site: Option<Arc<NoiseModel>>,
     settings: Settings,
 ) -> Scoring {
-    layered(Combined::new(analysis, speech, site, settings), vec!["noise".into()])
+    layered(Combined::new(analysis, speech, talk, site, settings), vec!["noise".into()])
 }
 
 /// A pass for each layer, up to `max_layers`.
 pub fn tree(
     analysis: &Arc<Analysis>,
     speech: &SpeechModel,
+    talk: &Mixtures,
     tree: Option<Arc<NoiseModel>>,
     max_layers: usize,
     settings: Settings,
 ) -> Scoring {
     let layers = tree.as_ref().map_or(1, |tree| tree.layers()).min(max_layers);
     let names = (1..=layers).map(|layer| format!("layer {layer}")).collect();
-    layered(Combined::new(analysis, speech, tree, settings), names)
+    layered(Combined::new(analysis, speech, talk, tree, settings), names)
 }
 
 fn layered(scorer: Combined, names: Vec<String>) -> Scoring {
@@ -139,7 +144,7 @@ fn best_fit(gaussians: &[Noisy]) -> f32 {
 
 #[derive(Clone)]
 struct Combined {
-    /// The graph's speech states, then the stand-in for any speech.
+    /// The graph's speech states, then the stand-in for all of them, then talk.
     combiner: Arc<Combiner>,
     any_speech: usize,
     site: Option<Arc<CombinedModels>>,
@@ -155,11 +160,15 @@ impl Combined {
     fn new(
         analysis: &Arc<Analysis>,
         speech: &SpeechModel,
+        talk: &Mixtures,
         site: Option<Arc<NoiseModel>>,
         settings: Settings,
     ) -> Self {
-        let combiner =
-            Arc::new(Combiner::new(&speech.with_stand_in(), settings.rule, analysis.clone()));
+        let combiner = Arc::new(Combiner::new(
+            &speech.with_stand_in().chain(talk),
+            settings.rule,
+            analysis.clone(),
+        ));
         // Of a tree, only the states that the search visits are worth combining.
         let eager = settings.parallel && site.as_ref().is_some_and(|site| site.layers() == 1);
         let models = |noise| {
@@ -184,6 +193,12 @@ impl Combined {
         let column = self.states.columns[request.column as usize];
         let group = &self.groups[column.branch.unwrap_or_default()];
         (&group.x, group.of_state(column.state))
+    }
+
+    /// Its place among the combined states.
+    #[inline(always)]
+    fn state(&self, request: &Request) -> usize {
+        (request.state as usize).min(self.any_speech + 1)
     }
 
     /// Makes the groups those of the HMM under `parent`, and of the learned noise.
@@ -247,6 +262,10 @@ impl FrameScorer for Combined {
             |index, state| best_fit(groups[index].of_state(state)),
         );
     }
+
+    fn knows_talk(&self) -> bool {
+        true
+    }
 }
 
 impl Scorer for Combined {
@@ -276,7 +295,7 @@ fn fit<S: Simd>(simd: S, groups: &mut [Group], any_speech: usize) {
 fn score<S: Simd>(simd: S, scorer: &Combined, requests: &[Request], scores: &mut [f32]) {
     for (index, (request, score)) in requests.iter().zip(scores).enumerate() {
         if let Some(later) = requests.get(index + PREFETCH_AHEAD) {
-            scorer.column(later).1[0].speech.prefetch(later.state as usize);
+            scorer.column(later).1[0].speech.prefetch(scorer.state(later));
         }
         let (x, gaussians) = scorer.column(request);
         let fit = best_fit(gaussians);
@@ -286,12 +305,13 @@ fn score<S: Simd>(simd: S, scorer: &Combined, requests: &[Request], scores: &mut
             if request.state == PAUSE {
                 *score = log_add(*score, gaussian.pause);
             } else if gaussian.fit >= floor {
-                let own = gaussian.speech.state(request.state as usize);
+                let own = gaussian.speech.state(scorer.state(request));
                 *score = log_add(*score, gaussian.log_weight + own.best(simd, x));
             }
         }
         let outlier =
             if request.state == PAUSE { OUTLIER_IN_PAUSE } else { scorer.settings.outlier_in_word };
-        *score = scorer.scale * score.max(fit - outlier);
+        let handicap = if request.state == TALK { scorer.settings.talk_handicap } else { 0.0 };
+        *score = scorer.scale * (score.max(fit - outlier) - handicap);
     }
 }

@@ -111,6 +111,7 @@ pub fn scoring(
     Ok(Scoring {
         lm_weight: WORD_PENALTY * 0.6,
         labels: NoiseLabels { talker, ..NoiseLabels::of_sources(described) },
+        has_sure_pauses: true,
         ..Scoring::single(BEAM, WORD_PENALTY, scorer)
     })
 }

@@ -9,6 +9,7 @@ pub mod multiset;
 pub mod neural;
 mod noise_states;
 pub mod plain;
+pub mod sampled;
 pub mod talker;
 
 use std::sync::Arc;
@@ -28,6 +29,11 @@ pub trait FrameScorer: Scorer + Send {
     /// Comes once for each frame, before any of its scores is asked for. `above` is the noise
     /// state that the previous pass decoded in this frame.
     fn begin(&mut self, observation: &Observation, above: Option<u32>);
+
+    /// Whether it may be asked for talk. If not, a sample of its states stands for talk.
+    fn knows_talk(&self) -> bool {
+        false
+    }
 
     /// For a scorer that adapts to what the search makes of its scores.
     fn adapt(&mut self, _feedback: Feedback) {}
@@ -82,6 +88,8 @@ pub struct Scoring {
     /// Is run over the frames for the scorers.
     pub network: Option<Arc<Network>>,
     pub labels: NoiseLabels,
+    /// It knows the noise better than the environment does, so what it takes for a pause is no talk.
+    pub has_sure_pauses: bool,
 }
 
 /// What the ids of decoded noise states stand for.
@@ -116,6 +124,7 @@ impl Scoring {
             lm_weight: LM_WEIGHT,
             network: None,
             labels: NoiseLabels::default(),
+            has_sure_pauses: false,
         }
     }
 }

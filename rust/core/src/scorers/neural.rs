@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 use super::{FrameScorer, NewScorer, Scoring};
-use crate::acoustic::hmms::PAUSE;
+use crate::acoustic::hmms::{PAUSE, TALK};
 use crate::acoustic::network::Network;
 use crate::environment::Observation;
 use crate::search::{NoiseStep, Request, Scorer};
@@ -18,6 +18,8 @@ const FUSED_LM_SHARE: f32 = 0.55;
 /// Only half the prior is divided out: all of it would favour rare states, and so insert words.
 const PRIOR_SCALE: f32 = 0.5;
 const LOG_POSTERIOR_FLOOR: f32 = -16.0;
+/// Talk scores as the likeliest class of speech, less this many nats a frame.
+const TALK_HANDICAP: f32 = 4.0;
 /// A state that is not worth its Gaussians scores so far under the pause.
 const PRUNED_COST: f32 = 3.0;
 
@@ -103,14 +105,36 @@ struct Scores {
     weight: f32,
     prior_scale: f32,
     log_posteriors: Arc<[f32]>,
+    talk: f32,
 }
 
 impl Scores {
     fn new(network: &Arc<Network>, weight: f32, prior_scale: f32) -> Self {
-        Self { network: network.clone(), weight, prior_scale, log_posteriors: Arc::default() }
+        let (network, log_posteriors) = (network.clone(), Arc::default());
+        Self { network, weight, prior_scale, log_posteriors, talk: 0.0 }
+    }
+
+    fn begin(&mut self, observation: &Observation) {
+        let log_posteriors = &observation.network.log_posteriors;
+        // One step of the network stands for several frames.
+        if !Arc::ptr_eq(&self.log_posteriors, log_posteriors) {
+            self.log_posteriors = log_posteriors.clone();
+            let speech = (0..).zip(&log_posteriors[..]).skip(1);
+            let (likeliest, _) =
+                speech.fold(
+                    (0, f32::MIN),
+                    |best, (class, &own)| {
+                        if own > best.1 { (class, own) } else { best }
+                    },
+                );
+            self.talk = self.of(likeliest) - self.weight * TALK_HANDICAP;
+        }
     }
 
     fn of(&self, state: u32) -> f32 {
+        if state == TALK {
+            return self.talk;
+        }
         let log_posterior = self.log_posteriors[state as usize].max(LOG_POSTERIOR_FLOOR);
         self.weight * (log_posterior - self.prior_scale * self.network.log_prior[state as usize])
     }
@@ -124,7 +148,11 @@ struct Alone {
 
 impl FrameScorer for Alone {
     fn begin(&mut self, observation: &Observation, _: Option<u32>) {
-        self.scores.log_posteriors = observation.log_posteriors.clone();
+        self.scores.begin(observation);
+    }
+
+    fn knows_talk(&self) -> bool {
+        true
     }
 }
 
@@ -151,7 +179,7 @@ struct Fused {
 
 impl Fused {
     fn keeps(&self, request: &Request) -> bool {
-        request.state == PAUSE
+        matches!(request.state, PAUSE | TALK)
             || self.network.log_posteriors[request.state as usize] > self.pruned_below
     }
 }
@@ -159,7 +187,11 @@ impl Fused {
 impl FrameScorer for Fused {
     fn begin(&mut self, observation: &Observation, above: Option<u32>) {
         self.gaussians.begin(observation, above);
-        self.network.log_posteriors = observation.log_posteriors.clone();
+        self.network.begin(observation);
+    }
+
+    fn knows_talk(&self) -> bool {
+        true
     }
 }
 

@@ -37,9 +37,20 @@ pub struct Beam {
     pub width: f32,
     /// For words that cost more than usual to begin. It never narrows.
     pub allowance: f32,
+    /// The share of the width that is left while the pause leads.
+    pause_share: f32,
 }
 
 impl Beam {
+    pub fn new(width: f32, allowance: f32) -> Self {
+        Self { width, allowance, pause_share: PAUSE_BEAM_SHARE }
+    }
+
+    /// Wider by this factor while a word leads, and as it was while the pause does.
+    pub fn in_words(self, factor: f32) -> Self {
+        Self { pause_share: self.pause_share / factor, ..self.scaled(factor) }
+    }
+
     pub fn scaled(self, share: f32) -> Self {
         Self { width: share * self.width, ..self }
     }
@@ -235,7 +246,7 @@ impl Search {
                     noise: ids[column as usize],
                 };
                 let token = Token { score, record: self.trace.push(token.record, step) };
-                if step.is_pause() {
+                if step.is_gap() {
                     self.trace.close_link(&graph, node, self.offset + f64::from(score));
                 }
                 if score == 0.0 {
@@ -253,9 +264,13 @@ impl Search {
         let width = noise.ids.len();
         self.candidates.clear();
         self.requests.clear();
-        self.request_of.resize(self.request_of.len().max(self.graph.speech_states * width), NONE);
+        let cells = (self.graph.speech_states + 1) * width;
+        self.request_of.resize(self.request_of.len().max(cells), NONE);
+        // Talk wraps round to the first row.
+        let cell =
+            |state: u32, column: u32| state.wrapping_add(1) as usize * width + column as usize;
         let in_pause = self.latest().next().is_some_and(|step| step.is_pause());
-        let beam = self.beam.scaled(if in_pause { PAUSE_BEAM_SHARE } else { 1.0 });
+        let beam = self.beam.scaled(if in_pause { self.beam.pause_share } else { 1.0 });
         let floors = if prune {
             [-beam.nats(), -beam.scaled(noise.runners_up_beam_share()).nats()]
         } else {
@@ -268,7 +283,7 @@ impl Search {
             for (column, &token) in (0..).zip(noise.advance(row, &mut [DEAD; _], &mut self.scratch))
             {
                 if token.score >= floors[usize::from(column > 0)].max(f32::MIN) {
-                    let request = &mut self.request_of[state as usize * width + column as usize];
+                    let request = &mut self.request_of[cell(state, column)];
                     if *request == NONE {
                         *request = self.requests.len() as u32;
                         self.requests.push(Request { state, column });
@@ -278,7 +293,7 @@ impl Search {
             }
         }
         for request in &self.requests {
-            self.request_of[request.state as usize * width + request.column as usize] = NONE;
+            self.request_of[cell(request.state, request.column)] = NONE;
         }
     }
 
@@ -372,7 +387,15 @@ impl Search {
         ended.flatten().unwrap_or_else(|| self.abandon(path))
     }
 
-    /// If the best path is in a pause, how it stands with the grammar.
+    /// For each path that has left a word and entered no other: that word, and its score.
+    pub fn ended_words(&self) -> impl Iterator<Item = (usize, f32)> {
+        let tokens = &self.passing.tokens[..self.passing.nodes.len() * self.passing.width];
+        tokens.iter().filter(|token| token.score > DEAD.score).filter_map(|token| {
+            Some((self.trace.backwards(token.record).find_map(|step| step.word())?, token.score))
+        })
+    }
+
+    /// If the best path is in a pause or in talk, how it stands with the grammar.
     pub fn ending(&self) -> Option<Ending> {
         self.graph.endings.get(&self.best_node).copied()
     }

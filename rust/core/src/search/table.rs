@@ -31,8 +31,7 @@ pub fn decode_table(
     beam: f32,
     lag: usize,
 ) -> (Vec<Step>, Option<f64>) {
-    let (mut search, mut path) =
-        (Search::new(Arc::new(graph), Beam { width: beam, allowance: 0.0 }), Vec::new());
+    let (mut search, mut path) = (Search::new(Arc::new(graph), Beam::new(beam, 0.0)), Vec::new());
     for (noise, scores) in frames {
         search.step(&mut Table { noise, scores });
         if search.unsettled() > lag {

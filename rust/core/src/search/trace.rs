@@ -1,7 +1,7 @@
 //! The paths behind the live tokens, kept only as far back as they are undecided.
 
 use super::{DEAD, Links, Token};
-use crate::acoustic::hmms::PAUSE;
+use crate::acoustic::hmms::{PAUSE, TALK};
 use crate::language::graph::Graph;
 
 /// One item of a decoded path.
@@ -35,6 +35,11 @@ impl Step {
 
     pub fn is_pause(&self) -> bool {
         matches!(self, Self::Frame { state: PAUSE, .. })
+    }
+
+    /// A frame of pause, or of talk.
+    pub fn is_gap(&self) -> bool {
+        matches!(self, Self::Frame { state: PAUSE | TALK, .. })
     }
 }
 

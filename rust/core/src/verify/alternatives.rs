@@ -5,14 +5,14 @@ use crate::language::Language;
 
 /// The cheapest sentences of the grammar that put rivals in the place of words, with their costs.
 pub fn alternatives(
-    words: &[WordHypothesis],
+    words: &[&WordHypothesis],
     language: &Language,
     count: usize,
 ) -> Vec<(Vec<usize>, f32)> {
     if count == 0 {
         return Vec::new();
     }
-    let (best, mut changes) = (indices(words), vec![(0.0, Vec::new())]);
+    let (best, mut changes) = (indices(words.iter().copied()), vec![(0.0, Vec::new())]);
     for (place, hypothesis) in words.iter().enumerate() {
         let changed = |(cost, swaps): &(f32, Vec<(usize, usize)>)| {
             hypothesis
@@ -31,7 +31,8 @@ pub fn alternatives(
     let sentence = |(cost, swaps): (f32, Vec<(usize, usize)>)| {
         let mut words = best.clone();
         swaps.iter().for_each(|&(place, word)| words[place] = word);
-        let allowed = words != best && language.interpret(&words).is_some();
+        let allowed =
+            language.text(&words) != language.text(&best) && language.interpret(&words).is_some();
         allowed.then_some((words, cost))
     };
     changes.into_iter().filter_map(sentence).take(count).collect()

@@ -36,15 +36,17 @@ impl Normalisation {
         2 * self.bands
     }
 
-    pub fn start(&self) -> RunningMeans {
-        RunningMeans { log_mel: vec![0.0; self.bands], means: vec![0.0; self.bands], count: 0.0 }
+    /// Bands past the first `heard_bands` are given as zeros.
+    pub fn start(&self, heard_bands: usize) -> RunningMeans {
+        let zeros = vec![0.0; heard_bands.min(self.bands)];
+        RunningMeans { log_mel: zeros.clone(), means: zeros, count: 0.0 }
     }
 
     pub fn observe(&self, state: &mut RunningMeans, frame: &Frame) {
         if frame.silent {
             return;
         }
-        state.log_mel.copy_from_slice(&frame.log_mel[..self.bands]);
+        state.log_mel.copy_from_slice(&frame.log_mel[..state.means.len()]);
         state.count += 1.0 - state.count / self.memory_frames;
         for (mean, x) in state.means.iter_mut().zip(&state.log_mel) {
             *mean += (x - *mean) / state.count;
@@ -53,9 +55,11 @@ impl Normalisation {
 
     /// Appends the values of the latest frame.
     pub fn append(&self, state: &RunningMeans, input: &mut Vec<f32>) {
-        let level = state.means.iter().sum::<f32>() / self.bands as f32;
+        let level = state.means.iter().sum::<f32>() / state.means.len() as f32;
+        let missing = std::iter::repeat_n(0.0, self.bands - state.means.len());
         let by_band = state.log_mel.iter().zip(&state.means).map(|(x, mean)| x - mean);
-        let both = by_band.chain(state.log_mel.iter().map(|x| x - level));
+        let by_level = state.log_mel.iter().map(|x| x - level);
+        let both = by_band.chain(missing.clone()).chain(by_level).chain(missing);
         input.extend(both.map(|x| (x * SCALE).clamp(-LIMIT, LIMIT)));
     }
 }

@@ -5,13 +5,15 @@
 
 mod input;
 mod layer;
+mod stack;
 mod stream;
 
 use std::num::NonZeroU8;
 
 use input::Normalisation;
-use layer::{Activation, Layer, Skip};
-pub use stream::NetworkStream;
+use layer::{Activation, Layer};
+use stack::Stack;
+pub use stream::{NetworkOutput, NetworkStream};
 
 use crate::Result;
 use crate::format::Section;
@@ -21,38 +23,62 @@ pub struct Network {
     input: Normalisation,
     /// The frames that are stacked into one step's input.
     stride: usize,
-    /// At least one. A softmax follows the last.
-    layers: Vec<Layer>,
+    general: Option<General>,
+    /// A softmax follows the last.
+    layers: Stack,
     delay_steps: usize,
+    /// Whether it has learned to do without the upper bands.
+    pub hears_narrow: bool,
     /// Of each speech state, and then of speech that is no command.
     pub log_prior: Vec<f32>,
 }
 
+/// The general model's network, under a model's own. It hears the same input, and its embedding
+/// of each step follows that input into the model's first layer.
+struct General {
+    trunk: Stack,
+    /// From the trunk's output: the logits of the general model's states, and the embedding.
+    head: Stack,
+    whitening: Stack,
+    /// The direction of each speech state's mean embedding.
+    templates: Vec<f32>,
+}
+
 impl Network {
-    /// Unless a layer says otherwise: h = relu(Wx + b), then h += relu(Wh + b), then logits.
     pub fn read(section: &Section, bands: usize, classes: usize) -> Result<Self> {
         let input = Normalisation::read(section, bands)?;
         let stride = section.get_or("stride", NonZeroU8::new(2).expect("it is two"))?.get().into();
-        let count = section.list("layers", |_| Ok(()))?.len();
-        let (mut inputs, mut layers) = (stride * input.width(), Vec::<Layer>::new());
-        section.list("layers", |own| {
-            let (is_first, is_last) = (layers.is_empty(), layers.len() + 1 == count);
-            let is_linear = is_last || own.get_or("linear", false)?;
-            let activation = if is_linear { Activation::Linear } else { Activation::Relu };
-            let skip = if is_first || is_last { None } else { Skip::read(own)? };
-            layers.push(Layer::read(own, inputs, activation, skip)?);
-            inputs = layers[layers.len() - 1].outputs;
-            let fits = |skip: Skip| {
-                let source = layers.iter().rev().nth(skip.layers_back);
-                source.is_some_and(|s| s.inputs == inputs && skip.delay_steps * inputs <= s.past())
-            };
-            if skip.is_none_or(fits) { Ok(()) } else { Err(own.invalid("skip")) }
-        })?;
+        let width = stride * input.width();
+        let general = section.optional("general", |own| General::read(own, width, classes - 1))?;
+        let embedded = general.as_ref().map_or(0, |general| general.whitening.outputs());
+        let layers = Stack::read(section, "layers", width + embedded)?;
         let delay_steps = section.get::<u8>("delay_steps")?.into();
         let log_prior = section.floats("log_prior", &[classes])?.to_vec();
-        if count < 2 || inputs != classes || log_prior.iter().any(|p| p.abs() > 100.0) {
+        if layers.outputs() != classes || log_prior.iter().any(|p| p.abs() > 100.0) {
             return Err(section.invalid("layers"));
         }
-        Ok(Self { input, stride, layers, delay_steps, log_prior })
+        let hears_narrow = section.get_or("hears_narrow", false)?;
+        Ok(Self { input, stride, general, layers, delay_steps, hears_narrow, log_prior })
+    }
+
+    /// A row of unit length for each speech state, if it stands on the general network.
+    pub fn templates(&self) -> Option<&[f32]> {
+        self.general.as_ref().map(|general| &general.templates[..])
+    }
+}
+
+impl General {
+    fn read(section: &Section, inputs: usize, states: usize) -> Result<Self> {
+        let trunk = Stack::read(section, "trunk", inputs)?;
+        let [head, whitening] = ["head", "whitening"].map(|key| {
+            Layer::read(&section.child(key), trunk.outputs(), Activation::Linear, None)
+                .map(Stack::of)
+        });
+        let (head, whitening) = (head?, whitening?);
+        let templates = section.matrix("templates", states, whitening.outputs())?.into_owned();
+        if templates.iter().any(|value| value.abs() > 1.01) {
+            return Err(section.invalid("templates"));
+        }
+        Ok(Self { trunk, head, whitening, templates })
     }
 }

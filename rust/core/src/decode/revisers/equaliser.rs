@@ -43,7 +43,7 @@ impl Equaliser {
             }
         }
         // Equalised alone, a pause would look like speech.
-        let has_speech = !draft.is_all_pause() && is_pause.len() >= MIN_FRAMES;
+        let has_speech = !draft.is_all_gap() && is_pause.len() >= MIN_FRAMES;
         has_speech.then(|| quantiles(&frames, &is_pause, self.target.pause_share))
     }
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 use super::Reviser;
+use crate::acoustic::hmms::TALK;
 use crate::acoustic::library::NoisySet;
 use crate::acoustic::mllr::{self, Sums};
 use crate::decode::draft::Draft;
@@ -83,7 +84,7 @@ impl Reviser for Plt {
             let set = &self.sets[chosen];
             let mut sums = Sums::new(&set.speech);
             for (frame, state) in draft.frames.iter().zip(draft.states()) {
-                if !frame.observation.frame.silent {
+                if !frame.observation.frame.silent && state != TALK {
                     sums.add(
                         &set.speech,
                         set.bank(),

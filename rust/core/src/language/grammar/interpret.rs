@@ -33,6 +33,21 @@ pub(super) fn meaning(network: &Network, path: &[Label], vocabulary: &[String]) 
     Some(meaning)
 }
 
+/// For each word on the path, whether it lies in a slot.
+pub(super) fn in_slots(network: &Network, path: &[Label]) -> Vec<bool> {
+    let (mut words, mut open) = (Vec::new(), Vec::new());
+    let fills_slot = |tag: usize| matches!(network.tags[tag], Tag::Set { slot: Some(_), .. });
+    for &label in path {
+        match label {
+            Label::Word(_) => words.push(open.iter().any(|&(_, is_slot)| is_slot)),
+            Label::Open { span, tag } => open.push((span, tag.is_some_and(fills_slot))),
+            Label::Close { span } => while open.pop().is_some_and(|(closed, _)| closed != span) {},
+            Label::Epsilon => {}
+        }
+    }
+    words
+}
+
 /// The words and marks on the first path that matches what was said.
 ///
 /// All paths advance together in order of preference, and only the first to reach a state at a

@@ -160,6 +160,14 @@ impl WordGraph {
         self.interpret_by(words, |&said, word| said == word, vocabulary)
     }
 
+    /// For each word of a sentence, whether its meaning hangs on it: those in slots or, where it
+    /// fills none, all.
+    pub fn key_words(&self, words: &[usize]) -> Vec<bool> {
+        let path = interpret::preferred_path(&self.tagged, words, |&said, word| said == word);
+        let in_slots = path.map(|path| interpret::in_slots(&self.tagged, &path));
+        in_slots.filter(|own| own.contains(&true)).unwrap_or_else(|| vec![true; words.len()])
+    }
+
     /// As [`Self::interpret`], where `matches` tells which of the grammar's words one said may be.
     pub(super) fn interpret_by<T>(
         &self,

@@ -1,6 +1,7 @@
 //! The network of HMM states that the search walks: a word graph with its words spelled out.
 
 mod compile;
+mod rival;
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -32,11 +33,11 @@ pub struct Graph {
     /// Neither of these emits.
     pub start: u32,
     pub end: u32,
-    /// One more than the highest speech state.
+    /// One more than the highest speech state, talk aside.
     pub speech_states: usize,
-    /// For each pause, by node: how an utterance that stops there stands with the grammar.
+    /// For each pause and each node of talk: how an utterance that stops there stands with the grammar.
     pub endings: BTreeMap<u32, Ending>,
-    /// For each pause and word end, by node.
+    /// For each pause, node of talk and word end.
     pub boundaries: HashMap<u32, Boundary>,
     pub sentence: Sentence,
 }
@@ -78,7 +79,8 @@ impl Graph {
         let mut first_arcs = vec![0; nodes.len() + 1];
         arcs.iter().for_each(|arc| first_arcs[arc.0 as usize + 1] += 1);
         (0..nodes.len()).for_each(|node| first_arcs[node + 1] += first_arcs[node]);
-        let bound = |node: &Node| if let Node::Emitting(state) = node { *state + 1 } else { 0 };
+        let bound =
+            |node: &Node| if let Node::Emitting(state) = node { state.wrapping_add(1) } else { 0 };
         Self {
             speech_states: nodes.iter().map(bound).max().unwrap_or(0) as usize,
             arcs: arcs.into_iter().map(|(_, to, weight)| (to, weight)).collect(),

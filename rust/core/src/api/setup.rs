@@ -1,0 +1,89 @@
+//! A model and a method made ready for a language, and the same for telephone audio.
+
+use std::sync::{Arc, OnceLock};
+
+use super::model::Model;
+use super::options::Options;
+use super::registry::register;
+use super::reporter::Reporter;
+use crate::Result;
+use crate::decode::task::{self, System, Task};
+use crate::environment::Environment;
+use crate::language::Language;
+use crate::language::graph::Sentence;
+
+pub struct Setup {
+    pub model: Arc<Model>,
+    pub options: Options,
+    /// Before any audio.
+    pub environment: Environment,
+    pub reporter: Reporter,
+    pub tracks_channel: bool,
+    system: System,
+    settings: task::Settings,
+    /// That of the options.
+    pub language: Arc<Language>,
+    /// Its tasks for recordings and for streams, each made when first needed: a large graph takes
+    /// seconds.
+    tasks: [OnceLock<Result<Arc<Task>>>; 2],
+    narrow: OnceLock<Option<Arc<Setup>>>,
+}
+
+impl Setup {
+    pub fn new(model: Arc<Model>, language: Arc<Language>, options: &Options) -> Result<Self> {
+        let registration = register(&model, options)?;
+        let (site, voices) = (model.site.as_ref().map(|site| &*site.flat), registration.voices);
+        Ok(Self {
+            environment: Environment::new(
+                &model.analysis,
+                &model.speech,
+                &model.talk,
+                site,
+                voices,
+            ),
+            reporter: Reporter::new(&model, &registration, options),
+            settings: task::Settings {
+                features: model.analysis.settings,
+                narrowband: model.narrowband.clone(),
+                word_costs: model
+                    .tuning
+                    .word_costs
+                    .overridden(options.lm_weight, options.word_penalty),
+                sentence_beam_factor: model.tuning.sentence_beam_factor,
+                keeps_rivals: options.alternatives > 0,
+                hears_talk: registration.rejects,
+                exports_lattice: options.lattice,
+            },
+            tracks_channel: registration.tracks_channel,
+            system: registration.system,
+            options: options.clone(),
+            model,
+            language,
+            tasks: Default::default(),
+            narrow: OnceLock::new(),
+        })
+    }
+
+    pub fn task(&self, language: &Arc<Language>, sentence: Sentence) -> Result<Arc<Task>> {
+        let compile = || Task::new(&self.system, language, sentence, &self.settings).map(Arc::new);
+        if Arc::ptr_eq(language, &self.language) {
+            self.tasks[sentence as usize].get_or_init(compile).clone()
+        } else {
+            compile()
+        }
+    }
+
+    /// For speech through a channel with these cepstra.
+    pub fn through(&self, channel: &[f32]) -> Result<Self> {
+        Self::new(Arc::new(self.model.through(channel)), self.language.clone(), &self.options)
+    }
+
+    /// Itself, unless the audio is narrow and the method can do without the other bands.
+    pub fn for_band(self: &Arc<Self>, is_narrow: bool) -> &Arc<Self> {
+        let narrowed = || {
+            let model = Arc::new(self.model.narrowed()?);
+            Self::new(model, self.language.clone(), &self.options).ok().map(Arc::new)
+        };
+        is_narrow.then(|| self.narrow.get_or_init(narrowed).as_ref()).flatten().unwrap_or(self)
+    }
+}

@@ -1,0 +1,1 @@
+"""Fits what the engine knows of talk. `make verifier` runs it."""
