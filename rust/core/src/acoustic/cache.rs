@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+#[cfg(feature = "threads")]
 use rayon::prelude::*;
 
 use crate::acoustic::combine::{Combiner, NoiseGaussian};
@@ -98,11 +99,12 @@ impl CombinedModels {
         }
         self.evict(&mut cache);
         drop(cache);
-        if self.eager && !new.is_empty() {
+        if cfg!(feature = "threads") && self.eager && !new.is_empty() {
             let states = self.combiner.states();
-            (0..new.len() * states)
-                .into_par_iter()
-                .for_each(|job| _ = found[new[job / states]].state(job % states));
+            let jobs = 0..new.len() * states;
+            #[cfg(feature = "threads")]
+            let jobs = jobs.into_par_iter();
+            jobs.for_each(|job| _ = found[new[job / states]].state(job % states));
         }
         found
     }

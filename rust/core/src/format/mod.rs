@@ -3,17 +3,16 @@
 //! The header describes the model as nested objects. Where one holds an array of floats or
 //! bytes, that is the tensor whose name is the path to it, such as `site.flat.densities.means`.
 
+#[cfg(feature = "files")]
+mod file;
 mod section;
 
-use std::collections::{BTreeMap, HashMap};
-use std::io::Write;
+use std::collections::BTreeMap;
 use std::path::Path;
 
-use safetensors::tensor::TensorView;
 use safetensors::{Dtype, SafeTensors};
 use serde::Deserialize;
-
-use serde_json::{Value, json};
+use serde_json::Value;
 
 pub use section::Section;
 
@@ -115,38 +114,6 @@ impl Parts {
             return Err(damaged("the model is damaged (its checksum differs)"));
         }
         Ok(parts)
-    }
-
-    /// Replaces the file at `path` whole, or leaves it as it was.
-    pub fn write(&self, path: &Path) -> Result<()> {
-        let attempt = || -> std::io::Result<()> {
-            let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-            let mut builder = tempfile::Builder::new();
-            // Temporary files are private by default; a model should follow the umask.
-            #[cfg(unix)]
-            builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
-            let mut file = builder.tempfile_in(folder.unwrap_or(Path::new(".")))?;
-            file.write_all(&self.to_bytes().map_err(std::io::Error::other)?)?;
-            file.as_file().sync_all()?;
-            file.persist(path)?;
-            Ok(())
-        };
-        attempt().map_err(|error| {
-            let (path, cause) = (path.display(), error.kind());
-            Error::Model(format!(
-                "{path}: cannot write the model ({cause}); choose a folder that exists and has room"
-            ))
-        })
-    }
-
-    fn to_bytes(&self) -> std::result::Result<Vec<u8>, safetensors::SafeTensorError> {
-        let views = self.tensors.iter().map(|(name, Tensor { shape, data })| {
-            Ok((name, TensorView::new(data.dtype(), shape.clone(), data.as_bytes())?))
-        });
-        let views: std::result::Result<Vec<_>, safetensors::SafeTensorError> = views.collect();
-        let envelope =
-            json!({ "format": self.format(), "checksum": self.checksum(), "header": self.header });
-        safetensors::serialize(views?, Some(HashMap::from([(KEY.into(), envelope.to_string())])))
     }
 
     /// The earliest format that holds these parts.

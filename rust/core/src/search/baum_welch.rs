@@ -1,10 +1,10 @@
 //! The expectation step of Baum-Welch, for word chains and ergodic noise HMMs alike.
 
-use rayon::prelude::*;
-
 use std::ops::Range;
 
 use pulp::Simd;
+#[cfg(feature = "threads")]
+use rayon::prelude::*;
 
 use crate::Result;
 use crate::acoustic::hmms::WordHmms;
@@ -108,8 +108,12 @@ pub fn expect(
         }
         statistics
     };
-    let groups: Vec<_> =
-        recordings.par_chunks(recordings.len().div_ceil(GROUPS).max(1)).map(of_group).collect();
+    let size = recordings.len().div_ceil(GROUPS).max(1);
+    #[cfg(feature = "threads")]
+    let groups = recordings.par_chunks(size);
+    #[cfg(not(feature = "threads"))]
+    let groups = recordings.chunks(size);
+    let groups: Vec<_> = groups.map(of_group).collect();
     let mut total = empty();
     for group in groups {
         let sums = total.moments.iter_mut().chain(total.arcs.iter_mut().flatten());
