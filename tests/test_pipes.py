@@ -229,6 +229,54 @@ def test_a_file_that_was_cut_gives_what_it_has_and_says_so(container, saved):
     assert_is_tone(samples[7 * RATE : 8 * RATE], 0.03)
 
 
+HISS = np.random.default_rng(0).normal(0, 0.1, 8 * RATE)  # whose bytes are spread evenly
+
+
+@pytest.mark.usefixtures("no_ffmpeg")
+@pytest.mark.parametrize(
+    "form",
+    [
+        *[("OGG", "VORBIS"), ("OGG", "OPUS"), ("AIFF",), ("AIFF", "FLOAT"), ("AU",)],
+        *[("W64",), ("NIST",), ("NIST", "ULAW"), ("WAV", "IMA_ADPCM")],
+    ],
+    ids="-".join,
+)
+def test_a_cut_that_libsndfile_passes_over_is_told(form, saved):
+    whole = encoded(HISS, RATE, *form)
+    assert len(read_audio(saved(whole))[0]) / RATE == pytest.approx(8, abs=0.1)
+    with pytest.warns(StentorWarning, match=r"clip: breaks off after [4-6]\.\d\d s") as caught:
+        samples, _ = read_audio(saved(whole[: len(whole) * 3 // 4]))
+    assert len(caught) == 1
+    assert 4 < len(samples) / RATE < 6.1
+
+
+def test_an_ogg_needs_the_whole_of_its_last_page(saved):
+    whole = encoded(HISS, RATE, "OGG")
+    last = whole.rindex(b"OggS")
+    read_audio(saved(whole + b"TAG" + bytes(125)))
+    for content in (whole[:last], whole[: last + 9], whole[:-1], whole[:last] + whole):
+        with pytest.warns(StentorWarning, match="breaks off"), streamed(saved(content)) as source:
+            assert sum(map(len, source.chunks)) > 5 * RATE
+
+
+def test_a_caf_without_its_end_is_told(saved):
+    with pytest.warns(StentorWarning, match="copy it again"):
+        read_audio(saved(encoded(HISS, RATE, "CAF")[:-3000]))
+
+
+@needs_ffmpeg
+def test_a_cut_ogg_that_only_ffmpeg_reads_is_told(saved):
+    whole = by_ffmpeg("-c:a libspeex -f ogg", HISS)
+    with pytest.warns(StentorWarning, match="a part may be missing"):
+        read_audio(saved(whole[: whole.rindex(b"OggS")]))
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("container", ["aiff", "au", "w64", "caf"])
+def test_a_header_without_a_length_is_no_cut(container, saved):
+    assert pitches(*read_audio(saved(by_ffmpeg(f"-f {container}")))) == [440]
+
+
 @needs_ffmpeg
 def test_a_stream_goes_on_without_a_seam_where_libsndfile_gives_up(saved):
     samples = np.random.default_rng(0).integers(-999, 999, 10 * RATE).astype(np.int16)

@@ -8,8 +8,9 @@ import soundfile
 
 from stentor._errors import AudioError
 from stentor._io.blocks import Block
+from stentor._io.cuts import warn_of_cut
 from stentor._io.lookahead import Lookahead
-from stentor._io.sndfile import sndfile_blocks, warn_of_cut
+from stentor._io.sndfile import sndfile_blocks
 from stentor._io.wav import peek_header, wav_blocks
 
 _READ_BYTES = 2**17

@@ -13,6 +13,7 @@ from typing import cast
 
 from stentor._errors import AudioError, StentorWarning
 from stentor._io.blocks import Block
+from stentor._io.cuts import is_cut
 from stentor._io.lookahead import Lookahead
 from stentor._io.wav import wav_blocks
 
@@ -29,7 +30,8 @@ _COMPLAINT = re.compile(rb"\[(?:error|fatal)\] (?:(?:file|pipe):.*: )?(.*\w)")
 def file_blocks(path: Path, name: str, cause: str, start_s: float) -> Iterator[Block]:
     """`cause` is why the file could not be read without ffmpeg."""
     seek = ["-ss", f"{start_s:f}"] if start_s else []
-    return _blocks(name, cause, [*seek, "-protocol_whitelist", "file", "-i", f"file:{path}"], None)
+    source = [*seek, "-protocol_whitelist", "file", "-i", f"file:{path}"]
+    return _blocks(name, cause, source, None, "it breaks off" if is_cut(path) else None)
 
 
 def pipe_blocks(data: Lookahead, name: str) -> Generator[Block, None, None]:
@@ -39,8 +41,9 @@ def pipe_blocks(data: Lookahead, name: str) -> Generator[Block, None, None]:
 
 
 def _blocks(
-    name: str, cause: str, source: list[str], piped: Lookahead | None
+    name: str, cause: str, source: list[str], piped: Lookahead | None, damage: str | None = None
 ) -> Generator[Block, None, None]:
+    """`damage` is what is known beforehand, and ffmpeg may not notice."""
     command = ["ffmpeg", "-nostdin", "-hide_banner", "-nostats", "-v", "level+info"]
     command += ["-format_whitelist", _DEMUXERS, *source, "-vn", "-map_metadata", "-1"]
     command += ["-c:a", "pcm_f32le", "-flush_packets", "1", "-f", "wav", "pipe:1"]
@@ -71,8 +74,8 @@ def _blocks(
             f"{name}: is damaged or not audio ({log.complaint or cause}); "
             "export it again as WAV or FLAC"
         )
-    if log.complaint:
-        message = f"{name}: is damaged ({log.complaint}), so a part may be missing; copy it again"
+    if damage := log.complaint or damage:
+        message = f"{name}: is damaged ({damage}), so a part may be missing; copy it again"
         warnings.warn(message, StentorWarning, stacklevel=1)
 
 

@@ -3,7 +3,6 @@
 import io
 import os
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -14,9 +13,9 @@ from typing import BinaryIO, NamedTuple
 
 import soundfile
 
-from stentor._errors import StentorWarning
 from stentor._io import mpeg
 from stentor._io.blocks import Block
+from stentor._io.cuts import is_cut, warn_of_cut
 from stentor._types import Floats
 
 _STARTS = {
@@ -63,11 +62,8 @@ def sndfile_blocks(path: Path, name: str, block_samples: int, start_s: float) ->
         start_s = max(start_s - done / rate, 0)
         if stated_s is not None and done / rate < 0.99 * stated_s - 0.1:
             warn_of_cut(name, done / rate, stated_s)
-
-
-def warn_of_cut(name: str, held_s: float, stated_s: float) -> None:
-    message = f"{name}: breaks off after {held_s:.2f} of its {stated_s:.2f} s; copy it again"
-    warnings.warn(message, StentorWarning, stacklevel=1)
+        elif is_cut(path, part.start, part.end) if part else is_cut(path):
+            warn_of_cut(name, done / rate)
 
 
 @lru_cache(8)
