@@ -25,7 +25,7 @@ $(BIN)/maturin:
 	$(BIN)/pip install --quiet "maturin>=1.9,<2"
 
 .venv/installed: $(SOURCES) | $(BIN)/maturin
-	$(BIN)/maturin develop --release --extras dask,demo,mic,plot,dev
+	$(BIN)/maturin develop --release --extras dask,demo,mic,plot,serve,dev
 	touch $@
 
 # The C libraries, in target/release, and the example linked to each.
@@ -104,6 +104,7 @@ bench: install c
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python benches/peers.py
 	$(BIN)/python benches/typed.py
 	$(BIN)/python benches/scaling.py
+	$(BIN)/python benches/serve.py
 	cargo bench --quiet -p stentor-benches
 
 lint: lint-rust lint-python

@@ -16,7 +16,7 @@ ORDER = {
     "stentor": [
         *("_types", "_errors", "_methods", "_executors", "_core"),
         *("_io", "_signal", "_model", "_runtime", "_training", "_api", "_evaluation"),
-        *("reference", "__init__", "_cli", "__main__"),
+        *("_serve", "reference", "__init__", "_cli", "__main__"),
     ],
     "stentor._training": [
         *("__init__", "threads", "store", "takes", "gaussians"),
@@ -66,7 +66,7 @@ def test_no_file_imports_itself_by_way_of_others():
 @pytest.mark.parametrize(
     ("code", "unused"),
     [
-        ("import stentor._cli", {"numpy", "stentor._core"}),
+        ("import stentor._cli", {"numpy", "stentor._core", "wyoming"}),
         ("import stentor; stentor.load; stentor.Recognizer", {"scipy", "stentor._training"}),
     ],
     ids=["help", "recognize"],

@@ -19,6 +19,7 @@ from stentor._cli import (
     recognize,
     sentences,
     separate,
+    serve,
     train,
 )
 from stentor._cli.console import log_problem
@@ -37,6 +38,7 @@ app.command()(train.add_noise)
 app.command()(train.adapt)
 app.command()(recognize.recognize)
 app.command()(live.listen)
+app.command()(serve.serve)
 app.command()(evaluate.evaluate)
 app.command()(evaluate.mix)
 app.command()(grammar.grammar)

@@ -107,32 +107,41 @@ def _mono_chunks(
 ) -> Iterator[Floats]:
     if channel and channel > channels:
         raise OptionError(f"{name}: has no channel {channel}; choose from 1 to {channels}")
-    if channel or channels == 1:
-        yield from (
-            mono(frames[:, (channel or 1) - 1, None], name) for frames in run if len(frames)
-        )
-        return
-    mixer, waiting = _Mixer(channels), np.zeros((0, channels), np.float32)
-    step = math.ceil(rate * _MIXING_STEP_S)
+    mixer = Mixer(rate, 1 if channel else channels)
     for frames in run:
-        _check_values(frames, name)
-        waiting = np.concatenate([waiting, frames])
-        if whole := len(waiting) // step * step:
-            yield mixer.mix(waiting[:whole].reshape(-1, step, channels))
-            waiting = waiting[whole:]
-    if len(waiting):
-        yield mixer.mix(waiting[None])
+        heard = frames[:, channel - 1, None] if channel else frames
+        _check_values(heard, name)
+        if len(samples := mixer.push(heard)):
+            yield samples
+    if len(samples := mixer.finish()):
+        yield samples
 
 
-class _Mixer:
+class Mixer:
     """Weighs channels by their recent covariance, in fixed steps so that chunking never matters."""
 
-    def __init__(self, channels: int) -> None:
+    def __init__(self, rate: int, channels: int) -> None:
+        self._step = math.ceil(rate * _MIXING_STEP_S)
+        self._waiting = np.zeros((0, channels), np.float32)
         self._covariance = np.zeros((channels, channels))
         self._last: Floats | None = None
 
-    def mix(self, steps: Floats) -> Floats:
+    def push(self, frames: Floats) -> Floats:
+        """From (frames, channels), the mono samples of the steps that are now whole."""
+        if (channels := frames.shape[1]) == 1:
+            return np.require(frames[:, 0], np.float32, ["C", "A"])
+        waiting = np.concatenate([self._waiting, frames])
+        whole = len(waiting) // self._step * self._step
+        self._waiting = waiting[whole:]
+        return self._mixed(waiting[:whole].reshape(-1, self._step, channels))
+
+    def finish(self) -> Floats:
+        return self._mixed(self._waiting[None])
+
+    def _mixed(self, steps: Floats) -> Floats:
         """`steps` is (steps, frames, channels)."""
+        if not steps.size:
+            return np.zeros(0, np.float32)
         by_channel = np.ascontiguousarray(steps.transpose(0, 2, 1))
         centred = by_channel - by_channel.mean(axis=2, keepdims=True, dtype=np.float64)
         covariances = centred @ centred.transpose(0, 2, 1)

@@ -53,9 +53,11 @@ class Layout:
         for chunk in chunks:
             data += chunk
             if whole := len(data) // self.frame_bytes * self.frame_bytes:
-                frames = self._samples(data[:whole]).reshape(-1, self.channels)
-                yield Block(frames, self.rate, total_s)
+                yield Block(self.frames(data[:whole]), self.rate, total_s)
                 data = data[whole:]
+
+    def frames(self, data: bytes) -> Floats:
+        return self._samples(data).reshape(-1, self.channels)
 
     def _samples(self, data: bytes) -> Floats:
         if self.coding == _FLOAT:

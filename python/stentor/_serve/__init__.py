@@ -1,0 +1,1 @@
+"""A server of the Wyoming protocol. It needs the `wyoming` package."""
