@@ -9,7 +9,7 @@ from stentor._serve.connection import ClientError
 from stentor._types import Floats
 
 _RANGES = {"rate": (MIN_RATE, MAX_RATE), "width": (1, 4), "channels": (1, MAX_CHANNELS)}
-# Home Assistant sends 10 ms at a time. Streams that take turns so often lose the processor's caches.
+# Home Assistant sends 10 ms at a time. Streams that take turns so often spoil each other's caches.
 _BATCH_S = 0.08
 
 
