@@ -17,6 +17,7 @@ import stentor
 from stentor._cli.console import command_line, log, log_problem, printable
 from stentor._cli.options import (
     Alternatives,
+    Always,
     ClosingPause,
     Grammar,
     Json,
@@ -30,6 +31,8 @@ from stentor._cli.options import (
     PhraseSensitivity,
     Reject,
     Sensitivity,
+    Wake,
+    WakeSeconds,
     WordPenalty,
     sensitivities,
 )
@@ -103,6 +106,9 @@ def listen(
     max_pause: MaxPause = None,
     open_pause: OpenPause = None,
     closing_pause: ClosingPause = None,
+    wake: Wake = None,
+    wake_seconds: WakeSeconds = None,
+    always: Always = None,
     alternatives: Alternatives = 0,
     save: Annotated[
         Path | None,
@@ -117,6 +123,7 @@ def listen(
     \b
     Examples:
       stentor listen workshop.stentor --grammar commands.txt
+      stentor listen builtin:english --grammar commands.txt --wake "hey crane" --always stop
       arecord -q -f S16_LE -r 16000 | stentor listen workshop.stentor - --json
     """
     if dash not in (None, "-"):
@@ -137,6 +144,9 @@ def listen(
         max_pause=max_pause,
         open_pause=open_pause,
         closing_pause=closing_pause,
+        wake=wake,
+        wake_seconds=wake_seconds,
+        always=always,
         alternatives=alternatives,
         threads=1,
     )

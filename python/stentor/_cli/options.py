@@ -35,6 +35,18 @@ ClosingPause = Annotated[
     float | None,
     Option(min=0, max=30, metavar="S", help="That after one which cannot. Default: 0.12 or less."),
 ]
+Wake = Annotated[
+    list[str] | None,
+    Option(metavar="PHRASE", help="A command counts only after this phrase. May be repeated."),
+]
+WakeSeconds = Annotated[
+    float | None,
+    Option(min=0.1, max=3600, metavar="S", help="It must begin so soon after. Default: 5."),
+]
+Always = Annotated[
+    list[str] | None,
+    Option(metavar="PHRASE", help="A command that needs no wake phrase. May be repeated."),
+]
 Alternatives = Annotated[
     int, Option(min=0, max=100, metavar="N", help="Give the next likeliest sentences in the JSON.")
 ]

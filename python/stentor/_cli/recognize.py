@@ -14,6 +14,7 @@ import stentor
 from stentor._cli.console import logged_progress
 from stentor._cli.options import (
     Alternatives,
+    Always,
     ClosingPause,
     Grammar,
     Json,
@@ -28,6 +29,8 @@ from stentor._cli.options import (
     Reject,
     Sensitivity,
     Talker,
+    Wake,
+    WakeSeconds,
     WordPenalty,
     sensitivities,
 )
@@ -60,6 +63,9 @@ def recognize(
     max_pause: MaxPause = None,
     open_pause: OpenPause = None,
     closing_pause: ClosingPause = None,
+    wake: Wake = None,
+    wake_seconds: WakeSeconds = None,
+    always: Always = None,
     lm_weight: LmWeight = None,
     word_penalty: WordPenalty = None,
     lattices: Annotated[
@@ -118,6 +124,9 @@ def recognize(
         max_pause=max_pause,
         open_pause=open_pause,
         closing_pause=closing_pause,
+        wake=wake,
+        wake_seconds=wake_seconds,
+        always=always,
         alternatives=alternatives,
         noise_states=noise_states,
         layers=layers,

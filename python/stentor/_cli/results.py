@@ -16,6 +16,8 @@ from stentor._runtime.results import Result
 
 
 def readable(result: Result) -> str:
+    if result.event:
+        return f"({result.event}: {result.wake})"
     text = result.text or f"(rejected: {result.rejected})"
     if result.intent or result.slots:
         slots = (f"{name}={value}" for name, value in result.slots.items())
@@ -26,14 +28,15 @@ def readable(result: Result) -> str:
 
 
 def print_result(result: Result, as_json: bool, audio: str | None = None) -> None:
-    """From a stream, people see only commands; JSON also tells what was rejected."""
+    """From a stream, people see only commands and events; JSON also tells what was rejected."""
     if as_json:
         fields = ({"audio": audio} if audio else {}) | vars(result)
         print(json.dumps(fields, default=vars), flush=True)
     elif result.at is None:
         print(printable(f"{audio}: {readable(result)}"), flush=True)
-    elif result.text:
-        place = f"{audio}: {result.words[0].start:.2f} s: " if audio else ""
+    elif result.text or result.event:
+        starts_s = [*(own.start for own in result.words or result.candidates), result.at]
+        place = f"{audio}: {starts_s[0]:.2f} s: " if audio else ""
         print(printable(place + readable(result)), flush=True)
 
 

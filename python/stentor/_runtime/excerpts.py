@@ -30,7 +30,8 @@ def excerpts_of(result: Result, sensitivity_of: Callable[[str], float]) -> Itera
     lies between words is left out."""
     runs: list[tuple[bool | None, Excerpt]] = []
     for one in result.candidates:
-        has_passed = any(one.start <= word.start < one.end for word in result.words)
+        has_words = any(one.start <= word.start < one.end for word in result.words)
+        has_passed = has_words or result.event == "wake"
         is_near = one.sensitivity <= sensitivity_of(one.text) + _NEAR_BAR
         verdict = True if has_passed else False if is_near else None
         if runs and runs[-1][0] is verdict and one.start - runs[-1][1].end_s <= 2 * _MARGIN_S:

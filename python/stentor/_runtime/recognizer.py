@@ -60,6 +60,10 @@ class Recognizer:
             `{"stop": 0.8}`.
         max_pause, open_pause, closing_pause: In a stream, the seconds of pause that end half a
             sentence (1), a whole one that could go on (0.35), and one that cannot (0.12 or less).
+        wake: One phrase or several, of which one must come before each command. Without a
+            grammar, the commands are the model's other words.
+        wake_seconds: The command must begin so soon after the wake phrase's end (5).
+        always: Commands that need no wake phrase, such as "stop".
         alternatives: How many next likeliest sentences to give.
         noise_states: Merge the flat noise HMM down to this many states.
         layers: Decode no more than this many layers of the noise tree.
@@ -92,6 +96,9 @@ class Recognizer:
         max_pause: float | None = None,
         open_pause: float | None = None,
         closing_pause: float | None = None,
+        wake: str | Sequence[str] | None = None,
+        wake_seconds: float | None = None,
+        always: str | Sequence[str] | None = None,
         alternatives: int = 0,
         noise_states: int | None = None,
         layers: int | None = None,
@@ -109,7 +116,12 @@ class Recognizer:
         pauses = {"max_pause": max_pause, "open_pause": open_pause, "closing_pause": closing_pause}
         if not all(own is None or 0 <= own <= _LONGEST_PAUSE_S for own in pauses.values()):
             raise OptionError(f"a pause must last from 0 to {_LONGEST_PAUSE_S} seconds")
+        if wake_seconds is not None and not math.isfinite(wake_seconds):
+            raise OptionError("the time after a wake phrase must be a number of seconds")
+        wake, always = _phrases(wake, "wake"), _phrases(always, "always")
         phrases = by_plain_phrase(phrase_sensitivity)
+        # These are heard whatever the grammar.
+        beside = {own: phrases.pop(own) for own in map(plain, wake + always) if own in phrases}
         if threads is not None and threads < 1:
             raise OptionError("the number of threads must be 1 or more")
         self._threads = threads or os.cpu_count() or 1
@@ -125,6 +137,9 @@ class Recognizer:
             "reject": reject,
             "sensitivity": sensitivity,
             **{name: float(own) for name, own in pauses.items() if own is not None},
+            "wake": wake,
+            "wake_seconds": None if wake_seconds is None else float(wake_seconds),
+            "always": always,
             "alternatives": alternatives,
             "noise_states": noise_states,
             "layers": layers,
@@ -146,8 +161,8 @@ class Recognizer:
                 if not prefix:
                     phrases = for_grammar(phrases, compiled, "\n".join([text, *imports.values()]))
                 options |= {f"{prefix}grammar": text, f"{prefix}imports": imports}
-        options["phrase_sensitivity"] = phrases
-        self._sensitivity, self._phrase_sensitivity = sensitivity, phrases
+        self._sensitivity, self._phrase_sensitivity = sensitivity, phrases | beside
+        options["phrase_sensitivity"] = self._phrase_sensitivity
         self._features, self._has_warned = model._parameters.features, False
         self._options = json.dumps(options)
         with naming(lm, GrammarError):
@@ -174,7 +189,10 @@ class Recognizer:
             self._engine = _core.Recognizer(model._engine, json.dumps(options))
 
     def recognize(self, audio: PathLike | ArrayLike, rate: int | None = None) -> Result:
-        """What was said in a file, or in an array of samples at `rate` hertz."""
+        """What was said in a file, or in an array of samples at `rate` hertz.
+
+        With wake phrases it must hold one before its command, and one alone gives the event.
+        """
         samples, rate = samples_of(audio, rate)
         with naming(audio, AudioError):
             result = result_of(self._engine.recognize(samples, rate))
@@ -269,6 +287,14 @@ def _source_of(audio: PathLike | ArrayLike, rate: int | None) -> AbstractContext
     samples, rate = samples_of(audio, rate)
     chunks = np.split(samples, range(STREAMED_SAMPLES, len(samples), STREAMED_SAMPLES))
     return nullcontext(Source(rate, iter(chunks)))
+
+
+def _phrases(given: str | Iterable[str] | None, name: str) -> list[str]:
+    many = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    phrases = [] if given is None else list(many)
+    if not all(isinstance(phrase, str) for phrase in phrases):
+        raise OptionError(f"`{name}` takes the text of a phrase, or a list of them")
+    return [*map(str, phrases)]
 
 
 def _without_rate(path: PathLike, rate: int | None) -> PathLike:

@@ -83,6 +83,10 @@ class Result:
     """In a stream, the seconds of audio consumed when this became final."""
     candidates: list[Candidate] = field(default_factory=list)
     """The sentence that was weighed or, without a grammar, each word."""
+    event: str | None = None
+    """Either "wake", or "timeout" if no command followed in time. An event has no text."""
+    wake: str | None = None
+    """The wake phrase, as it was given, that the event is of or that the command followed."""
 
 
 def result_of(line: str) -> Result:

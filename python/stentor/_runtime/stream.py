@@ -26,8 +26,8 @@ class Stream:
     def feed(self, samples: ArrayLike | bytes | bytearray | memoryview) -> list[Result]:
         """Takes more mono samples, and returns the utterances that ended in them.
 
-        Rejected ones come too, with an empty text. Bytes are 16-bit little-endian samples, and
-        may end inside one.
+        Rejected ones come too, with an empty text, as do events. Bytes are 16-bit little-endian
+        samples, and may end inside one.
         """
         if is_bytes(samples):
             data = self._half_sample + bytes(samples)
@@ -47,13 +47,14 @@ class Stream:
 
     @property
     def partial(self) -> str:
-        """The words so far of the utterance under way. They may yet change or be rejected."""
+        """The words so far of the command under way. They may yet change or be rejected."""
         return self._engine.partial()
 
     def set_grammar(self, grammar: PathLike | None) -> None:
         """Changes the grammar from the next utterance on.
 
-        None allows any sequence of the model's own words, if it has any.
+        None allows any sequence of the model's own words, if it has any. The last 16 grammars of
+        a recogniser's streams stay compiled.
         """
         text, imports = (None, {}) if grammar is None else read_grammar(grammar)
         with naming(grammar, GrammarError):

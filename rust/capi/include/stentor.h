@@ -44,7 +44,7 @@ typedef struct StentorStream StentorStream;
  */
 typedef struct StentorResult {
   /**
-   * The words; empty if the utterance was rejected, and null if no result is waiting.
+   * The words; empty for an event or a rejected utterance, and null if no result is waiting.
    */
   const char *text;
   /**

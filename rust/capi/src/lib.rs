@@ -47,7 +47,7 @@ pub struct StentorStream {
 /// An utterance that has ended. Its strings last until the stream's next `stentor_stream_next`.
 #[repr(C)]
 pub struct StentorResult {
-    /// The words; empty if the utterance was rejected, and null if no result is waiting.
+    /// The words; empty for an event or a rejected utterance, and null if no result is waiting.
     pub text: *const c_char,
     /// Everything else, as `stentor listen --json` prints it.
     pub json: *const c_char,

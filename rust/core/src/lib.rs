@@ -32,7 +32,9 @@ pub use api::model::Model;
 pub use api::options::Options;
 pub use api::recognizer::Recognizer;
 pub use api::stream::Stream;
-pub use api::transcript::{Alternative, Candidate, NoisePath, NoiseSegment, Transcript, Word};
+pub use api::transcript::{
+    Alternative, Candidate, Event, NoisePath, NoiseSegment, Transcript, Word,
+};
 pub use decode::revisers::plt::Selection;
 pub use environment::Levels;
 pub use error::{Error, Result};
@@ -61,7 +63,7 @@ pub mod internal {
     pub use crate::language::graph::{Graph, Node, Sentence, Weights};
     pub use crate::language::lexicon::{Entries, Lexicon, parse as parse_lexicon};
     pub use crate::language::spelling::{Pronunciation, Spelling};
-    pub use crate::language::{Language, NGram};
+    pub use crate::language::{Definition, Language, NGram};
     pub use crate::math::mixture::{Bank, Blocks, Mixtures, score_all, score_moments};
     pub use crate::math::packed::{Packed, best_of};
     pub use crate::math::simd::{Lanes, is_vectorised};

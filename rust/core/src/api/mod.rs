@@ -1,5 +1,7 @@
 //! What a program holds, and the one place that knows the methods by name.
 
+mod gate;
+mod languages;
 pub mod method;
 pub mod model;
 pub mod options;

@@ -8,6 +8,7 @@ use super::method::Method;
 use crate::acoustic::combine::Combination;
 use crate::decode::endpoint::Pauses;
 use crate::decode::revisers::plt::Selection;
+use crate::language::Definition;
 use crate::{Error, Result};
 
 /// How to recognise. The defaults serve most uses.
@@ -41,6 +42,12 @@ pub struct Options {
     pub open_pause: Option<f32>,
     /// Those that end one which cannot.
     pub closing_pause: Option<f32>,
+    /// Phrases of which one must come before each command.
+    pub wake: Vec<String>,
+    /// The command must begin within so many seconds of the wake phrase's end; by default 5.
+    pub wake_seconds: Option<f32>,
+    /// Commands that need no wake phrase. Those that a grammar lacks are added to it.
+    pub always: Vec<String>,
     /// Give each candidate all that its verdict rests on, to fit the verifier.
     #[doc(hidden)]
     pub trials: bool,
@@ -95,6 +102,9 @@ impl Default for Options {
             max_pause: None,
             open_pause: None,
             closing_pause: None,
+            wake: Vec::new(),
+            wake_seconds: None,
+            always: Vec::new(),
             trials: false,
             alternatives: 0,
             noise_states: None,
@@ -118,6 +128,15 @@ impl Default for Options {
 impl Options {
     pub(super) fn pauses(&self) -> Pauses {
         Pauses { closed: self.closing_pause, open: self.open_pause, incomplete: self.max_pause }
+    }
+
+    pub(super) fn definition(&self) -> Definition {
+        Definition {
+            text: self.grammar.clone(),
+            imports: self.imports.clone(),
+            wake: self.wake.clone(),
+            always: self.always.clone(),
+        }
     }
 
     pub(super) fn check(&self) -> Result<()> {
@@ -154,6 +173,18 @@ impl Options {
                     .flatten()
                     .all(|seconds| (0.0..=30.0).contains(seconds)),
                 "a pause must last from 0 to 30 seconds",
+            ),
+            (
+                self.wake.is_empty() || self.lm.is_none(),
+                "a wake phrase cannot go before a language model; give a grammar",
+            ),
+            (
+                !self.wake.is_empty() || (self.always.is_empty() && self.wake_seconds.is_none()),
+                "without a wake phrase all commands are live all the time; give one (--wake)",
+            ),
+            (
+                self.wake_seconds.is_none_or(|seconds| (0.1..=3600.0).contains(&seconds)),
+                "the time after a wake phrase must last from 0.1 to 3,600 seconds",
             ),
             (self.alternatives <= 100, "at most 100 alternatives can be given"),
             (self.cache_mb < 1 << 12, "the cache must be smaller than 4,096 MiB"),

@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use super::gate::{Gate, Hearing};
+use super::languages::Languages;
 use super::model::Model;
 use super::options::Options;
 use super::setup::Setup;
-use super::transcriber::Transcriber;
+use super::transcriber::{Transcriber, Utterance};
 use super::transcript::Transcript;
 use crate::Result;
 use crate::decode::decoder::Decoder;
@@ -15,9 +17,9 @@ use crate::features::narrowband::Bandwidth;
 use crate::features::{Frame, FrontEnd};
 use crate::language::Language;
 use crate::language::graph::Sentence;
-use crate::language::lexicon::Lexicon;
 use crate::scorers::Explanation;
 use crate::verify::WordHypothesis;
+use crate::verify::context::Context;
 
 const OPENING_SECONDS: usize = 8;
 /// A short recording is decoded again if its words show that the level was off by this much.
@@ -33,19 +35,23 @@ const OVERLOOKED_DB: f32 = 25.0;
 /// Recognises speech. It is immutable, so threads may share it.
 pub struct Recognizer {
     pub(super) setup: Arc<Setup>,
-    /// The model's, with the user's over it.
-    pub(super) lexicon: Lexicon,
+    pub(super) languages: Arc<Languages>,
 }
 
 impl Recognizer {
     pub fn new(model: Arc<Model>, options: &Options) -> Result<Self> {
         options.check()?;
         let lexicon = model.lexicon.with(options.lexicon.as_deref())?;
-        let language = match &options.lm {
+        let definition = options.definition();
+        let language = Arc::new(match &options.lm {
             Some(text) => Language::arpa(text, &lexicon)?,
-            None => Language::grammar(options.grammar.as_deref(), &options.imports, &lexicon)?,
-        };
-        Ok(Self { setup: Arc::new(Setup::new(model, Arc::new(language), options)?), lexicon })
+            None => Language::new(&definition, &lexicon)?,
+        });
+        let own = options.lm.is_none().then(|| (definition, language.clone()));
+        Ok(Self {
+            setup: Arc::new(Setup::new(model, language, options)?),
+            languages: Arc::new(Languages::new(lexicon, own)),
+        })
     }
 
     /// The language model's words that the model cannot spell, and so will never hear.
@@ -53,7 +59,8 @@ impl Recognizer {
         self.setup.language.ngram.as_ref().map_or(&[], |ngram| &ngram.missing)
     }
 
-    /// What was said in a whole recording: mono samples of any scale, at `rate` hertz.
+    /// What was said in a whole recording: mono samples of any scale, at `rate` hertz. With wake
+    /// phrases, the recording must hold one before its command.
     pub fn recognize(&self, samples: &[f32], rate: u32) -> Result<Transcript> {
         Ok(self.transcribe(samples, rate, false)?.0)
     }
@@ -126,8 +133,8 @@ impl Recognizer {
                 (utterance, context, decoder) = retried;
             }
         }
-        let transcript = setup.reporter.transcript(&utterance, &mut context, false);
-        Ok((transcript.expect("it may not wait"), decoder.explanations.unwrap_or_default()))
+        let transcript = one_result(setup, &mut utterance, &mut context);
+        Ok((transcript, decoder.explanations.unwrap_or_default()))
     }
 
     /// By their own evidence, so that the sensitivity never changes what is decoded.
@@ -145,4 +152,18 @@ impl Recognizer {
         !self.are_sure(words)
             && (words.last().is_none_or(reaches_the_end) || spoken > 0.65 * seconds)
     }
+}
+
+/// Of a recording: its command or, failing that, its waking, or why it has neither.
+fn one_result(setup: &Setup, utterance: &mut Utterance, context: &mut Context) -> Transcript {
+    let mut gate = Gate::new(setup.model.analysis.settings, setup.options.wake_seconds);
+    // Nothing answers the wake phrase before the recording is over.
+    let now = usize::MAX / 2;
+    let mut hearing =
+        Hearing { reporter: &setup.reporter, utterance, context, may_wait: false, now };
+    let mut results = Vec::new();
+    gate.hear(&mut hearing, &mut results);
+    gate.finish(&mut results);
+    let command = results.iter().position(|result| !result.text.is_empty());
+    results.swap_remove(command.unwrap_or(0))
 }

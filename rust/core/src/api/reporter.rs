@@ -9,6 +9,7 @@ use super::options::Options;
 use super::registry::Registration;
 use super::transcriber::Utterance;
 use super::transcript::{Alternative, Candidate, Transcript, Word};
+use crate::language::Language;
 use crate::language::spelling::fold;
 use crate::scorers::talker::TalkerWord;
 use crate::verify::alternatives::alternatives;
@@ -49,7 +50,18 @@ impl Reporter {
         context: &mut Context,
         may_wait: bool,
     ) -> Option<Transcript> {
-        let Utterance { language, words, .. } = utterance;
+        self.transcript_of(&utterance.words, &utterance.language, utterance, context, may_wait)
+    }
+
+    /// The same for some of its words, as a sentence of `language`.
+    pub fn transcript_of(
+        &self,
+        words: &[WordHypothesis],
+        language: &Language,
+        utterance: &Utterance,
+        context: &mut Context,
+        may_wait: bool,
+    ) -> Option<Transcript> {
         let meaning = language.interpret(&indices(words));
         let verdicts =
             self.verifier.verdicts(words, language, context, may_wait && meaning.is_some())?;
@@ -61,7 +73,9 @@ impl Reporter {
             noise: utterance.noise.clone(),
             background: self.background(utterance),
             lattice: utterance.lattice.clone(),
-            candidates: candidates.map(|verdict| self.candidate(utterance, verdict)).collect(),
+            candidates: candidates
+                .map(|verdict| self.candidate(words, language, verdict))
+                .collect(),
             ..Transcript::default()
         };
         let Some(meaning) = meaning.filter(|_| !kept.is_empty()) else {
@@ -108,12 +122,17 @@ impl Reporter {
         timed(text, seconds_at(word.frames.start), seconds_at(word.frames.end))
     }
 
-    fn candidate(&self, utterance: &Utterance, verdict: Verdict) -> Candidate {
-        let words = &utterance.words[verdict.words];
+    fn candidate(
+        &self,
+        words: &[WordHypothesis],
+        language: &Language,
+        verdict: Verdict,
+    ) -> Candidate {
+        let (words, features) = (&words[verdict.words], self.verifier.features);
         Candidate {
-            text: utterance.language.text(&indices(words)),
-            start: self.heard(utterance, &words[0]).start,
-            end: self.heard(utterance, &words[words.len() - 1]).end,
+            text: language.text(&indices(words)),
+            start: features.seconds_at(words[0].frames.start),
+            end: features.seconds_at(words[words.len() - 1].frames.end),
             sensitivity: (verdict.sensitivity * 1e3).ceil() / 1e3,
             trial: verdict.trial,
         }

@@ -23,9 +23,6 @@ pub struct Setup {
     settings: task::Settings,
     /// That of the options.
     pub language: Arc<Language>,
-    /// Its tasks for recordings and for streams, each made when first needed: a large graph takes
-    /// seconds.
-    tasks: [OnceLock<Result<Arc<Task>>>; 2],
     narrow: OnceLock<Option<Arc<Setup>>>,
 }
 
@@ -59,18 +56,12 @@ impl Setup {
             options: options.clone(),
             model,
             language,
-            tasks: Default::default(),
             narrow: OnceLock::new(),
         })
     }
 
     pub fn task(&self, language: &Arc<Language>, sentence: Sentence) -> Result<Arc<Task>> {
-        let compile = || Task::new(&self.system, language, sentence, &self.settings).map(Arc::new);
-        if Arc::ptr_eq(language, &self.language) {
-            self.tasks[sentence as usize].get_or_init(compile).clone()
-        } else {
-            compile()
-        }
+        Task::new(&self.system, language, sentence, &self.settings).map(Arc::new)
     }
 
     /// For speech through a channel with these cepstra.

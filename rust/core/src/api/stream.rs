@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use super::gate::{Gate, Hearing};
+use super::languages::Languages;
 use super::recognizer::Recognizer;
 use super::setup::Setup;
 use super::transcriber::{Transcriber, Utterance};
-use super::transcript::Transcript;
+use super::transcript::{Event, Transcript};
 use crate::decode::decoder::{Decoder, Sink};
 use crate::decode::task::Task;
 use crate::decode::timing::Timing;
@@ -13,10 +15,9 @@ use crate::environment::Levels;
 use crate::environment::channel::Channel;
 use crate::features::FrontEnd;
 use crate::features::narrowband::Bandwidth;
-use crate::language::Language;
+use crate::language::Definition;
 use crate::language::grammar::Imports;
 use crate::language::graph::Sentence;
-use crate::language::lexicon::Lexicon;
 use crate::verify::indices;
 use crate::{Error, Result};
 
@@ -37,11 +38,14 @@ pub struct Stream {
     has_learned: bool,
     /// As the caller has set them, until a command shows better.
     given_levels: Option<Levels>,
-    lexicon: Lexicon,
+    languages: Arc<Languages>,
+    /// Of the grammar that was last set.
+    definition: Definition,
     rate: u32,
     front_end: FrontEnd,
     decoder: Decoder,
     transcriber: Transcriber,
+    gate: Gate,
     /// Speech was rejected, and the level tracker has yet to forget it.
     has_rejected: bool,
     next_grammar: Option<Arc<Task>>,
@@ -64,11 +68,13 @@ impl Recognizer {
             channel: Channel::default(),
             has_learned: false,
             given_levels: None,
-            lexicon: self.lexicon.clone(),
+            languages: self.languages.clone(),
+            definition: setup.options.definition(),
             rate,
             front_end: FrontEnd::new(analysis.clone(), rate)?,
             decoder: live_decoder(setup, &task),
             transcriber: Transcriber::new(setup.model.clone(), &task, true),
+            gate: Gate::new(analysis.settings, setup.options.wake_seconds),
             has_rejected: false,
             next_grammar: None,
             consumed: 0,
@@ -84,7 +90,7 @@ fn live_decoder(setup: &Setup, task: &Arc<Task>) -> Decoder {
 
 impl Stream {
     /// Takes more samples, of any scale, and returns the utterances that ended in them. Rejected
-    /// ones come too, with an empty text. On an error nothing is taken.
+    /// ones come too, with an empty text, as do events. On an error nothing is taken.
     pub fn feed(&mut self, mut samples: &[f32]) -> Result<Vec<Transcript>> {
         self.check_open()?;
         FrontEnd::check(samples)?;
@@ -119,19 +125,29 @@ impl Stream {
         Ok(results)
     }
 
-    /// The words so far of the utterance under way. They may yet change or be rejected.
+    /// The words so far of the command under way. They may yet change or be rejected.
     pub fn partial(&self) -> String {
-        let unsettled = if self.finished { Vec::new() } else { self.decoder.unsettled_words() };
-        let Utterance { words, language, .. } = &self.transcriber.current;
         // One that waits for its verdict is still under way.
-        if let Some(waiting) = self.transcriber.ended.front() {
-            return waiting.language.text(&indices(&waiting.words));
+        let waiting = self.transcriber.ended.front();
+        let Utterance { words, language, .. } = waiting.unwrap_or(&self.transcriber.current);
+        let mut words = indices(words);
+        if waiting.is_none() && !self.finished {
+            words.extend(self.decoder.unsettled_words());
         }
-        language.text(&[indices(words), unsettled].concat())
+        let mut words = language.as_written(&words);
+        if let Some(wake) = &language.wake {
+            match wake.leading(&words) {
+                Some((_, count)) => drop(words.drain(..count)),
+                None if self.gate.expects_command() => {}
+                None => words.clear(),
+            }
+        }
+        language.text(&words)
     }
 
     /// Changes the grammar from the next utterance on; `None` allows any sequence of the model's
-    /// own words, if it has any. It may import what the recogniser's options hold.
+    /// own words, if it has any. It may import what the recogniser's options hold. The last 16
+    /// grammars of a recogniser's streams stay compiled.
     pub fn set_grammar(&mut self, text: Option<&str>) -> Result<()> {
         self.set_grammar_with(text, &self.setup.clone().options.imports).map(drop)
     }
@@ -143,9 +159,15 @@ impl Stream {
         text: Option<&str>,
         imports: &Imports,
     ) -> Result<Vec<String>> {
+        let (text, imports) = (text.map(String::from), imports.clone());
+        self.define(Definition { text, imports, ..self.definition.clone() })
+    }
+
+    fn define(&mut self, definition: Definition) -> Result<Vec<String>> {
         self.check_open()?;
-        let language = Arc::new(Language::grammar(text, imports, &self.lexicon)?);
+        let language = self.languages.get(&definition)?;
         self.next_grammar = Some(self.setup.task(&language, Sentence::Optional)?);
+        self.definition = definition;
         self.switch_grammar_if_idle();
         Ok(language.graph.warnings.clone())
     }
@@ -174,30 +196,52 @@ impl Stream {
     }
 
     fn collect(&mut self, results: &mut Vec<Transcript>) {
-        let at = Some(self.consumed as f64 / f64::from(self.rate));
+        let (features, first) = (self.setup.model.analysis.settings, results.len());
+        let seconds = self.consumed as f64 / f64::from(self.rate);
+        let now = (seconds * f64::from(features.rate)) as usize / features.hop_samples();
         let Transcriber { ended, context, .. } = &mut self.transcriber;
-        while let Some(utterance) = ended.front()
-            && let Some(transcript) =
-                self.setup.reporter.transcript(utterance, context, !self.finished)
-        {
-            if transcript.rejected.is_none() {
-                self.decoder.environment.trust_speech();
-                self.given_levels = None;
-                self.channel.learn(&utterance.residuals, &self.setup.model.analysis);
-                self.has_learned = self.setup.tracks_channel;
-            }
-            let has_talk = utterance.has_talk(self.setup.model.analysis.settings);
-            if has_talk || !utterance.words.is_empty() {
-                self.has_rejected = transcript.rejected.is_some();
-                results.push(Transcript { at, ..transcript });
+        while let Some(utterance) = ended.front_mut() {
+            if utterance.has_talk(features) || !utterance.words.is_empty() {
+                let (reporter, may_wait) = (&self.setup.reporter, !self.finished);
+                let earlier = results.len();
+                let mut hearing = Hearing { reporter, utterance, context, may_wait, now };
+                let is_done = self.gate.hear(&mut hearing, results).is_some();
+                // The last verdict tells whether to learn from the speech.
+                if let Some(last) = results[earlier..].last()
+                    && last.event != Some(Event::Timeout)
+                {
+                    self.has_rejected = last.rejected.is_some();
+                    if !self.has_rejected {
+                        self.decoder.environment.trust_speech();
+                        self.given_levels = None;
+                        let residuals = std::mem::take(&mut utterance.residuals);
+                        self.channel.learn(&residuals, &self.setup.model.analysis);
+                        self.has_learned = self.setup.tracks_channel;
+                    }
+                }
+                if !is_done {
+                    break;
+                }
             }
             ended.pop_front();
         }
         // Not in the middle of what may be a command.
-        if self.has_rejected && ended.is_empty() && self.decoder.is_idle(&self.transcriber) {
-            self.decoder.environment.forget_speech();
-            self.has_rejected = false;
+        if (self.has_rejected || self.gate.expects_command())
+            && ended.is_empty()
+            && self.decoder.is_idle(&self.transcriber)
+        {
+            let earlier = results.len();
+            self.gate.rest(now, results);
+            if std::mem::take(&mut self.has_rejected)
+                || results[earlier..].iter().any(|result| result.rejected.is_some())
+            {
+                self.decoder.environment.forget_speech();
+            }
         }
+        if self.finished {
+            self.gate.finish(results);
+        }
+        results[first..].iter_mut().for_each(|result| result.at = Some(seconds));
         self.transcriber.forget_before(NOISE_CONTEXT_SECONDS);
         self.switch_grammar_if_idle();
     }
@@ -214,6 +258,7 @@ impl Stream {
         let of_band = self.wide.for_band(self.bandwidth.is_narrow);
         let has_other_band = !Arc::ptr_eq(of_band, &self.of_band);
         if !(has_other_band || self.has_learned)
+            || self.gate.expects_command()
             || !self.transcriber.ended.is_empty()
             || !self.decoder.is_resting(&self.transcriber)
         {

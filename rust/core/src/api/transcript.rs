@@ -39,6 +39,20 @@ pub struct Transcript {
     pub at: Option<f64>,
     /// The sentence that was weighed or, without a grammar, each word.
     pub candidates: Vec<Candidate>,
+    /// What happened, if this is no utterance's result. It then has no text, and is not rejected.
+    pub event: Option<Event>,
+    /// The wake phrase, as it was given, that the event is of or that the command followed.
+    pub wake: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Event {
+    /// A wake phrase was heard.
+    Wake,
+    /// No command followed it in time.
+    Timeout,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]

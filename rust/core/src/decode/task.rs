@@ -12,7 +12,7 @@ use crate::features;
 use crate::features::narrowband::Narrowband;
 use crate::language::Language;
 use crate::language::grammar::WordGraph;
-use crate::language::graph::{Graph, Sentence, Weights};
+use crate::language::graph::{Graph, Recipe, Sentence, Weights};
 use crate::scorers::{NewScorer, Scoring};
 use crate::search::Beam;
 
@@ -71,20 +71,6 @@ impl Settings {
     }
 }
 
-fn compile(
-    words: &WordGraph,
-    language: &Language,
-    weights: Weights,
-    sentence: Sentence,
-    talk_cost: Option<f32>,
-) -> Result<Arc<Graph>> {
-    let graph = Graph::compile(words, &language.hmms, weights, sentence)?;
-    Ok(Arc::new(match talk_cost {
-        Some(cost) => graph.with_rival(words.start, cost),
-        None => graph,
-    }))
-}
-
 impl Task {
     pub fn new(
         system: &System,
@@ -94,13 +80,11 @@ impl Task {
     ) -> Result<Self> {
         let compile = |system: &System| {
             let (weights, _) = settings.word_costs.weights(&system.scoring, language);
-            compile(
-                &language.graph,
-                language,
+            language.spelled(Recipe {
                 weights,
                 sentence,
-                settings.talk_cost(&system.scoring),
-            )
+                talk_cost: settings.talk_cost(&system.scoring),
+            })
         };
         let voter = |system| {
             Ok(Self {
@@ -175,7 +159,8 @@ impl Task {
 
     /// The graph of these words alone, unless they are too many.
     pub fn sentence(&self, words: &[usize]) -> Option<Arc<Graph>> {
-        let words = WordGraph::sentence(words);
-        compile(&words, &self.language, self.weights, Sentence::Required, self.talk_cost).ok()
+        let Self { weights, talk_cost, .. } = *self;
+        let recipe = Recipe { weights, sentence: Sentence::Required, talk_cost };
+        recipe.compile(&WordGraph::sentence(words), &self.language.hmms).ok().map(Arc::new)
     }
 }

@@ -8,15 +8,18 @@ pub mod lexicon;
 mod ngram;
 pub mod spelling;
 pub mod vocabulary;
+pub mod wake;
 
 use std::sync::Arc;
 
 use grammar::{Imports, Meaning, WordGraph};
+use graph::{Graph, Graphs, Recipe};
 use homophones::Homophones;
 use lexicon::Lexicon;
 pub use ngram::NGram;
-use spelling::{Notes, fold, trim_punctuation, typed_words};
+use spelling::{Notes, fold, typed_words};
 use vocabulary::{Closed, Open, Vocabulary};
+use wake::{Phrases, Wake, key};
 
 use crate::acoustic::hmms::WordHmms;
 use crate::{Error, Result};
@@ -28,6 +31,16 @@ model. A grammar can be one phrase a line:
     Lights on
     Lights off
     Open bay 4";
+
+/// All that a language is made from, unless it is an n-gram model.
+#[derive(Clone, Default, PartialEq)]
+pub struct Definition {
+    /// Of a grammar. Without one, any sequence of the model's own words but those that wake.
+    pub text: Option<String>,
+    pub imports: Imports,
+    pub wake: Vec<String>,
+    pub always: Vec<String>,
+}
 
 pub struct Language {
     /// Elsewhere a word is its index here. One that the search heard may stand for several that
@@ -42,21 +55,45 @@ pub struct Language {
     pub ngram: Option<NGram>,
     /// With a grammar, an utterance is one sentence, which stands or falls whole.
     pub is_grammar: bool,
+    /// With wake phrases, the graph has them too, alone and before each sentence.
+    pub wake: Option<Box<Wake>>,
     homophones: Option<Homophones>,
+    graphs: Graphs,
 }
 
 impl Language {
+    pub fn new(definition: &Definition, lexicon: &Lexicon) -> Result<Self> {
+        let Definition { text, imports, wake, always } = definition;
+        if text.is_none() && wake.is_empty() {
+            return match lexicon.own_words {
+                0 => Err(Error::Option(NEEDS_GRAMMAR.into())),
+                words => Ok(Self::closed(lexicon, (WordGraph::word_loop(words), None))),
+            };
+        }
+        let mut phrases = Phrases::default();
+        let mut language = Self::read(lexicon, |vocabulary| {
+            phrases = Phrases::read(wake, always, vocabulary)?;
+            let graph = match text {
+                Some(text) => WordGraph::read(text, imports, &phrases, vocabulary)?,
+                None => {
+                    let words =
+                        phrases.other_words(&lexicon.words[..lexicon.own_words], vocabulary)?;
+                    WordGraph::word_loop_with(&words, &phrases, vocabulary)
+                }
+            };
+            Ok((graph, None))
+        })?;
+        if text.is_some() {
+            language = Self { is_grammar: true, ..language }.with_homophones_joined();
+        }
+        language.wake = (!wake.is_empty()).then(|| Box::new(Wake::new(wake, phrases, &language)));
+        Ok(language)
+    }
+
     /// The grammar in `text`, or without one any sequence of the model's own words.
     pub fn grammar(text: Option<&str>, imports: &Imports, lexicon: &Lexicon) -> Result<Self> {
-        match text {
-            Some(text) => {
-                let language =
-                    Self::read(lexicon, |words| Ok((WordGraph::read(text, imports, words)?, None)));
-                Ok(Self { is_grammar: true, ..language? }.with_homophones_joined())
-            }
-            None if lexicon.own_words == 0 => Err(Error::Option(NEEDS_GRAMMAR.into())),
-            None => Ok(Self::closed(lexicon, (WordGraph::word_loop(lexicon.own_words), None))),
-        }
+        let (text, imports) = (text.map(String::from), imports.clone());
+        Self::new(&Definition { text, imports, ..Definition::default() }, lexicon)
     }
 
     pub fn arpa(text: &str, lexicon: &Lexicon) -> Result<Self> {
@@ -74,20 +111,21 @@ impl Language {
             return Ok(Self::closed(lexicon, parse(&mut Closed::new(&lexicon.words))?));
         };
         let (graph, ngram) = parse(&mut open)?;
+        let hmms = Arc::new(lexicon.hmms.with_words(open.pronunciations));
         Ok(Self {
-            vocabulary: open.words.into(),
-            hmms: Arc::new(lexicon.hmms.with_words(open.pronunciations)),
             notes: Some(open.speller.notes),
-            graph,
             ngram,
-            is_grammar: false,
-            homophones: None,
+            ..Self::over(open.words.into(), hmms, graph)
         })
     }
 
     fn closed(lexicon: &Lexicon, (graph, ngram): (WordGraph, Option<NGram>)) -> Self {
-        let (vocabulary, hmms) = (lexicon.words.clone(), lexicon.hmms.clone());
-        Self { vocabulary, hmms, notes: None, graph, ngram, is_grammar: false, homophones: None }
+        Self { ngram, ..Self::over(lexicon.words.clone(), lexicon.hmms.clone(), graph) }
+    }
+
+    fn over(vocabulary: Arc<[String]>, hmms: Arc<WordHmms>, graph: WordGraph) -> Self {
+        let (notes, ngram, wake, homophones, graphs) = Default::default();
+        Self { vocabulary, hmms, notes, graph, ngram, is_grammar: false, wake, homophones, graphs }
     }
 
     fn with_homophones_joined(self) -> Self {
@@ -102,6 +140,11 @@ impl Language {
         let (vocabulary, hmms) =
             (vocabulary.into(), Arc::new(self.hmms.with_words(pronunciations)));
         Self { vocabulary, hmms, graph, homophones: Some(homophones), ..self }
+    }
+
+    /// Its words spelled out, for the search.
+    pub fn spelled(&self, recipe: Recipe) -> Result<Arc<Graph>> {
+        self.graphs.get(recipe, &self.graph, &self.hmms)
     }
 
     /// The grammar's own words for those that the search heard, one for one.
@@ -122,7 +165,7 @@ impl Language {
 
     /// What a sentence means, or `None` if it cannot be said.
     pub fn interpret(&self, words: &[usize]) -> Option<Meaning> {
-        if self.is_grammar {
+        if self.is_grammar || self.wake.is_some() {
             self.graph.interpret(&self.as_written(words), &self.vocabulary)
         } else {
             Some(Meaning::default())
@@ -134,7 +177,6 @@ impl Language {
         if self.notes.is_none() {
             return self.graph.interpret_text(text, &self.vocabulary);
         }
-        let key = |word: &str| fold(trim_punctuation(word));
         let keys: Vec<_> = self.vocabulary.iter().map(|word| key(word)).collect();
         let is_written = |typed: &str| self.vocabulary.iter().any(|own| fold(own) == fold(typed));
         let typed: Vec<_> = typed_words(text, is_written).into_iter().map(key).collect();

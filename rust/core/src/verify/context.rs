@@ -21,6 +21,7 @@ struct Sound {
 }
 
 /// The latest frames of one input.
+#[derive(Clone)]
 pub struct Context {
     features: Settings,
     first_frame: usize,

@@ -7,8 +7,8 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap, VecDeque};
 
-use super::WordArc;
 use super::simplify::Graph;
+use super::{WordArc, WordGraph};
 
 /// Determinising may grow a graph exponentially, and with weights on loops without end. It may
 /// make so many states and follow so many arcs, and so many more for each of the graph's own.
@@ -21,13 +21,12 @@ const QUANTUM: f64 = 1e-5;
 /// that it stands for.
 pub type Labels<'a> = dyn FnMut(Vec<usize>) -> Vec<(usize, Vec<usize>)> + 'a;
 
-/// The number of states, the end, and the arcs. The start is 0.
-pub(super) type Canonical = (usize, usize, Vec<WordArc>);
-
 struct State {
     moves: Vec<Move>,
     /// The log weight of ending here.
     ending: Option<f64>,
+    /// The words so far are a wake phrase, and the beginning of nothing else.
+    is_woken: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -43,7 +42,7 @@ pub(super) fn canonical(
     graph: &Graph,
     is_weighted: bool,
     labels: &mut Labels,
-) -> Option<Canonical> {
+) -> Option<WordGraph> {
     let mut states = determinise(graph, is_weighted, labels)?;
     let best = push(&mut states);
     let mut states = minimise(states);
@@ -83,6 +82,7 @@ fn determinise(graph: &Graph, is_weighted: bool, labels: &mut Labels) -> Option<
     let mut numbers = HashMap::from([(vec![(graph.start, 0)], 0)]);
     let mut states = Vec::new();
     while let Some(mut subset) = pending.pop_front() {
+        let is_woken = subset.keys().all(|state| graph.woken.contains(state));
         let mut agenda: VecDeque<_> = subset.keys().copied().collect();
         while let Some(from) = agenda.pop_front() {
             steps_left = steps_left.checked_sub(empty[from].len())?;
@@ -112,7 +112,7 @@ fn determinise(graph: &Graph, is_weighted: bool, labels: &mut Labels) -> Option<
             pending.extend((to == fresh).then_some(next));
             moves.push(Move { label, to, log_weight });
         }
-        states.push(State { moves, ending: subset.get(&graph.end).copied() });
+        states.push(State { moves, ending: subset.get(&graph.end).copied(), is_woken });
         if numbers.len() > MAX_STATES.0 + MAX_STATES.1 * graph.states {
             return None;
         }
@@ -169,7 +169,7 @@ fn minimise(states: Vec<State>) -> Vec<State> {
 fn classes(states: &[State]) -> Vec<usize> {
     let mut by_ending = BTreeMap::<_, BTreeSet<_>>::new();
     for (number, state) in states.iter().enumerate() {
-        by_ending.entry(state.ending.map(quanta)).or_default().insert(number);
+        by_ending.entry((state.ending.map(quanta), state.is_woken)).or_default().insert(number);
     }
     let mut classes: Vec<_> = by_ending.into_values().collect();
     let mut class_of = vec![0; states.len()];
@@ -206,7 +206,7 @@ fn classes(states: &[State]) -> Vec<usize> {
 
 /// Where sentences end in several states, empty arcs join those to a new one. No word leads there,
 /// so it has no pause in which a sentence that could go on would pass for closed.
-fn with_one_end(states: &[State]) -> Canonical {
+fn with_one_end(states: &[State]) -> WordGraph {
     let arc = |from, to, word, log_weight: f64| {
         let log_weight = if quanta(log_weight) < 0 { log_weight as f32 } else { 0.0 };
         WordArc { from, to, word, log_weight }
@@ -214,9 +214,10 @@ fn with_one_end(states: &[State]) -> Canonical {
     let endings = states.iter().enumerate().filter_map(|(n, own)| Some((n, quanta(own.ending?))));
     let end = if let [(only, 0)] = endings.collect::<Vec<_>>()[..] { only } else { states.len() };
     let mut arcs = Vec::new();
-    for (from, State { moves, ending }) in states.iter().enumerate() {
+    for (from, State { moves, ending, .. }) in states.iter().enumerate() {
         arcs.extend(moves.iter().map(|own| arc(from, own.to, Some(own.label), own.log_weight)));
         arcs.extend(ending.filter(|_| from != end).map(|ending| arc(from, end, None, ending)));
     }
-    (states.len().max(end + 1), end, arcs)
+    let woken = (0..states.len()).filter(|&state| states[state].is_woken).collect();
+    WordGraph { woken, ..WordGraph::untagged(states.len().max(end + 1), 0, end, arcs) }
 }

@@ -17,6 +17,7 @@ mod simplify;
 mod syntax;
 #[cfg(test)]
 mod tests;
+mod wake;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -24,10 +25,11 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::vocabulary::{Closed, Vocabulary};
+use super::wake::{Phrases, key};
 use crate::error::Result;
 use canonical::{Labels, canonical};
 pub use imports::{Imports, imported_names};
-use network::{Edge, Label, Network};
+use network::Network;
 use syntax::Source;
 pub(super) use syntax::{excerpt, nearest};
 
@@ -55,6 +57,8 @@ pub struct WordGraph {
     pub arcs: Vec<WordArc>,
     /// What in a grammar's text may not do as its author meant.
     pub warnings: Vec<String>,
+    /// The states that nothing but a whole wake phrase leads to.
+    pub woken: Vec<usize>,
     is_canonical: bool,
     tagged: Arc<Network>,
 }
@@ -81,17 +85,24 @@ impl WordGraph {
     /// A graph whose sentences have no meaning to interpret.
     pub fn untagged(states: usize, start: usize, end: usize, mut arcs: Vec<WordArc>) -> Self {
         arcs.sort_by_key(|arc| arc.from);
-        let (warnings, tagged) = Default::default();
-        Self { states, start, end, arcs, warnings, is_canonical: false, tagged }
+        let (warnings, woken, tagged) = Default::default();
+        Self { states, start, end, arcs, warnings, woken, is_canonical: false, tagged }
     }
 
     /// Any sequence of the first `words` words, all equally likely.
     pub fn word_loop(words: usize) -> Self {
-        let log_weight = -(words as f64).ln();
-        let edges =
-            (0..words).map(|word| Edge { from: 0, to: 0, label: Label::Word(word), log_weight });
-        let network = Network { outgoing: vec![edges.collect()], ..Network::default() };
+        let network = Network::word_loop(&Vec::from_iter(0..words));
         Self::simplified(simplify::simplify(&network), Arc::new(network))
+    }
+
+    /// Any sequence of these words, with wake phrases.
+    pub(super) fn word_loop_with(
+        words: &[usize],
+        phrases: &Phrases,
+        vocabulary: &dyn Vocabulary,
+    ) -> Self {
+        let network = Network::word_loop(words);
+        Self::searched(simplify::simplify(&network), network, phrases, vocabulary)
     }
 
     /// These words in this order, and nothing else.
@@ -106,13 +117,14 @@ impl WordGraph {
     ///
     /// Every fault is an [`Error::Grammar`](crate::error::Error::Grammar).
     pub fn parse(text: &str, vocabulary: &[String]) -> Result<Self> {
-        Self::read(text, &Imports::new(), &mut Closed::new(vocabulary))
+        Self::read(text, &Imports::new(), &Phrases::default(), &mut Closed::new(vocabulary))
     }
 
-    /// As [`Self::parse`], with imports, and for any kind of vocabulary.
+    /// As [`Self::parse`], with imports and wake phrases, and for any kind of vocabulary.
     pub(super) fn read(
         text: &str,
         imports: &Imports,
+        phrases: &Phrases,
         vocabulary: &mut dyn Vocabulary,
     ) -> Result<Self> {
         let source = Source::new(text)?;
@@ -121,7 +133,7 @@ impl WordGraph {
         } else {
             imports::link(source, imports, vocabulary)?
         };
-        let network = Arc::new(compile::compile(source, &grammar, vocabulary)?);
+        let network = compile::compile(source, &grammar, vocabulary)?;
         let simple = simplify::simplify(&network);
         if simple.arcs.iter().all(|arc| arc.word.is_none()) {
             return Err(source.fault(
@@ -132,20 +144,43 @@ impl WordGraph {
         }
         let mut warnings = foreign::warnings(&network, &grammar.tags);
         warnings.extend(grammar.warnings);
+        let mut graph = Self::searched(simple, network, phrases, vocabulary);
+        graph.warnings.splice(..0, warnings);
+        Ok(graph)
+    }
+
+    /// The graph of a network's sentences, which `simple` has too, and of the phrases.
+    fn searched(
+        mut simple: simplify::Graph,
+        mut network: Network,
+        phrases: &Phrases,
+        vocabulary: &dyn Vocabulary,
+    ) -> Self {
+        let key = |word: usize| key(vocabulary.spelling(word));
+        for words in &phrases.always {
+            let keys: Vec<_> = words.iter().map(|&word| key(word)).collect();
+            if interpret::preferred_path(&network, &keys, |own, word| *own == key(word)).is_none() {
+                wake::add_sentence(&mut network, words);
+                simple = simplify::simplify(&network);
+            }
+        }
+        let (simple, network) = (wake::with_wake_phrases(simple, &phrases.wake), Arc::new(network));
         // Words may be numbered as they come, so their spelling gives the order.
         let graph = Self::canonical(&simple, &network, &mut |mut words| {
             words.sort_by_key(|&word| vocabulary.spelling(word));
             words.into_iter().map(|word| (word, vec![word])).collect()
         });
-        warnings.extend(graph.is_none().then(|| TOO_AMBIGUOUS.into()));
-        Ok(Self { warnings, ..graph.unwrap_or_else(|| Self::simplified(simple, network)) })
+        graph.unwrap_or_else(|| Self {
+            warnings: vec![TOO_AMBIGUOUS.into()],
+            ..Self::simplified(simple, network)
+        })
     }
 
     /// The canonical graph over other labels, unless it or this one has none within the bounds.
     pub(super) fn relabelled(&self, labels: &mut Labels) -> Option<Self> {
         let Self { states, start, end, is_canonical: true, .. } = *self else { return None };
         let arcs = self.arcs.iter().map(Into::into).collect();
-        let graph = simplify::Graph { states, start, end, arcs };
+        let graph = simplify::Graph { states, start, end, arcs, woken: self.woken.clone() };
         Some(Self {
             warnings: self.warnings.clone(),
             ..Self::canonical(&graph, &self.tagged, labels)?
@@ -198,16 +233,16 @@ impl WordGraph {
         tagged: &Arc<Network>,
         labels: &mut Labels,
     ) -> Option<Self> {
-        let (states, end, arcs) = canonical(graph, tagged.is_weighted, labels)?;
-        Some(Self {
-            is_canonical: true,
-            tagged: tagged.clone(),
-            ..Self::untagged(states, 0, end, arcs)
-        })
+        let graph = canonical(graph, tagged.is_weighted, labels)?;
+        Some(Self { is_canonical: true, tagged: tagged.clone(), ..graph })
     }
 
     fn simplified(graph: simplify::Graph, tagged: Arc<Network>) -> Self {
         let arcs = graph.arcs.into_iter().map(WordArc::from).collect();
-        Self { tagged, ..Self::untagged(graph.states, graph.start, graph.end, arcs) }
+        Self {
+            tagged,
+            woken: graph.woken,
+            ..Self::untagged(graph.states, graph.start, graph.end, arcs)
+        }
     }
 }

@@ -13,6 +13,15 @@ pub(super) struct Network {
     pub is_weighted: bool,
 }
 
+impl Network {
+    /// Any sequence of these words, all equally likely.
+    pub fn word_loop(words: &[usize]) -> Self {
+        let log_weight = -(words.len() as f64).ln();
+        let edge = |&word| Edge { from: 0, to: 0, label: Label::Word(word), log_weight };
+        Self { outgoing: vec![words.iter().map(edge).collect()], ..Self::default() }
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Edge {
     pub from: usize,

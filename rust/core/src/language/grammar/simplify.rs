@@ -18,6 +18,8 @@ pub(super) struct Graph {
     pub start: usize,
     pub end: usize,
     pub arcs: Vec<PreciseArc>,
+    /// The states that a wake phrase leads to. They are added last.
+    pub woken: Vec<usize>,
 }
 
 /// Weights are moved by adding and subtracting, which single precision would blur.
@@ -48,7 +50,7 @@ pub(super) fn simplify(network: &Network) -> Graph {
         log_weight: edge.log_weight,
     });
     let (states, start, end) = (network.outgoing.len(), network.start, network.end);
-    let mut graph = Graph { states, start, end, arcs: arcs.collect() };
+    let mut graph = Graph { states, start, end, arcs: arcs.collect(), woken: Vec::new() };
     for _ in 0..2 {
         graph.trim();
         graph.reverse();
@@ -104,7 +106,7 @@ impl Graph {
             numbers[state] = Some(number);
         }
         let Some(end) = numbers[self.end] else {
-            *self = Self { states: 1, start: 0, end: 0, arcs: Vec::new() };
+            *self = Self { states: 1, start: 0, end: 0, arcs: Vec::new(), woken: Vec::new() };
             return;
         };
         let mut arcs: Vec<_> = (self.arcs.iter())
@@ -116,7 +118,7 @@ impl Graph {
         let key = |arc: &PreciseArc| (arc.from, arc.word, arc.to);
         arcs.sort_by(|a, b| key(a).cmp(&key(b)).then(b.log_weight.total_cmp(&a.log_weight)));
         arcs.dedup_by_key(|arc| key(arc));
-        *self = Self { states: order.len(), start: 0, end, arcs };
+        *self = Self { states: order.len(), start: 0, end, arcs, woken: Vec::new() };
     }
 
     /// Merges each state that has one way in: over epsilon with the state before it, over a word

@@ -110,6 +110,8 @@ impl<'a> Compiler<'a> {
                     (true, false) => Ending::Closed,
                 });
         }
+        // Whatever may follow a wake phrase may also begin the next utterance.
+        words.woken.iter().for_each(|&state| pause_endings[state] = Some(Ending::Closed));
 
         let (mut leaving, mut epsilons) =
             (vec![Vec::new(); words.states], vec![Vec::new(); words.states]);

@@ -1,11 +1,13 @@
 //! The network of HMM states that the search walks: a word graph with its words spelled out.
 
 mod compile;
+mod recipe;
 mod rival;
 
 use std::collections::{BTreeMap, HashMap};
 
 pub use compile::Weights;
+pub use recipe::{Graphs, Recipe};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Node {

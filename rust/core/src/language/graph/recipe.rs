@@ -1,0 +1,42 @@
+//! The graphs of one language, each made when it is first needed: a large one takes seconds.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::{Graph, Sentence, Weights};
+use crate::Result;
+use crate::acoustic::hmms::WordHmms;
+use crate::language::grammar::WordGraph;
+
+/// All that a graph depends on, beside its words.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Recipe {
+    pub weights: Weights,
+    pub sentence: Sentence,
+    /// What it costs talk to begin, if there is a path for it.
+    pub talk_cost: Option<f32>,
+}
+
+impl Recipe {
+    pub fn compile(self, words: &WordGraph, hmms: &WordHmms) -> Result<Graph> {
+        let graph = Graph::compile(words, hmms, self.weights, self.sentence)?;
+        Ok(match self.talk_cost {
+            Some(cost) => graph.with_rival(words.start, cost),
+            None => graph,
+        })
+    }
+}
+
+#[derive(Default)]
+pub struct Graphs(Mutex<Vec<(Recipe, Arc<Graph>)>>);
+
+impl Graphs {
+    pub fn get(&self, recipe: Recipe, words: &WordGraph, hmms: &WordHmms) -> Result<Arc<Graph>> {
+        let mut made = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, graph)) = made.iter().find(|(own, _)| *own == recipe) {
+            return Ok(graph.clone());
+        }
+        let graph = Arc::new(recipe.compile(words, hmms)?);
+        made.push((recipe, graph.clone()));
+        Ok(graph)
+    }
+}
