@@ -20,6 +20,7 @@ from test_audio import RATE, TONE, assert_is_tone, needs_ffmpeg
 
 pytestmark = pytest.mark.filterwarnings("error")
 PCM = np.round(TONE * 2**15).astype("<i2").tobytes()
+HISS = np.random.default_rng(0).normal(0, 0.1, 8 * RATE)  # whose bytes are spread evenly
 TAGS = b"LIST\x0d\0\0\0INFOINAM\x01\0\0\0x\0"
 
 
@@ -171,10 +172,25 @@ def test_what_cannot_be_followed_is_refused():
 
 @needs_ffmpeg
 @pytest.mark.parametrize(
-    "options", ["-f flac", "-f mp3 -id3v2_version 0", "-f adts", "-f webm", "-c:a g722 -f wav"]
+    "options",
+    ["-f flac", "-f mp3 -id3v2_version 0", "-f adts", "-f webm", "-c:a g722 -f wav", "-f mpegts"],
 )
 def test_other_formats_on_a_pipe_go_through_ffmpeg(options):
     assert pitches(*from_pipe(by_ffmpeg(options))) == [440]
+
+
+@needs_ffmpeg
+def test_a_format_with_its_index_at_the_end_is_sent_to_a_file(tmp_path):
+    command = ["ffmpeg", "-v", "error", "-i", "-", "-c:a", "alac", path := tmp_path / "a.m4a"]
+    subprocess.run(command, input=encoded(HISS), check=True)
+    with pytest.raises(AudioError, match="needs a file"):
+        from_pipe(path.read_bytes(), sizes=[4096])
+
+
+@pytest.mark.parametrize("before", [b"Recording WAVE 'stdin' : Mono\n", b"\xef\xbb\xbf"])
+def test_a_header_is_found_behind_a_line_of_text(before):
+    with pytest.warns(StentorWarning, match="comes before its WAV header"):
+        assert_is_tone(from_pipe(before + wav(PCM), RATE)[0])
 
 
 @needs_ffmpeg
@@ -227,9 +243,6 @@ def test_a_file_that_was_cut_gives_what_it_has_and_says_so(container, saved):
         samples, _ = read_audio(saved(whole[: len(whole) * 3 // 4]))
     assert len(samples) / RATE == pytest.approx(9, abs=0.5)
     assert_is_tone(samples[7 * RATE : 8 * RATE], 0.03)
-
-
-HISS = np.random.default_rng(0).normal(0, 0.1, 8 * RATE)  # whose bytes are spread evenly
 
 
 @pytest.mark.usefixtures("no_ffmpeg")

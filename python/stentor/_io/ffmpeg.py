@@ -62,13 +62,21 @@ def _blocks(
             Thread(target=_send, args=(piped.rest(), process.stdin), daemon=True).start()
         total_s = log.duration_s()
         log.start()
-        yield from wav_blocks(Lookahead(output, _READ_BYTES), name, total_s)
+        is_empty = True
+        for block in wav_blocks(Lookahead(output, _READ_BYTES), name, total_s):
+            is_empty = False
+            yield block
         process.wait()
         log.join()
     finally:
         process.kill()
         process.wait()
         output.close()
+    if piped and is_empty and (process.returncode or log.complaint):
+        raise AudioError(
+            f"{name}: is damaged, or in a format that needs a file ({log.complaint or cause}); "
+            "send WAV, or give the file to `stentor recognize --continuous`"
+        )
     if process.returncode:
         raise AudioError(
             f"{name}: is damaged or not audio ({log.complaint or cause}); "

@@ -19,16 +19,20 @@ _READ_BYTES = 2**14
 _CONTAINER = re.compile(
     wav.SIGNATURE.pattern
     + rb"|fLaC|OggS|ID3[\2-\4]\0|\.snd|FORM....AIF|caff|riff\x2e\x91|NIST_1A|#!AMR|wvpk|FLV\x01"
-    + rb"|....ftyp|\x1a\x45\xdf\xa3|\x30\x26\xb2\x75",
+    + rb"|....ftyp|\x1a\x45\xdf\xa3|\x30\x26\xb2\x75"
+    + rb"|G\x40[\0\x11][\x10-\x1f]\0[\0\x42]",  # MPEG-TS, as cameras send, by its first table
     re.S,
 )
 _FRAMES_IN_A_ROW = 4  # raw samples can look like one frame's header, but not like these
+_PREAMBLE_BYTES = 256  # holds a recorder's message, sent along by `2>&1`
 
 
 @contextmanager
 def piped(pipe: RawIOBase, rate: int | None, channel: int | None = None) -> Iterator[Source]:
     """Audio as its header describes it or, without one, 16-bit little-endian mono at `rate`."""
     data = Lookahead(pipe, _READ_BYTES)
+    if not pipe.isatty() and not _has_header(data):
+        _skip_preamble(data)
     with ExitStack() as stack:
         if pipe.isatty() or not _has_header(data):
             if rate is None:
@@ -54,6 +58,13 @@ def piped(pipe: RawIOBase, rate: int | None, channel: int | None = None) -> Iter
 def _opened_with(layout: wav.Layout, blocks: Iterator[Block]) -> Iterator[Block]:
     """An empty block tells the rate, so that a pipe which closes at once is no error."""
     return chain([Block(np.zeros((0, layout.channels), np.float32), layout.rate)], blocks)
+
+
+def _skip_preamble(data: Lookahead) -> None:
+    if found := wav.SIGNATURE.search(data.peek(_PREAMBLE_BYTES)):
+        text = data.take(found.start()).decode(errors="replace")
+        message = f"{_NAME}: {text!r:.60} comes before its WAV header, and is left out"
+        warnings.warn(message, StentorWarning, stacklevel=1)
 
 
 def _has_header(data: Lookahead) -> bool:
