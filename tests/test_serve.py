@@ -24,6 +24,8 @@ from wyoming.ping import Ping, Pong
 from wyoming.wake import Detect, Detection, NotDetected
 
 import stentor
+from sounds import RATE as WORD_RATE
+from sounds import sentence
 from stentor._serve import address, server
 from stentor._serve.address import listening, uri_of
 from stentor._serve.connection import MAX_EVENT_BYTES, MAX_HEADER_BYTES
@@ -207,6 +209,15 @@ def test_each_stream_without_the_wake_word_ends_in_not_detected(uri):
     messages = (one for samples in streams for one in (START, *chunks(samples), STOP))
     first, *rest = ask(uri, Detect([WORKSHOP]), *messages)
     assert (first.name, rest) == (WORKSHOP, [NotDetected()] * 2)
+
+
+def test_a_model_of_recorded_words_serves_both(model):
+    services = Services("site", "de", stentor.Recognizer(model), WakeWords(model, ["go"]))
+    command, both = (sentence(words, 20, gap_s=1)[0] for words in (["öffne"], ["go", "left", "go"]))
+    with served(services) as uri:
+        assert ask(uri, *chunks(command, WORD_RATE), STOP) == [Transcript("öffne", language="de")]
+        detections = ask(uri, Detect(), *chunks(both, WORD_RATE), STOP)
+    assert [detection.name for detection in detections] == ["go", "go"]
 
 
 def test_clients_at_one_time_each_get_their_own_answer(uri):
@@ -406,8 +417,8 @@ def test_a_port_in_use_is_an_error(uri, cli):
     ("options", "words"),
     [
         ([], "--grammar"),
-        (["--wake", "?"], "--wake needs words"),
-        (["--wake", "привет"], '^--wake: the model cannot spell "привет"'),
+        (["--wake", "?"], "it has no word"),
+        (["--wake", "привет"], 'wake phrase "привет": the model cannot spell'),
     ],
 )
 def test_a_server_with_nothing_to_hear_does_not_start(command, options, words):

@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-import json
-import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -17,7 +13,6 @@ from wyoming.info import AsrModel, AsrProgram, Attribution, Info, WakeModel, Wak
 from wyoming.wake import Detection, NotDetected
 
 from stentor import _core
-from stentor._errors import GrammarError, OptionError
 from stentor._runtime.compiled import CompiledModel
 from stentor._runtime.recognizer import Recognizer
 from stentor._runtime.results import Result
@@ -31,25 +26,11 @@ MAX_UTTERANCE_S = 30  # Home Assistant ends one after 15
 
 
 class WakeWords:
-    """A recogniser of the phrases alone. A phrase's name is the phrase."""
+    """A recogniser without a grammar, which only wakes. A phrase's name is the phrase."""
 
     def __init__(self, model: CompiledModel, phrases: Sequence[str], **options: Any) -> None:
-        if not all(map(plain, phrases)):
-            raise OptionError('--wake needs words, as in --wake "hey crane"')
-        self.names = [*{plain(phrase): " ".join(phrase.split()) for phrase in phrases}.values()]
-        # A result's text has lost its punctuation, so the intent tells which phrase it was.
-        quoted = (json.dumps(name, ensure_ascii=False) for name in self.names)
-        choices = " | ".join(f"{name} {{intent={place}}}" for place, name in enumerate(quoted))
-        with TemporaryDirectory() as folder:
-            (path := Path(folder, "wake")).write_text(f"public <wake> = {choices};", "utf-8")
-            try:
-                self.recognizer = Recognizer(model, grammar=path, **options)
-            except GrammarError as error:
-                place = re.escape(str(path)) + r":( line \d+, column \d+:)?"
-                raise GrammarError(re.sub(place, "--wake:", str(error))) from None
-
-    def name_of(self, result: Result) -> str | None:
-        return self.names[int(result.intent)] if result.text and result.intent else None
+        self.names = [*{plain(phrase): phrase for phrase in phrases}.values()]
+        self.recognizer = Recognizer(model, wake=self.names, **options)
 
 
 @dataclass(frozen=True)
@@ -133,6 +114,6 @@ class Detector:
 
     def _detections(self, results: list[Result], audio: Audio) -> Iterator[Eventable]:
         for result in results:
-            if (name := self._wake.name_of(result)) in self._wanted:
+            if result.event == "wake" and result.wake in self._wanted:
                 self._has_detected = True
-                yield Detection(name=name, timestamp=audio.timestamp_ms)
+                yield Detection(name=result.wake, timestamp=audio.timestamp_ms)
