@@ -1,5 +1,7 @@
 """A client's chunks of PCM, as mono samples."""
 
+import reprlib
+
 import numpy as np
 from wyoming.event import Event
 
@@ -56,6 +58,6 @@ class Audio:
 def _checked(chunk: Event, name: str) -> int:
     value, (least, most) = chunk.data.get(name), _RANGES[name]
     if not isinstance(value, int | float) or value not in range(least, most + 1):
-        message = f"the audio's {name} is {value!r:.20}; give a whole number from {least} to {most}"
-        raise ClientError("bad-audio", message)
+        fault = f"the audio's {name} is {reprlib.repr(value)}"
+        raise ClientError("bad-audio", f"{fault}; give a whole number from {least} to {most}")
     return int(value)

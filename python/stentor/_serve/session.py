@@ -1,5 +1,6 @@
 """The protocol: which answers each of a client's events gets."""
 
+import reprlib
 from collections.abc import Iterator
 
 from wyoming.asr import Transcribe
@@ -69,5 +70,5 @@ def _wanted(names: object, wake: WakeWords) -> list[str]:
         return wake.names
     if known := [name for name in wake.names if isinstance(names, list) and name in names]:
         return known
-    message = f"there is no wake word among {names!r:.80}; list some of {listed(wake.names)}"
+    message = f"no wake word is among {reprlib.repr(names)}; list some of {listed(wake.names)}"
     raise ClientError("not-served", message)
