@@ -225,7 +225,7 @@ def test_clients_at_one_time_each_get_their_own_answer(uri):
     waking = [Detect(), START, *chunks(spoken("smart mirror")), STOP]
 
     async def together():
-        requests = [*map(transcription, said), waking, *[[Describe()]] * 90]
+        requests = [*map(transcription, said), waking, *[[Describe()]] * 50]
         return await asyncio.gather(*(answers_to(uri, *request) for request in requests))
 
     answers = [answer for (answer,) in asyncio.run(together())]
@@ -338,6 +338,17 @@ def test_a_client_at_work_keeps_its_place_and_the_next_is_told_so(services):
                 time.sleep(0.02)
             assert Error.from_event(read_event(second)).code == "busy"
         assert is_served(first)
+
+
+def test_a_burst_of_probes_beyond_the_limit_waits_and_is_answered(services):
+    with served(services, max_clients=8) as uri, ExitStack() as stack:
+        parts, probes = urlsplit(uri), []
+        for _ in range(100):
+            probe = socket.create_connection((parts.hostname, parts.port), PATIENCE_S)
+            stack.enter_context(probe).sendall(header(type="describe"))
+            probe.shutdown(socket.SHUT_WR)
+            probes.append(stack.enter_context(probe.makefile("rb")))
+        assert [read_event(probe).type for probe in probes] == ["info"] * 100
 
 
 def test_clients_that_leave_at_any_point_leave_nothing_behind(services):
