@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import stentor
 from stentor._cli.console import log
-from stentor._cli.options import Lexicon, ModelFile
+from stentor._cli.options import Lexicon, ModelFile, Wake
 from stentor._errors import GrammarError, naming
 
 
@@ -20,9 +20,11 @@ def grammar(
         int, Option(min=0, max=100_000, metavar="N", help="Sentences to list.")
     ] = 10,
     lexicon: Lexicon = None,
+    wake: Wake = None,
 ) -> None:
     """Check a grammar against a model, and list its shortest sentences or parse one.
 
+    It warns of commands that sound alike, and of a wake phrase that is too short or too common.
     A model that spells also shows how it reads numbers, and the pronunciations that it guessed.
 
     \b
@@ -30,13 +32,19 @@ def grammar(
       stentor grammar workshop.stentor commands.jsgf
       stentor grammar workshop.stentor commands.jsgf "lights on"
     """
-    from stentor._runtime.grammars import compile_grammar, read_grammar
+    from stentor._runtime.grammars import compile_grammar, read_grammar, warn_of
+    from stentor._runtime.likeness import Likeness
 
-    words, _ = stentor.load(model)._lexicon(lexicon)
+    loaded = stentor.load(model)
+    words, _ = loaded._lexicon(lexicon)
     compiled = compile_grammar(path, *read_grammar(path), words)
     with naming(path, GrammarError):
         if text is None:
-            verdict = "compiles" if compiled.warnings else "is sound"
+            likeness = Likeness(loaded._parameters, words, compiled)
+            doubts = [own for phrase in wake or () for own in likeness.of_wake_phrase(phrase)]
+            doubts += likeness.of_commands()
+            warn_of(path, doubts)
+            verdict = "compiles" if compiled.warnings or doubts else "is sound"
             if compiled.notes is None:
                 log(f"{path} {verdict}, and the model knows all its words.")
             else:

@@ -1,16 +1,17 @@
-"""Grammar files, with those that they import."""
+"""Grammar files, with those that they import and the lists that they refer to."""
 
 from __future__ import annotations
 
+import json
 import os
 import unicodedata
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
 from stentor import _core
-from stentor._errors import GrammarError, StentorWarning, naming
+from stentor._errors import GrammarError, OptionError, StentorWarning, naming
 from stentor._io.text import read_text
 from stentor._types import PathLike
 
@@ -40,13 +41,29 @@ def read_grammar(path: PathLike) -> tuple[str, dict[str, str]]:
 
 
 def compile_grammar(
-    path: PathLike, text: str, imports: dict[str, str], words: _core.Lexicon
+    path: PathLike,
+    text: str,
+    imports: dict[str, str],
+    words: _core.Lexicon,
+    lists: Mapping[str, dict[str, str]] | None = None,
 ) -> _core.Grammar:
     """Its faults and warnings name the file."""
     with naming(path, GrammarError):
-        compiled = words.grammar(text, imports)
+        compiled = words.grammar(text, imports, json.dumps(lists or {}))
     warn_of(path, compiled.warnings)
     return compiled
+
+
+def list_values(name: str, items: Iterable[str] | Mapping[str, str]) -> dict[str, str]:
+    """Each phrase of a list, with its value."""
+    if isinstance(name, str) and isinstance(items, Iterable) and not isinstance(items, str):
+        pairs = [*items.items()] if isinstance(items, Mapping) else [(own, own) for own in items]
+        if all(isinstance(part, str) for pair in pairs for part in pair):
+            return dict(pairs)
+    raise OptionError(
+        f'the list {name!r} must be phrases, as in ["hall", "lounge"], or phrases with their '
+        'values, as in {"lounge": "living_room"}; names, phrases and values are strings'
+    )
 
 
 def phrase_grammar(phrases: Iterable[str]) -> str:

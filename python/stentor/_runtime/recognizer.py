@@ -23,7 +23,7 @@ from stentor._io.files import one_or_many
 from stentor._io.text import listed, read_text
 from stentor._methods import check_method
 from stentor._runtime.compiled import CompiledModel
-from stentor._runtime.grammars import compile_grammar, read_grammar
+from stentor._runtime.grammars import compile_grammar, list_values, read_grammar
 from stentor._runtime.results import Result, result_of
 from stentor._runtime.sensitivity import (
     arpa_words,
@@ -49,6 +49,8 @@ class Recognizer:
         method: How speech and noise are modelled; "auto" takes the best that the model holds.
         grammar: A file of JSGF or of one phrase a line. Without one, any sequence of the
             model's own words, if it has any.
+        lists: What a grammar's `<name>` stands for, by name: phrases, or a mapping from each to
+            its value. `Stream.set_list` replaces one.
         lm: An n-gram model in ARPA format, in place of a grammar.
         lm_weight, word_penalty: The factor on its log-probabilities, and the cost of a word in
             nats. By default they suit the method.
@@ -85,6 +87,7 @@ class Recognizer:
         *,
         method: str = "auto",
         grammar: PathLike | None = None,
+        lists: Mapping[str, Iterable[str] | Mapping[str, str]] | None = None,
         lm: PathLike | None = None,
         lm_weight: float | None = None,
         word_penalty: float | None = None,
@@ -125,10 +128,14 @@ class Recognizer:
         if threads is not None and threads < 1:
             raise OptionError("the number of threads must be 1 or more")
         self._threads = threads or os.cpu_count() or 1
+        if not isinstance(lists, Mapping | None):
+            raise OptionError('give the lists by name, as in {"room": ["hall", "lounge"]}')
+        values = {name: list_values(name, items) for name, items in (lists or {}).items()}
         words, lexicon_text = model._lexicon(lexicon)
         arpa = None if lm is None else read_text(lm, GrammarError)
         options: dict[str, object] = {
             "method": check_method(method),
+            "lists": values,
             "lm": arpa,
             "lm_weight": lm_weight,
             "word_penalty": word_penalty,
@@ -157,7 +164,7 @@ class Recognizer:
         for prefix, path in (("", grammar), ("talker_", talker)):
             if path is not None and not isinstance(path, bool):
                 text, imports = read_grammar(path)
-                compiled = compile_grammar(path, text, imports, words)
+                compiled = compile_grammar(path, text, imports, words, None if prefix else values)
                 if not prefix:
                     phrases = for_grammar(phrases, compiled, "\n".join([text, *imports.values()]))
                 options |= {f"{prefix}grammar": text, f"{prefix}imports": imports}

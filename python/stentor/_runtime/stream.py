@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import warnings
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +13,7 @@ from stentor import _core
 from stentor._errors import AudioError, GrammarError, StentorWarning, naming
 from stentor._io.audio import as_samples, is_bytes
 from stentor._io.wav import SIGNATURE
-from stentor._runtime.grammars import read_grammar, warn_of
+from stentor._runtime.grammars import list_values, read_grammar, warn_of
 from stentor._runtime.results import Levels, Result, result_of
 from stentor._types import PathLike
 
@@ -59,6 +61,14 @@ class Stream:
         text, imports = (None, {}) if grammar is None else read_grammar(grammar)
         with naming(grammar, GrammarError):
             warn_of(grammar, self._engine.set_grammar(text, imports))
+
+    def set_list(self, name: str, phrases: Iterable[str] | Mapping[str, str]) -> None:
+        """Replaces what `<name>` stands for from the next utterance on, also in later grammars.
+
+        A mapping gives each phrase the value that a slot gets for it. After an error the stream
+        keeps the list that it had.
+        """
+        self._engine.set_list(name, json.dumps(list_values(name, phrases)))
 
     @property
     def levels(self) -> Levels:

@@ -143,6 +143,14 @@ enum StentorStatus stentor_stream_partial(struct StentorStream *stream, const ch
 enum StentorStatus stentor_stream_set_grammar(struct StentorStream *stream, const char *grammar);
 
 /**
+ * Replaces one of the grammar's lists from the next utterance on. `list` is JSON: phrases, as in
+ * `["hall", "kitchen"]`, or phrases with their values, as in `{"lounge": "living_room"}`.
+ */
+enum StentorStatus stentor_stream_set_list(struct StentorStream *stream,
+                                           const char *name,
+                                           const char *list);
+
+/**
  * The levels as tracked so far, to be saved.
  */
 enum StentorStatus stentor_stream_levels(struct StentorStream *stream, struct StentorLevels *out);

@@ -283,6 +283,21 @@ pub unsafe extern "C" fn stentor_stream_set_grammar(
     with_stream(stream, |it| it.stream.set_grammar(unsafe { text(grammar, "grammar") }?))
 }
 
+/// Replaces one of the grammar's lists from the next utterance on. `list` is JSON: phrases, as in
+/// `["hall", "kitchen"]`, or phrases with their values, as in `{"lounge": "living_room"}`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn stentor_stream_set_list(
+    stream: Option<&mut StentorStream>,
+    name: *const c_char,
+    list: *const c_char,
+) -> StentorStatus {
+    with_stream(stream, |it| {
+        let list = serde_json::from_str(given(unsafe { text(list, "list") }?, "list")?)
+            .map_err(|error| Error::Option(format!("in `list`: {error}")))?;
+        it.stream.set_list(given(unsafe { text(name, "name") }?, "name")?, list)
+    })
+}
+
 /// The levels as tracked so far, to be saved.
 #[unsafe(no_mangle)]
 pub extern "C" fn stentor_stream_levels(
@@ -318,6 +333,29 @@ mod tests {
     fn a_panic_becomes_a_status() {
         assert!(matches!(guard(|| panic!("planted")), StentorStatus::Internal));
         assert!(last_error().contains("fault"));
+    }
+
+    #[test]
+    fn a_stream_takes_wake_phrases_and_new_lists() {
+        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/data/words-1.stentor");
+        let model = StentorModel(Arc::new(Model::load(path).unwrap()));
+        let options = cr#"{"wake": ["go"], "always": ["stop"], "lists": {"way": ["left"]}}"#;
+        let (mut recognizer, mut stream) = (std::ptr::null_mut(), std::ptr::null_mut());
+        let mut stream = unsafe {
+            let grammar = c"<way>".as_ptr();
+            stentor_recognizer_new(Some(&model), grammar, options.as_ptr(), Some(&mut recognizer));
+            assert!(!recognizer.is_null(), "{}", last_error());
+            stentor_stream_new(Some(&Box::from_raw(recognizer)), 8000, Some(&mut stream));
+            Box::from_raw(stream)
+        };
+        let mut set = |name: &CStr, list: &CStr| unsafe {
+            stentor_stream_set_list(Some(&mut stream), name.as_ptr(), list.as_ptr())
+        };
+        assert!(matches!(set(c"way", cr#"{"left left": "far"}"#), StentorStatus::Ok));
+        assert!(matches!(set(c"way", cr#"["right"]"#), StentorStatus::BadGrammar));
+        assert!(matches!(set(c"way", c"[1]"), StentorStatus::BadArgument));
+        assert!(matches!(set(c"ways", c"[]"), StentorStatus::BadArgument));
+        assert!(last_error().contains("no <ways>"));
     }
 
     #[test]

@@ -38,6 +38,7 @@ pub use api::transcript::{
 pub use decode::revisers::plt::Selection;
 pub use environment::Levels;
 pub use error::{Error, Result};
+pub use language::grammar::List;
 pub use verify::verifier::Rejection;
 
 /// The kernels behind training and the reference checks. They may change in any release.

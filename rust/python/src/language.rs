@@ -1,10 +1,10 @@
 //! Lexicons, spelling and grammars, apart from any recogniser.
 
 use pyo3::prelude::*;
-use stentor::internal::{self as core, Entries, Imports, Language, Pronunciation};
+use stentor::internal::{self as core, Definition, Entries, Imports, Language, Pronunciation};
 
 use crate::model::{Tensors, parts};
-use crate::{raise, to_json};
+use crate::{from_json, raise, to_json};
 
 #[pyfunction]
 pub fn parse_lexicon(text: &str) -> PyResult<Entries<String>> {
@@ -44,9 +44,19 @@ impl Lexicon {
         self.0.pronounce(&words).map_err(raise)
     }
 
-    #[pyo3(signature = (text, imports = Imports::new()))]
-    fn grammar(&self, text: &str, imports: Imports) -> PyResult<Grammar> {
-        let language = Language::grammar(Some(text), &imports, &self.0).map_err(raise)?;
+    /// The words of a wake phrase, as a recogniser would take them.
+    fn wake_words(&self, phrase: String) -> PyResult<Vec<String>> {
+        let definition = Definition { wake: vec![phrase], ..Definition::default() };
+        let language = Language::new(&definition, &self.0).map_err(raise)?;
+        let words = language.wake.iter().flat_map(|wake| &wake.phrases[0].1);
+        Ok(words.map(|&word| language.vocabulary[word].clone()).collect())
+    }
+
+    #[pyo3(signature = (text, imports = Imports::new(), lists = "{}"))]
+    fn grammar(&self, text: String, imports: Imports, lists: &str) -> PyResult<Grammar> {
+        let (text, lists) = (Some(text), from_json(lists)?);
+        let definition = Definition { text, imports, lists, ..Definition::default() };
+        let language = Language::new(&definition, &self.0).map_err(raise)?;
         let notes = language.notes.as_ref().map(|notes| self.0.describe(notes));
         Ok(Grammar { language, notes })
     }

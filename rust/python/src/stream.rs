@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use stentor::internal::Imports;
 use stentor::{Levels, Transcript};
 
-use crate::{raise, to_json};
+use crate::{from_json, raise, to_json};
 
 /// The lock lets an audio callback feed it while another thread reads its partial result.
 #[pyclass(frozen)]
@@ -54,6 +54,11 @@ impl Stream {
         imports: Imports,
     ) -> PyResult<Vec<String>> {
         self.with(py, |stream| stream.set_grammar_with(text, &imports))
+    }
+
+    fn set_list(&self, py: Python<'_>, name: &str, list: &str) -> PyResult<()> {
+        let list = from_json(list)?;
+        self.with(py, |stream| stream.set_list(name, list))
     }
 
     fn levels(&self, py: Python<'_>) -> PyResult<(f32, f32)> {

@@ -149,7 +149,9 @@ impl Gate {
         }
         if let Some((call, beep)) = &self.awake {
             hearing.context.clear(call.frames.clone());
-            hearing.context.clear(beep.clone());
+            // Speech that goes on after the command still counts against it.
+            let end = hearing.utterance.words.last().map_or(0, |word| word.frames.end);
+            hearing.context.clear(beep.start..beep.end.min(end));
             let heard = hearing.transcript()?;
             let answered = self.awake.take_if(|_| heard.rejected.is_none());
             results.push(Transcript { wake: answered.map(|(call, _)| call.phrase), ..heard });

@@ -9,6 +9,7 @@ use crate::acoustic::combine::Combination;
 use crate::decode::endpoint::Pauses;
 use crate::decode::revisers::plt::Selection;
 use crate::language::Definition;
+use crate::language::grammar::List;
 use crate::{Error, Result};
 
 /// How to recognise. The defaults serve most uses.
@@ -21,6 +22,9 @@ pub struct Options {
     pub grammar: Option<String>,
     /// The texts of the JSGF grammars that may be imported, by name: `ways` for `import <ways.*>;`.
     pub imports: BTreeMap<String, String>,
+    /// Names that a grammar refers to, by list: `room` for `<room>`. A list takes the place of a
+    /// rule with its name.
+    pub lists: BTreeMap<String, List>,
     /// The text of an n-gram model in ARPA format, in place of a grammar.
     pub lm: Option<String>,
     /// The factor on its log-probabilities, and the cost of a word, in place of the method's own.
@@ -91,6 +95,7 @@ impl Default for Options {
             method: Method::Auto,
             grammar: None,
             imports: BTreeMap::new(),
+            lists: BTreeMap::new(),
             lm: None,
             lm_weight: None,
             word_penalty: None,
@@ -134,6 +139,7 @@ impl Options {
         Definition {
             text: self.grammar.clone(),
             imports: self.imports.clone(),
+            lists: self.lists.clone(),
             wake: self.wake.clone(),
             always: self.always.clone(),
         }

@@ -140,7 +140,8 @@ impl Recognizer {
     /// By their own evidence, so that the sensitivity never changes what is decoded.
     fn are_sure(&self, words: &[WordHypothesis]) -> bool {
         let verifier = &self.setup.reporter.verifier;
-        !words.is_empty() && words.iter().all(|word| verifier.standing(word).log_odds > 0.0)
+        let mut spoken = words.iter().filter(|word| self.setup.language.is_spoken(word.index));
+        !words.is_empty() && spoken.all(|word| verifier.standing(word).log_odds > 0.0)
     }
 
     /// Whether a recording of this length is in doubt, and is all words or none, or ends in one.

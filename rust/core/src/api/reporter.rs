@@ -1,6 +1,7 @@
 //! From an utterance to its transcript, by way of the verifier.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::method::Method;
@@ -50,7 +51,21 @@ impl Reporter {
         context: &mut Context,
         may_wait: bool,
     ) -> Option<Transcript> {
-        self.transcript_of(&utterance.words, &utterance.language, utterance, context, may_wait)
+        let Utterance { words, language, .. } = utterance;
+        if language.graph.wildcard().is_none() {
+            return self.transcript_of(words, language, utterance, context, may_wait);
+        }
+        // Speech in a wildcard's place is no talk, if the sentence passes.
+        let (spoken, mut cleared) = (spoken(words, language), context.clone());
+        for place in language.graph.layout(&indices(words)).wildcards {
+            let start = spoken[..place].last().map_or(0, |word| word.frames.end);
+            cleared.clear(start..spoken.get(place).map_or(usize::MAX, |word| word.frames.start));
+        }
+        let transcript = self.transcript_of(words, language, utterance, &mut cleared, may_wait)?;
+        if transcript.rejected.is_none() {
+            *context = cleared;
+        }
+        Some(transcript)
     }
 
     /// The same for some of its words, as a sentence of `language`.
@@ -62,7 +77,8 @@ impl Reporter {
         context: &mut Context,
         may_wait: bool,
     ) -> Option<Transcript> {
-        let meaning = language.interpret(&indices(words));
+        let (said, words) = (indices(words), &spoken(words, language));
+        let meaning = language.interpret(&said);
         let verdicts =
             self.verifier.verdicts(words, language, context, may_wait && meaning.is_some())?;
         let passed = verdicts.iter().filter(|verdict| verdict.passes);
@@ -98,13 +114,23 @@ impl Reporter {
         let others = alternatives(&kept, language, self.alternatives);
         let sets = kept.iter().filter_map(|word| self.sets.get(word.noise_state as usize));
         let snr_db = kept.iter().map(|word| word.snr_db).sum::<f32>() / kept.len() as f32;
-        let accepted = |word: &&WordHypothesis| Word {
-            confidence: self.verifier.standing(word).confidence,
-            ..self.heard(utterance, word)
+        // Without a grammar, some words may have been rejected.
+        let said = if language.is_grammar { said } else { indices(kept.iter().copied()) };
+        let accepted = |(places, text): (Range<usize>, String)| {
+            let own = &kept[places];
+            Word {
+                confidence: own
+                    .iter()
+                    .map(|word| self.verifier.standing(word).confidence)
+                    .product(),
+                word: text,
+                end: self.heard(utterance, own[own.len() - 1]).end,
+                ..self.heard(utterance, own[0])
+            }
         };
-        let words: Vec<_> = kept.iter().map(accepted).collect();
+        let words: Vec<_> = language.tokens(&said).into_iter().map(accepted).collect();
         Some(Transcript {
-            text: language.text(&indices(kept.iter().copied())),
+            text: language.text(&said),
             confidence: words.iter().map(|word| word.confidence).product(),
             intent: meaning.intent,
             slots: meaning.slots,
@@ -145,6 +171,17 @@ impl Reporter {
         };
         utterance.background.iter().map(other).filter(|other| !is_echo(other)).collect()
     }
+}
+
+/// The words, without those that stand for a wildcard's speech.
+fn spoken(words: &[WordHypothesis], language: &Language) -> Vec<WordHypothesis> {
+    let copy = |word: &WordHypothesis| WordHypothesis {
+        frames: word.frames.clone(),
+        evidence: word.evidence.clone(),
+        rivals: word.rivals.clone(),
+        ..*word
+    };
+    words.iter().filter(|word| language.is_spoken(word.index)).map(copy).collect()
 }
 
 fn timed(word: &str, start: f64, end: f64) -> Word {

@@ -16,7 +16,7 @@ use crate::environment::channel::Channel;
 use crate::features::FrontEnd;
 use crate::features::narrowband::Bandwidth;
 use crate::language::Definition;
-use crate::language::grammar::Imports;
+use crate::language::grammar::{Imports, List, excerpt};
 use crate::language::graph::Sentence;
 use crate::verify::indices;
 use crate::{Error, Result};
@@ -161,6 +161,28 @@ impl Stream {
     ) -> Result<Vec<String>> {
         let (text, imports) = (text.map(String::from), imports.clone());
         self.define(Definition { text, imports, ..self.definition.clone() })
+    }
+
+    /// Replaces a list from the next utterance on, also in later grammars. It must be one of the
+    /// option `lists`, or a rule of the grammar.
+    pub fn set_list(&mut self, name: &str, list: List) -> Result<()> {
+        self.check_open()?;
+        let mut definition = self.definition.clone();
+        let is_known = definition.lists.insert(name.into(), list).is_some()
+            || (definition.text.is_some() && self.languages.get(&definition)?.graph.has_list(name));
+        if !is_known {
+            return Err(Error::Option(format!(
+                "the grammar has no <{}>; correct the name or, for a later grammar, name the list \
+                 in the option `lists`",
+                excerpt(name)
+            )));
+        }
+        if definition.text.is_some() {
+            return self.define(definition).map(drop);
+        }
+        // It waits for a grammar.
+        self.definition = definition;
+        Ok(())
     }
 
     fn define(&mut self, definition: Definition) -> Result<Vec<String>> {

@@ -11,7 +11,7 @@ use crate::Result;
 use crate::features;
 use crate::features::narrowband::Narrowband;
 use crate::language::Language;
-use crate::language::grammar::WordGraph;
+use crate::language::grammar::{WordArc, WordGraph};
 use crate::language::graph::{Graph, Recipe, Sentence, Weights};
 use crate::scorers::{NewScorer, Scoring};
 use crate::search::Beam;
@@ -59,16 +59,9 @@ pub struct Task {
     pub keeps_links: bool,
     pub exports_lattice: bool,
     pub scoring: Scoring,
-    /// What it costs talk to begin, if there is a path for it.
-    talk_cost: Option<f32>,
+    hears_talk: bool,
     revisers: Vec<Arc<dyn Reviser>>,
     pub voters: Vec<Task>,
-}
-
-impl Settings {
-    fn talk_cost(&self, scoring: &Scoring) -> Option<f32> {
-        self.hears_talk.then_some(scoring.word_penalty)
-    }
 }
 
 impl Task {
@@ -83,7 +76,8 @@ impl Task {
             language.spelled(Recipe {
                 weights,
                 sentence,
-                talk_cost: settings.talk_cost(&system.scoring),
+                talk_cost: system.scoring.word_penalty,
+                hears_talk: settings.hears_talk,
             })
         };
         let voter = |system| {
@@ -124,7 +118,7 @@ impl Task {
                 .in_words(if language.is_grammar { settings.sentence_beam_factor } else { 1.0 }),
             keeps_links: settings.exports_lattice,
             exports_lattice: settings.exports_lattice,
-            talk_cost: settings.talk_cost(&scoring),
+            hears_talk: settings.hears_talk,
             scoring,
             revisers: system.revisers.clone(),
             voters: Vec::new(),
@@ -159,8 +153,19 @@ impl Task {
 
     /// The graph of these words alone, unless they are too many.
     pub fn sentence(&self, words: &[usize]) -> Option<Arc<Graph>> {
-        let Self { weights, talk_cost, .. } = *self;
-        let recipe = Recipe { weights, sentence: Sentence::Required, talk_cost };
-        recipe.compile(&WordGraph::sentence(words), &self.language.hmms).ok().map(Arc::new)
+        let recipe = Recipe {
+            weights: self.weights,
+            sentence: Sentence::Required,
+            talk_cost: self.scoring.word_penalty,
+            hears_talk: self.hears_talk,
+        };
+        let mut graph = WordGraph::sentence(words);
+        // Words from a word graph have lost their wildcards.
+        if let Some(wildcard) = self.language.graph.wildcard().filter(|own| !words.contains(own)) {
+            let places = self.language.graph.layout(&self.language.as_written(words)).wildcards;
+            let arc = |at| WordArc { from: at, to: at, word: Some(wildcard), log_weight: 0.0 };
+            graph.arcs.extend(places.into_iter().map(arc));
+        }
+        recipe.compile(&graph, &self.language.hmms).ok().map(Arc::new)
     }
 }

@@ -10,18 +10,20 @@ pub mod spelling;
 pub mod vocabulary;
 pub mod wake;
 
+use std::collections::HashSet;
+use std::ops::Range;
 use std::sync::Arc;
 
-use grammar::{Imports, Meaning, WordGraph};
+use grammar::{Imports, Lists, Meaning, WordGraph};
 use graph::{Graph, Graphs, Recipe};
 use homophones::Homophones;
 use lexicon::Lexicon;
 pub use ngram::NGram;
 use spelling::{Notes, fold, typed_words};
-use vocabulary::{Closed, Open, Vocabulary};
+use vocabulary::{Closed, Open, Vocabulary, WILDCARD_WORD};
 use wake::{Phrases, Wake, key};
 
-use crate::acoustic::hmms::WordHmms;
+use crate::acoustic::hmms::{TALK, WordHmms};
 use crate::{Error, Result};
 
 const NEEDS_GRAMMAR: &str = "\
@@ -38,6 +40,7 @@ pub struct Definition {
     /// Of a grammar. Without one, any sequence of the model's own words but those that wake.
     pub text: Option<String>,
     pub imports: Imports,
+    pub lists: Lists,
     pub wake: Vec<String>,
     pub always: Vec<String>,
 }
@@ -63,7 +66,7 @@ pub struct Language {
 
 impl Language {
     pub fn new(definition: &Definition, lexicon: &Lexicon) -> Result<Self> {
-        let Definition { text, imports, wake, always } = definition;
+        let Definition { text, imports, lists, wake, always } = definition;
         if text.is_none() && wake.is_empty() {
             return match lexicon.own_words {
                 0 => Err(Error::Option(NEEDS_GRAMMAR.into())),
@@ -74,7 +77,7 @@ impl Language {
         let mut language = Self::read(lexicon, |vocabulary| {
             phrases = Phrases::read(wake, always, vocabulary)?;
             let graph = match text {
-                Some(text) => WordGraph::read(text, imports, &phrases, vocabulary)?,
+                Some(text) => WordGraph::read(text, imports, lists, &phrases, vocabulary)?,
                 None => {
                     let words =
                         phrases.other_words(&lexicon.words[..lexicon.own_words], vocabulary)?;
@@ -90,10 +93,16 @@ impl Language {
         Ok(language)
     }
 
-    /// The grammar in `text`, or without one any sequence of the model's own words.
+    /// For a background talker: the grammar in `text`, or any sequence of the model's own words.
     pub fn grammar(text: Option<&str>, imports: &Imports, lexicon: &Lexicon) -> Result<Self> {
         let (text, imports) = (text.map(String::from), imports.clone());
-        Self::new(&Definition { text, imports, ..Definition::default() }, lexicon)
+        let language = Self::new(&Definition { text, imports, ..Definition::default() }, lexicon)?;
+        if language.graph.wildcard().is_some() {
+            let message =
+                "a background talker cannot say <...>; give that talker a grammar without it";
+            return Err(Error::Option(message.into()));
+        }
+        Ok(language)
     }
 
     pub fn arpa(text: &str, lexicon: &Lexicon) -> Result<Self> {
@@ -120,7 +129,13 @@ impl Language {
     }
 
     fn closed(lexicon: &Lexicon, (graph, ngram): (WordGraph, Option<NGram>)) -> Self {
-        Self { ngram, ..Self::over(lexicon.words.clone(), lexicon.hmms.clone(), graph) }
+        let (mut words, mut hmms) = (lexicon.words.clone(), lexicon.hmms.clone());
+        if graph.wildcard().is_some() {
+            words = [&words[..], &[WILDCARD_WORD.into()]].concat().into();
+            hmms =
+                Arc::new(hmms.with_words([&hmms.pronunciations[..], &[vec![vec![TALK]]]].concat()));
+        }
+        Self { ngram, ..Self::over(words, hmms, graph) }
     }
 
     fn over(vocabulary: Arc<[String]>, hmms: Arc<WordHmms>, graph: WordGraph) -> Self {
@@ -152,15 +167,35 @@ impl Language {
         self.homophones.as_ref().map_or_else(|| words.to_vec(), |own| own.as_written(words))
     }
 
+    /// Whether it is a word of the text, and no wildcard's.
+    pub fn is_spoken(&self, word: usize) -> bool {
+        self.graph.wildcard() != Some(word)
+    }
+
+    /// The words of a text, each with its places among those spoken. A number of a range is one.
+    pub fn tokens(&self, words: &[usize]) -> Vec<(Range<usize>, String)> {
+        let written = self.as_written(words);
+        let spoken = written.iter().filter(|&&word| self.is_spoken(word));
+        let token =
+            |(place, &word): (usize, &usize)| (place..place + 1, self.vocabulary[word].clone());
+        let mut tokens: Vec<_> = spoken.enumerate().map(token).collect();
+        for (places, numeral) in self.graph.layout(&written).numbers.into_iter().rev() {
+            tokens.splice(places.clone(), [(places, numeral)]);
+        }
+        tokens
+    }
+
     pub fn text(&self, words: &[usize]) -> String {
-        let written = self.as_written(words).into_iter();
-        written.map(|word| self.vocabulary[word].as_str()).collect::<Vec<_>>().join(" ")
+        self.tokens(words).into_iter().map(|(_, text)| text).collect::<Vec<_>>().join(" ")
     }
 
     /// Up to `count` sentences, shortest first.
     pub fn samples(&self, count: usize) -> Vec<String> {
         let graph = self.homophones.as_ref().map_or(&self.graph, |own| &own.written);
-        graph.samples(count).iter().map(|words| self.text(words)).collect()
+        // A number has several readings.
+        let readings = graph.samples(count.saturating_mul(if graph.has_numbers() { 8 } else { 1 }));
+        let (texts, mut seen) = (readings.iter().map(|words| self.text(words)), HashSet::new());
+        texts.filter(|text| seen.insert(text.clone())).take(count).collect()
     }
 
     /// What a sentence means, or `None` if it cannot be said.
@@ -180,6 +215,7 @@ impl Language {
         let keys: Vec<_> = self.vocabulary.iter().map(|word| key(word)).collect();
         let is_written = |typed: &str| self.vocabulary.iter().any(|own| fold(own) == fold(typed));
         let typed: Vec<_> = typed_words(text, is_written).into_iter().map(key).collect();
-        self.graph.interpret_by(&typed, |typed, word| *typed == keys[word], &self.vocabulary)
+        let matches = |typed: &String, word| !self.is_spoken(word) || *typed == keys[word];
+        self.graph.interpret_by(&typed, matches, &self.vocabulary)
     }
 }

@@ -6,7 +6,11 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::grammar::{excerpt, nearest};
 use super::spelling::{Pronunciation, Speller, fold, listed_words, typed_words};
+use crate::acoustic::hmms::TALK;
 use crate::{Error, Result};
+
+/// The word that stands for a stretch of any speech. Its one unit is [`TALK`].
+pub const WILDCARD_WORD: &str = "<...>";
 
 pub trait Vocabulary {
     /// The words of a text, as slices of it.
@@ -19,6 +23,17 @@ pub trait Vocabulary {
     fn find_in_any_case(&mut self, word: &str) -> Result<Option<usize>> {
         self.find(word)
     }
+
+    /// The same for an English word, which another language's rules must not guess at.
+    fn find_english(&mut self, word: &str) -> Result<Option<usize>> {
+        self.find(word)
+    }
+
+    /// Whether the model lists this very text as one word.
+    fn has_word(&self, text: &str) -> bool;
+
+    /// The number of [`WILDCARD_WORD`].
+    fn wildcard(&mut self) -> usize;
 
     /// The word that has this number.
     fn spelling(&self, number: usize) -> &str;
@@ -64,7 +79,15 @@ impl Vocabulary for Closed<'_> {
     }
 
     fn spelling(&self, number: usize) -> &str {
-        &self.words[number]
+        self.words.get(number).map_or(WILDCARD_WORD, String::as_str)
+    }
+
+    fn has_word(&self, text: &str) -> bool {
+        self.index(text).is_some()
+    }
+
+    fn wildcard(&mut self) -> usize {
+        self.words.len()
     }
 
     fn find(&mut self, word: &str) -> Result<Option<usize>> {
@@ -90,11 +113,13 @@ pub struct Open<'a> {
     pub words: Vec<String>,
     pub pronunciations: Vec<Vec<Pronunciation>>,
     numbers: HashMap<String, usize>,
+    wildcard: Option<usize>,
 }
 
 impl<'a> Open<'a> {
     pub fn new(speller: Speller<'a>) -> Self {
-        Self { speller, words: Vec::new(), pronunciations: Vec::new(), numbers: HashMap::new() }
+        let (words, pronunciations, numbers, wildcard) = Default::default();
+        Self { speller, words, pronunciations, numbers, wildcard }
     }
 }
 
@@ -117,6 +142,22 @@ impl Vocabulary for Open<'_> {
             }
         }
         Ok(self.numbers.get(word).copied())
+    }
+
+    fn find_english(&mut self, word: &str) -> Result<Option<usize>> {
+        if self.speller.is_english() || self.has_word(word) { self.find(word) } else { Ok(None) }
+    }
+
+    fn has_word(&self, text: &str) -> bool {
+        self.speller.is_listed(text)
+    }
+
+    fn wildcard(&mut self) -> usize {
+        *self.wildcard.get_or_insert_with(|| {
+            self.words.push(WILDCARD_WORD.into());
+            self.pronunciations.push(vec![vec![TALK]]);
+            self.words.len() - 1
+        })
     }
 
     /// Markers such as `<noise>` and `[laughter]` are not their words.

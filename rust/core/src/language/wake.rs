@@ -53,7 +53,7 @@ pub struct Wake {
     /// commands have no grammar.
     pub language: Language,
     /// Each as the user gave it, and its words.
-    phrases: Vec<(String, Vec<usize>)>,
+    pub phrases: Vec<(String, Vec<usize>)>,
     always: Vec<Vec<usize>>,
 }
 

@@ -1,25 +1,28 @@
 //! Expands rules into a network.
 
-use super::MAX_EXPANDED_ITEMS;
+use std::collections::BTreeSet;
+
 use super::network::{Edge, Label, Network};
+use super::range::NumberRange;
 use super::syntax::{Expression, Grammar, Kind, Source, excerpt};
+use super::{MAX_EXPANDED_ITEMS, numbers};
 use crate::error::Result;
 use crate::language::vocabulary::Vocabulary;
 
+/// With the warnings that only the model's words can give.
 pub(super) fn compile(
     source: Source,
     grammar: &Grammar,
     vocabulary: &mut dyn Vocabulary,
-) -> Result<Network> {
-    let (outgoing, active) = (Vec::new(), Vec::new());
-    let mut compiler =
-        Compiler { source, grammar, vocabulary, outgoing, active, items: 0, is_weighted: false };
+) -> Result<(Network, BTreeSet<String>)> {
+    let tags = grammar.tags.iter().map(|written| written.tag.clone()).collect();
+    let network = Network { tags, lists: grammar.lists.clone(), ..Network::default() };
+    let (active, items, warnings) = Default::default();
+    let mut compiler = Compiler { source, grammar, vocabulary, network, active, items, warnings };
     let (start, end) = (compiler.state(), compiler.state());
     let place = Place { from: start, to: end, log_weight: 0.0, depth: 0, first_tail_rule: 0 };
     compiler.expand(&grammar.root, place)?;
-    let Compiler { outgoing, is_weighted, .. } = compiler;
-    let tags = grammar.tags.iter().map(|written| written.tag.clone()).collect();
-    Ok(Network { start, end, outgoing, tags, is_weighted })
+    Ok((Network { start, end, ..compiler.network }, compiler.warnings))
 }
 
 /// Where an expression goes. It adds no edge into `from` or out of `to`, so alternatives can
@@ -45,11 +48,11 @@ struct Compiler<'a> {
     source: Source<'a>,
     grammar: &'a Grammar<'a>,
     vocabulary: &'a mut dyn Vocabulary,
-    outgoing: Vec<Vec<Edge>>,
+    network: Network,
     /// The rules being expanded, outermost first.
     active: Vec<ActiveRule>,
     items: usize,
-    is_weighted: bool,
+    warnings: BTreeSet<String>,
 }
 
 impl Compiler<'_> {
@@ -64,9 +67,12 @@ impl Compiler<'_> {
                 self.expand(&Expression::phrase(offset, &words), place)?;
             }
             Kind::Reference(rule) => self.reference(*rule, expression.offset, place)?,
+            Kind::Wildcard => self.wildcard(place),
+            Kind::Range(range) => self.range(*range, expression.offset, place)?,
+            Kind::Amount(amount) => self.cross(place, Label::Amount(*amount)),
             Kind::Sequence(items) => self.sequence(items, place)?,
             Kind::Alternatives(items) => {
-                self.is_weighted |= items.iter().any(|item| item.0 != items[0].0);
+                self.network.is_weighted |= items.iter().any(|item| item.0 != items[0].0);
                 for (log_weight, item) in items {
                     self.expand(
                         item,
@@ -109,6 +115,26 @@ impl Compiler<'_> {
         // Leaving `*` from the top of the loop needs no bypass, and lets the loop shrink to a state.
         self.link(if at_least_once { to } else { from }, place.to, Label::Epsilon);
         Ok(())
+    }
+
+    /// Any number of stretches of speech. Of a typed sentence it takes as few words as it can.
+    fn wildcard(&mut self, place: Place) {
+        let (word, inside) = (self.vocabulary.wildcard(), self.state());
+        self.network.wildcard = Some(word);
+        self.cross(Place { to: inside, ..place }, Label::Wildcard);
+        self.link(inside, place.to, Label::Epsilon);
+        self.link(inside, inside, Label::Word(word));
+    }
+
+    fn range(&mut self, numbers: NumberRange, offset: usize, place: Place) -> Result<()> {
+        let (spoken, warning) = numbers::spoken(numbers, self.vocabulary, self.source, offset)?;
+        self.warnings.extend(warning);
+        let (from, to, range) = (self.state(), self.state(), self.network.ranges.len());
+        self.network.ranges.push(numbers);
+        self.cross(Place { to: from, ..place }, Label::BeginNumber);
+        self.link(from, to, Label::Numeral { range });
+        self.link(to, place.to, Label::EndNumber { range });
+        self.expand(&spoken, Place { from, to, log_weight: 0.0, ..place })
     }
 
     fn reference(&mut self, rule: usize, offset: usize, place: Place) -> Result<()> {
@@ -158,15 +184,15 @@ impl Compiler<'_> {
     }
 
     fn state(&mut self) -> usize {
-        self.outgoing.push(Vec::new());
-        self.outgoing.len() - 1
+        self.network.outgoing.push(Vec::new());
+        self.network.outgoing.len() - 1
     }
 
     fn cross(&mut self, Place { from, to, log_weight, .. }: Place, label: Label) {
-        self.outgoing[from].push(Edge { from, to, label, log_weight });
+        self.network.outgoing[from].push(Edge { from, to, label, log_weight });
     }
 
     fn link(&mut self, from: usize, to: usize, label: Label) {
-        self.outgoing[from].push(Edge { from, to, label, log_weight: 0.0 });
+        self.network.outgoing[from].push(Edge { from, to, label, log_weight: 0.0 });
     }
 }

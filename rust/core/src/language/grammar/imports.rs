@@ -4,6 +4,7 @@ use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, HashMap};
 
 use super::jsgf::{self, Import, NamedRule, Unit, is_short_for};
+use super::lists::Lists;
 use super::syntax::{Expression, Grammar, Kind, Rule, Source, Tag, WrittenTag, excerpt, nearest};
 use crate::error::{Error, Result};
 use crate::language::spelling::fold;
@@ -21,11 +22,23 @@ pub fn imported_names(text: &str) -> Vec<String> {
 pub(super) fn link<'a>(
     source: Source<'a>,
     imports: &'a Imports,
+    lists: &Lists,
     vocabulary: &mut dyn Vocabulary,
 ) -> Result<Grammar<'a>> {
     let mut tags = Vec::new();
     let main = jsgf::parse(source, Some(vocabulary), 0, &mut tags)?;
-    let library = Library::load(main, imports, &mut tags)?;
+    let mut library = Library::load(main, imports, &mut tags)?;
+    // A list takes the place of the rules that have its name.
+    let mut used = Vec::new();
+    for Unit { source, rules, .. } in &mut library.units {
+        for NamedRule { name, first_offset, body, .. } in rules {
+            if let Some(list) = lists.get(name) {
+                *body =
+                    Some(list.expression(name, (*source, *first_offset), vocabulary, &mut tags)?);
+                used.push(name.clone());
+            }
+        }
+    }
     let mut aliases = Vec::new();
     for unit in &library.units {
         for import in &unit.imports {
@@ -43,17 +56,15 @@ pub(super) fn link<'a>(
             rules.extend(body.or_else(|| aliases.next()).map(|body| Rule { name, body, source }));
         }
     }
-    Ok(Grammar { root, rules, tags, warnings: library.warnings })
+    Ok(Grammar { root, rules, tags, lists: used, warnings: library.warnings })
 }
 
 /// Only the main grammar's may be spoken.
 fn public_rules<'a>(main: &Unit<'a>, tags: &mut Vec<WrittenTag<'a>>) -> Result<Expression> {
     let (source, mut items) = (main.source, Vec::new());
     for &(offset, rule) in &main.public {
-        let item = Box::new(Expression::new(source, offset, Kind::Reference(rule))?);
-        items.push(Expression::new(source, offset, Kind::Tagged { item, tag: tags.len() })?);
-        let tag = Tag::DefaultIntent(main.rules[rule].name.clone());
-        tags.push(WrittenTag { tag, text: "", source, offset });
+        let item = Expression::new(source, offset, Kind::Reference(rule))?;
+        items.push(item.tagged(Tag::DefaultIntent(main.rules[rule].name.clone()), source, tags)?);
     }
     let Some(&(offset, _)) = main.public.first() else {
         return Err(source.fault(
@@ -61,7 +72,7 @@ fn public_rules<'a>(main: &Unit<'a>, tags: &mut Vec<WrittenTag<'a>>) -> Result<E
             "the grammar has no public rule; put `public` before each rule that may be spoken",
         ));
     };
-    Expression::any_of(source, offset, items)
+    Expression::new(source, offset, Kind::any_of(items))
 }
 
 /// Each grammar's name, and the byte at which it is asked for.

@@ -1,8 +1,39 @@
 //! Reads the meaning of a sentence off the tags along its path.
 
+use std::ops::Range;
+
 use super::Meaning;
 use super::network::{Label, Network};
 use super::syntax::Tag;
+
+/// The slot of a number that fills no other.
+const NUMBER_SLOT: &str = "number";
+
+/// A word of a sentence: as it was heard, or typed.
+pub trait Said {
+    fn typed(&self) -> Option<&str>;
+}
+
+impl Said for usize {
+    fn typed(&self) -> Option<&str> {
+        None
+    }
+}
+
+impl Said for String {
+    fn typed(&self) -> Option<&str> {
+        Some(self)
+    }
+}
+
+/// Where a sentence has more than words. Places count its words, but not those of wildcards.
+#[derive(Default)]
+pub struct Layout {
+    /// The words of each number, and its numeral.
+    pub numbers: Vec<(Range<usize>, String)>,
+    /// The words that a wildcard stands before.
+    pub wildcards: Vec<usize>,
+}
 
 /// A word or a span's mark on some path, linked to the one before it.
 struct Mark {
@@ -10,39 +41,79 @@ struct Mark {
     previous: Option<usize>,
 }
 
+/// `None` if the vocabulary lacks one of the words.
 pub(super) fn meaning(network: &Network, path: &[Label], vocabulary: &[String]) -> Option<Meaning> {
     let mut meaning = Meaning::default();
-    let (mut words, mut open) = (Vec::new(), Vec::new());
+    // What a slot would get of the sentence so far.
+    let (mut parts, mut open) = (Vec::<String>::new(), Vec::new());
+    let (mut numbers, mut before_number) = (layout(network, path).numbers.into_iter(), 0);
     for &label in path {
         match label {
-            Label::Word(word) => words.push(word),
-            Label::Open { span, tag } => open.push((span, tag, words.len())),
+            Label::Word(word) if network.is_spoken(word) => {
+                parts.push(vocabulary.get(word)?.clone())
+            }
+            Label::Open { span, tag } => {
+                open.push((span, tag.map(|tag| &network.tags[tag]), parts.len()))
+            }
             Label::Close { span } => {
                 while let Some((closed, tag, first)) = open.pop() {
                     if let Some(tag) = tag {
-                        apply(&network.tags[tag], &words[first..], vocabulary, &mut meaning)?;
+                        apply(tag, &mut parts, first, &mut meaning);
                     }
                     if closed == span {
                         break;
                     }
                 }
             }
-            Label::Epsilon => {}
+            Label::BeginNumber => before_number = parts.len(),
+            Label::EndNumber { .. } => {
+                let (_, numeral) = numbers.next()?;
+                parts.splice(before_number.., [numeral.clone()]);
+                if !open
+                    .iter()
+                    .any(|own| matches!(own.1, Some(Tag::Set { slot: Some(_), value: None })))
+                {
+                    let later = (2..).map(|place| format!("{NUMBER_SLOT}{place}"));
+                    let mut names = std::iter::once(NUMBER_SLOT.into()).chain(later);
+                    let slot = names.find(|name| !meaning.slots.contains_key(name))?;
+                    meaning.slots.insert(slot, numeral);
+                }
+            }
+            _ => {}
         }
     }
     Some(meaning)
 }
 
+pub(super) fn layout(network: &Network, path: &[Label]) -> Layout {
+    let (mut layout, mut place, mut first, mut value) = (Layout::default(), 0, 0, 0);
+    for &label in path {
+        match label {
+            Label::Word(word) => place += usize::from(network.is_spoken(word)),
+            Label::Wildcard => layout.wildcards.push(place),
+            Label::BeginNumber => (first, value) = (place, 0),
+            Label::Amount(amount) => value += amount,
+            Label::EndNumber { range } => {
+                layout.numbers.push((first..place, network.ranges[range].numeral(value)));
+            }
+            _ => {}
+        }
+    }
+    layout
+}
+
 /// For each word on the path, whether it lies in a slot.
 pub(super) fn in_slots(network: &Network, path: &[Label]) -> Vec<bool> {
-    let (mut words, mut open) = (Vec::new(), Vec::new());
+    let (mut words, mut open, mut in_number) = (Vec::new(), Vec::new(), false);
     let fills_slot = |tag: usize| matches!(network.tags[tag], Tag::Set { slot: Some(_), .. });
     for &label in path {
         match label {
-            Label::Word(_) => words.push(open.iter().any(|&(_, is_slot)| is_slot)),
+            Label::Word(_) => words.push(in_number || open.iter().any(|&(_, is_slot)| is_slot)),
             Label::Open { span, tag } => open.push((span, tag.is_some_and(fills_slot))),
             Label::Close { span } => while open.pop().is_some_and(|(closed, _)| closed != span) {},
-            Label::Epsilon => {}
+            Label::BeginNumber => in_number = true,
+            Label::EndNumber { .. } => in_number = false,
+            _ => {}
         }
     }
     words
@@ -52,7 +123,7 @@ pub(super) fn in_slots(network: &Network, path: &[Label]) -> Vec<bool> {
 ///
 /// All paths advance together in order of preference, and only the first to reach a state at a
 /// position goes on, so ambiguity costs no backtracking.
-pub(super) fn preferred_path<T>(
+pub(super) fn preferred_path<T: Said>(
     network: &Network,
     said: &[T],
     matches: impl Fn(&T, usize) -> bool,
@@ -63,8 +134,14 @@ pub(super) fn preferred_path<T>(
     for position in 0..=said.len() {
         let mut advanced = Vec::new();
         while let Some((label, state, mut last)) = pending.pop() {
-            if let Label::Word(word) = label {
-                if said.get(position).is_some_and(|said| matches(said, word)) {
+            if let Label::Word(_) | Label::Numeral { .. } = label {
+                let taken = said.get(position).and_then(|said| match label {
+                    Label::Numeral { range } => {
+                        network.ranges[range].find(said.typed()?).map(Label::Amount)
+                    }
+                    _ => label.word().filter(|&word| matches(said, word)).map(Label::Word),
+                });
+                if let Some(label) = taken {
                     marks.push(Mark { label, previous: last });
                     advanced.push((Label::Epsilon, state, Some(marks.len() - 1)));
                 }
@@ -91,25 +168,20 @@ pub(super) fn preferred_path<T>(
     None
 }
 
-/// `None` if the vocabulary lacks one of the words.
-fn apply(tag: &Tag, words: &[usize], vocabulary: &[String], meaning: &mut Meaning) -> Option<()> {
+/// The tag's item has the parts from `first` on.
+fn apply(tag: &Tag, parts: &mut Vec<String>, first: usize, meaning: &mut Meaning) {
     match tag {
         Tag::DefaultIntent(name) => {
             meaning.intent.get_or_insert_with(|| name.clone());
         }
-        Tag::Set { value: None, .. } if words.is_empty() => {}
+        Tag::Value(value) => drop(parts.splice(first.., [value.clone()])),
+        Tag::Set { value: None, .. } if first == parts.len() => {}
         Tag::Set { slot, value } => {
-            let value = value.clone().or_else(|| spell(words, vocabulary))?;
+            let value = value.clone().unwrap_or_else(|| parts[first..].join(" "));
             match slot {
                 Some(slot) => meaning.slots.insert(slot.clone(), value),
                 None => meaning.intent.replace(value),
             };
         }
     }
-    Some(())
-}
-
-fn spell(words: &[usize], vocabulary: &[String]) -> Option<String> {
-    let spelled = words.iter().map(|&word| vocabulary.get(word).map(String::as_str));
-    Some(spelled.collect::<Option<Vec<_>>>()?.join(" "))
 }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use unicode_normalization::UnicodeNormalization;
 
 use super::lexer::{Lexer, Token, find_unescaped, unescape};
-use super::syntax::{Expression, Kind, Source, Tag, WrittenTag, excerpt};
+use super::syntax::{Expression, Kind, Source, Tag, WILDCARD, WrittenTag, excerpt};
 use crate::error::{Error, Result};
 use crate::language::vocabulary::Vocabulary;
 
@@ -179,6 +179,7 @@ impl<'a> Parser<'a, '_, '_> {
         loop {
             let weight = self.weight(weighted)?;
             let item = self.sequence(depth)?;
+            let item = self.with_value(item)?;
             let more = self.accept(Token::Symbol('|'))?;
             if weight > 0.0 {
                 if !more && items.is_empty() {
@@ -191,6 +192,24 @@ impl<'a> Parser<'a, '_, '_> {
                 return Expression::new(self.source, offset, Kind::Alternatives(items));
             }
         }
+    }
+
+    /// A whole alternative may stand for a value.
+    fn with_value(&mut self, item: Expression) -> Result<Expression> {
+        if !self.accept(Token::Arrow)? {
+            return Ok(item);
+        }
+        let value = match self.token {
+            Token::Word(word) => word.into(),
+            Token::Quoted(text) => unescape(text),
+            _ => {
+                return Err(
+                    self.expected("a value, as in `telly => tv` or `den => \"living room\"`")
+                );
+            }
+        };
+        self.advance()?;
+        item.tagged(Tag::Value(value), self.source, self.tags)
     }
 
     fn weight(&mut self, weighted: bool) -> Result<f64> {
@@ -224,7 +243,12 @@ impl<'a> Parser<'a, '_, '_> {
         let item = match self.token {
             // Otherwise a forgotten `;` would be reported at the word "public", or after it.
             Token::Word("public") if self.definition_follows() => return Ok(None),
-            Token::Word(word) => self.words(word)?,
+            Token::Word(word) => {
+                let vocabulary = self.vocabulary.as_deref().map(|own| own as &dyn Vocabulary);
+                let range = Expression::range(word, vocabulary, self.source, offset)?;
+                range.map_or_else(|| self.words(word), Ok)?
+            }
+            Token::Rule(WILDCARD) => Expression::new(self.source, offset, Kind::Wildcard)?,
             Token::Quoted(text) => self.words(&unescape(text))?,
             Token::Rule(name) => Expression::new(self.source, offset, self.reference(name)?)?,
             Token::Symbol('(') => self.group(')', depth)?,

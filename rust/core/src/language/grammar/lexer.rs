@@ -1,6 +1,6 @@
 //! The tokens of JSGF.
 
-use super::syntax::{Source, excerpt};
+use super::syntax::{ARROW, Source, excerpt};
 use crate::error::Result;
 
 const SYMBOLS: &str = ";=|*+()[]";
@@ -15,6 +15,7 @@ pub(super) enum Token<'a> {
     Tag(&'a str),
     Weight(f64),
     Symbol(char),
+    Arrow,
     End,
 }
 
@@ -26,6 +27,7 @@ impl Token<'_> {
             Self::Tag(_) => "a tag".into(),
             Self::Weight(_) => "a weight".into(),
             Self::Symbol(symbol) => format!("`{symbol}`"),
+            Self::Arrow => format!("`{ARROW}`"),
             Self::End => "the end of the text".into(),
         }
     }
@@ -61,6 +63,10 @@ impl<'a> Lexer<'a> {
             Some('/') => self.weight(offset)?,
             Some('"') => Token::Quoted(self.enclosed('"', "the quote is not closed; add `\"`")?),
             Some('{') => Token::Tag(self.enclosed('}', "the tag is not closed; add `}`")?),
+            Some(_) if self.rest.starts_with(ARROW) => {
+                self.take(ARROW.len());
+                Token::Arrow
+            }
             Some(first) if SYMBOLS.contains(first) || DELIMITERS.contains(first) => {
                 self.take(1);
                 Token::Symbol(first)

@@ -10,8 +10,11 @@ mod imports;
 mod interpret;
 mod jsgf;
 mod lexer;
+mod lists;
 mod network;
+mod numbers;
 mod phrases;
+mod range;
 mod samples;
 mod simplify;
 mod syntax;
@@ -29,9 +32,13 @@ use super::wake::{Phrases, key};
 use crate::error::Result;
 use canonical::{Labels, canonical};
 pub use imports::{Imports, imported_names};
+pub use interpret::Layout;
+use interpret::Said;
+pub use lists::{List, Lists};
 use network::Network;
 use syntax::Source;
-pub(super) use syntax::{excerpt, nearest};
+pub use syntax::excerpt;
+pub(super) use syntax::nearest;
 
 /// The longest grammar text, in bytes.
 pub const MAX_TEXT_BYTES: usize = 1 << 20;
@@ -117,33 +124,47 @@ impl WordGraph {
     ///
     /// Every fault is an [`Error::Grammar`](crate::error::Error::Grammar).
     pub fn parse(text: &str, vocabulary: &[String]) -> Result<Self> {
-        Self::read(text, &Imports::new(), &Phrases::default(), &mut Closed::new(vocabulary))
+        Self::read(
+            text,
+            &Imports::new(),
+            &Lists::new(),
+            &Phrases::default(),
+            &mut Closed::new(vocabulary),
+        )
     }
 
-    /// As [`Self::parse`], with imports and wake phrases, and for any kind of vocabulary.
+    /// As [`Self::parse`], with imports, lists and wake phrases, and for any kind of vocabulary.
     pub(super) fn read(
         text: &str,
         imports: &Imports,
+        lists: &Lists,
         phrases: &Phrases,
         vocabulary: &mut dyn Vocabulary,
     ) -> Result<Self> {
         let source = Source::new(text)?;
         let grammar = if phrases::is_phrase_list(source) {
-            phrases::parse(source, vocabulary)?
+            phrases::parse(source, lists, vocabulary)?
         } else {
-            imports::link(source, imports, vocabulary)?
+            imports::link(source, imports, lists, vocabulary)?
         };
-        let network = compile::compile(source, &grammar, vocabulary)?;
+        let (network, lacking) = compile::compile(source, &grammar, vocabulary)?;
         let simple = simplify::simplify(&network);
         if simple.arcs.iter().all(|arc| arc.word.is_none()) {
             return Err(source.fault(
                 grammar.root.offset,
                 "the grammar accepts nothing that can be spoken; give a public rule an \
-                 alternative with words and without <VOID>, weight 0 or endless recursion",
+                 alternative with words and without <VOID>, an empty list, weight 0 or endless recursion",
+            ));
+        }
+        if network.wildcard.is_some_and(|word| simple.accepts_alone(word)) {
+            return Err(source.fault(
+                source.text.find("<...>").unwrap_or(0),
+                "a sentence may be nothing but <...>, so any speech would be a command; give it a \
+                 word that must be spoken",
             ));
         }
         let mut warnings = foreign::warnings(&network, &grammar.tags);
-        warnings.extend(grammar.warnings);
+        warnings.extend(grammar.warnings.into_iter().chain(lacking));
         let mut graph = Self::searched(simple, network, phrases, vocabulary);
         graph.warnings.splice(..0, warnings);
         Ok(graph)
@@ -203,8 +224,36 @@ impl WordGraph {
         in_slots.filter(|own| own.contains(&true)).unwrap_or_else(|| vec![true; words.len()])
     }
 
+    /// Where a sentence has numbers and wildcards. Other words have none.
+    pub fn layout(&self, words: &[usize]) -> Layout {
+        let has_any = self.wildcard().is_some() || self.has_numbers();
+        let path = || interpret::preferred_path(&self.tagged, words, |&said, word| said == word);
+        has_any
+            .then(path)
+            .flatten()
+            .map_or_else(Layout::default, |path| interpret::layout(&self.tagged, &path))
+    }
+
+    /// The word that stands for a stretch of any speech.
+    pub fn wildcard(&self) -> Option<usize> {
+        self.tagged.wildcard
+    }
+
+    /// Whether no word of a command has been spoken in this state.
+    pub fn is_before_sentence(&self, state: usize) -> bool {
+        state == self.start || self.woken.contains(&state)
+    }
+
+    pub fn has_numbers(&self) -> bool {
+        !self.tagged.ranges.is_empty()
+    }
+
+    pub fn has_list(&self, name: &str) -> bool {
+        self.tagged.lists.iter().any(|own| own == name)
+    }
+
     /// As [`Self::interpret`], where `matches` tells which of the grammar's words one said may be.
-    pub(super) fn interpret_by<T>(
+    pub(super) fn interpret_by<T: Said>(
         &self,
         said: &[T],
         matches: impl Fn(&T, usize) -> bool,
@@ -217,11 +266,14 @@ impl WordGraph {
     /// As [`Self::interpret`], for words separated by white space.
     pub fn interpret_text(&self, text: &str, vocabulary: &[String]) -> Option<Meaning> {
         let known = Closed::new(vocabulary);
-        let words = known.split(text).into_iter().map(|word| known.index(word));
-        self.interpret(&words.collect::<Option<Vec<_>>>()?, vocabulary)
+        let typed: Vec<_> = known.split(text).into_iter().map(String::from).collect();
+        let matches = |typed: &String, word| {
+            Some(word) == self.wildcard() || Some(word) == known.index(typed)
+        };
+        self.interpret_by(&typed, matches, vocabulary)
     }
 
-    /// Up to `count` distinct sentences, shortest first, leaving out the empty one.
+    /// Up to `count` distinct sentences, shortest first, leaving out the empty one and wildcards.
     ///
     /// Work is bounded, so a very large `count` may yield fewer than the grammar has.
     pub fn samples(&self, count: usize) -> Vec<Vec<usize>> {

@@ -1,5 +1,6 @@
 //! The automaton that keeps a grammar's tags and the order of its alternatives.
 
+use super::range::NumberRange;
 use super::syntax::Tag;
 
 #[derive(Debug, Default)]
@@ -9,11 +10,20 @@ pub(super) struct Network {
     /// The edges out of each state, the preferred one first.
     pub outgoing: Vec<Vec<Edge>>,
     pub tags: Vec<Tag>,
+    pub ranges: Vec<NumberRange>,
+    /// The names of the application's lists that it has.
+    pub lists: Vec<String>,
+    /// The word that stands for a stretch of any speech, if it has a wildcard.
+    pub wildcard: Option<usize>,
     /// Whether some alternatives were given unequal weights.
     pub is_weighted: bool,
 }
 
 impl Network {
+    pub fn is_spoken(&self, word: usize) -> bool {
+        self.wildcard != Some(word)
+    }
+
     /// Any sequence of these words, all equally likely.
     pub fn word_loop(words: &[usize]) -> Self {
         let log_weight = -(words.len() as f64).ln();
@@ -43,4 +53,22 @@ pub(super) enum Label {
     Close {
         span: usize,
     },
+    /// A wildcard, whether or not any speech follows.
+    Wildcard,
+    /// A number is the sum of the amounts between its beginning and its end.
+    BeginNumber,
+    Amount(i64),
+    EndNumber {
+        range: usize,
+    },
+    /// A number typed in digits. It cannot be heard.
+    Numeral {
+        range: usize,
+    },
+}
+
+impl Label {
+    pub fn word(self) -> Option<usize> {
+        if let Self::Word(word) = self { Some(word) } else { None }
+    }
 }

@@ -20,7 +20,7 @@ struct Prefix {
 pub(super) fn shortest_sentences(graph: &WordGraph, count: usize) -> Vec<Vec<usize>> {
     let remaining = words_to_end(graph);
     let mut outgoing = vec![Vec::new(); graph.states];
-    for arc in &graph.arcs {
+    for arc in graph.arcs.iter().filter(|arc| arc.word.is_none() || arc.word != graph.wildcard()) {
         outgoing[arc.from].push(arc);
     }
     let mut prefixes = vec![Prefix { parent: None, states: vec![graph.start] }];

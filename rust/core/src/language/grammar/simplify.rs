@@ -43,12 +43,14 @@ impl From<PreciseArc> for WordArc {
 }
 
 pub(super) fn simplify(network: &Network) -> Graph {
-    let arcs = network.outgoing.iter().flatten().map(|edge| PreciseArc {
-        from: edge.from,
-        to: edge.to,
-        word: if let Label::Word(word) = edge.label { Some(word) } else { None },
-        log_weight: edge.log_weight,
-    });
+    let edges = network.outgoing.iter().flatten();
+    let arcs =
+        edges.filter(|edge| !matches!(edge.label, Label::Numeral { .. })).map(|edge| PreciseArc {
+            from: edge.from,
+            to: edge.to,
+            word: edge.label.word(),
+            log_weight: edge.log_weight,
+        });
     let (states, start, end) = (network.outgoing.len(), network.start, network.end);
     let mut graph = Graph { states, start, end, arcs: arcs.collect(), woken: Vec::new() };
     for _ in 0..2 {
@@ -73,6 +75,19 @@ pub(super) fn simplify(network: &Network) -> Graph {
 }
 
 impl Graph {
+    /// Whether some sentence has this word and no other.
+    pub fn accepts_alone(&self, word: usize) -> bool {
+        // The second copy of the states is entered by the word.
+        let mut arcs = Vec::new();
+        for arc in self.arcs.iter().filter(|arc| arc.word.is_none_or(|own| own == word)) {
+            let (from, to) = (arc.from + self.states, arc.to + self.states);
+            arcs.push(PreciseArc { from, to, ..*arc });
+            arcs.push(PreciseArc { to: if arc.word.is_some() { to } else { arc.to }, ..*arc });
+        }
+        let twice = Self { states: 2 * self.states, arcs, woken: Vec::new(), ..*self };
+        twice.reachable(self.start).contains(&(self.end + self.states))
+    }
+
     fn reverse(&mut self) {
         std::mem::swap(&mut self.start, &mut self.end);
         for arc in &mut self.arcs {

@@ -1,7 +1,14 @@
 //! The parsed form of a grammar, and faults located in its text.
 
+use super::range::NumberRange;
 use super::{MAX_DEPTH, MAX_TEXT_BYTES};
 use crate::error::{Error, Result};
+use crate::language::vocabulary::Vocabulary;
+
+/// Between `<` and `>`, any speech.
+pub(super) const WILDCARD: &str = "...";
+/// Between what is spoken and what it stands for.
+pub(super) const ARROW: &str = "=>";
 
 /// Names are cut to this many characters in messages and in the search for a near one.
 const NAME_CHARACTERS: usize = 64;
@@ -13,6 +20,8 @@ pub(super) struct Grammar<'a> {
     pub rules: Vec<Rule<'a>>,
     /// Indexed by [`Kind::Tagged`].
     pub tags: Vec<WrittenTag<'a>>,
+    /// The names of the application's lists that are among its rules.
+    pub lists: Vec<String>,
     pub warnings: Vec<String>,
 }
 
@@ -42,6 +51,10 @@ pub(super) enum Kind {
     /// Words of an imported grammar. The model need not have them unless their rule is used.
     Unread(String),
     Reference(usize),
+    Wildcard,
+    Range(NumberRange),
+    /// Within a range: what the word before it adds to the number.
+    Amount(i64),
     /// Empty for `<NULL>`.
     Sequence(Vec<Expression>),
     /// Each with its log weight. Empty for `<VOID>`.
@@ -57,6 +70,14 @@ pub(super) enum Kind {
     },
 }
 
+impl Kind {
+    /// Equally likely alternatives.
+    pub fn any_of(items: Vec<Expression>) -> Self {
+        let log_weight = -(items.len() as f64).ln();
+        Self::Alternatives(items.into_iter().map(|item| (log_weight, item)).collect())
+    }
+}
+
 /// What passing through a tagged item does to the meaning.
 #[derive(Clone, Debug)]
 pub(super) enum Tag {
@@ -64,22 +85,29 @@ pub(super) enum Tag {
     Set { slot: Option<String>, value: Option<String> },
     /// Sets the intent unless another tag has.
     DefaultIntent(String),
+    /// Takes the place of the item's words in any slot.
+    Value(String),
 }
 
 impl Expression {
     /// Refuses a tree so tall that walking or dropping it could overflow the stack.
     pub fn new(source: Source, offset: usize, kind: Kind) -> Result<Self> {
+        let expression = Self::unchecked(offset, kind);
+        source.check_depth(offset, expression.height).map(|()| expression)
+    }
+
+    /// For a tree that is known to be low.
+    pub fn unchecked(offset: usize, kind: Kind) -> Self {
         let below = match &kind {
             Kind::Word(_) | Kind::Unread(_) | Kind::Reference(_) => None,
+            Kind::Wildcard | Kind::Range(_) | Kind::Amount(_) => None,
             Kind::Sequence(items) => items.iter().map(|item| item.height).max(),
             Kind::Alternatives(items) => items.iter().map(|(_, item)| item.height).max(),
             Kind::Optional(item) | Kind::Repeated { item, .. } | Kind::Tagged { item, .. } => {
                 Some(item.height)
             }
         };
-        let height = below.unwrap_or(0) + 1;
-        source.check_depth(offset, height)?;
-        Ok(Self { offset, kind, height })
+        Self { offset, kind, height: below.unwrap_or(0) + 1 }
     }
 
     pub fn phrase(offset: usize, words: &[usize]) -> Self {
@@ -90,11 +118,29 @@ impl Expression {
         }
     }
 
-    /// Equally likely alternatives.
-    pub fn any_of(source: Source, offset: usize, items: Vec<Self>) -> Result<Self> {
-        let log_weight = -(items.len() as f64).ln();
-        let items = items.into_iter().map(|item| (log_weight, item)).collect();
-        Self::new(source, offset, Kind::Alternatives(items))
+    /// None if the text is not meant as a range, or the model has such a word.
+    pub fn range(
+        text: &str,
+        vocabulary: Option<&dyn Vocabulary>,
+        source: Source,
+        offset: usize,
+    ) -> Result<Option<Self>> {
+        let range =
+            NumberRange::parse(text).filter(|_| !vocabulary.is_some_and(|own| own.has_word(text)));
+        let range = range.transpose().map_err(|why| source.fault(offset, why))?;
+        Ok(range.map(|range| Self::unchecked(offset, Kind::Range(range))))
+    }
+
+    /// With a tag that stands between no braces.
+    pub fn tagged<'a>(
+        self,
+        tag: Tag,
+        source: Source<'a>,
+        tags: &mut Vec<WrittenTag<'a>>,
+    ) -> Result<Self> {
+        let offset = self.offset;
+        tags.push(WrittenTag { tag, text: "", source, offset });
+        Self::new(source, offset, Kind::Tagged { item: Box::new(self), tag: tags.len() - 1 })
     }
 }
 

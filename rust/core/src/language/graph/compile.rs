@@ -7,8 +7,9 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::ops::Range;
 
+use super::wildcard::is_wildcard;
 use super::{Boundary, Ending, Graph, Node, Sentence};
-use crate::acoustic::hmms::{PAUSE, WordHmms};
+use crate::acoustic::hmms::{PAUSE, TALK, WordHmms};
 use crate::language::grammar::WordGraph;
 use crate::{Error, Result};
 
@@ -77,6 +78,8 @@ struct Compiler<'a> {
     entries: Vec<Entry<'a>>,
     entries_of: Vec<Range<usize>>,
     epsilons: Vec<Vec<(usize, f32)>>,
+    /// By state: the wildcard's word, the state after it, and its weight.
+    wildcards: HashMap<usize, Vec<(usize, usize, f32)>>,
     /// The contexts that may come next at each state; the pause always may.
     followers: Vec<BTreeSet<u32>>,
     /// How a pause stands with the grammar, at the states that have one.
@@ -115,6 +118,7 @@ impl<'a> Compiler<'a> {
 
         let (mut leaving, mut epsilons) =
             (vec![Vec::new(); words.states], vec![Vec::new(); words.states]);
+        let mut wildcards = HashMap::<_, Vec<_>>::new();
         let onset = (1.0 - hmms.stay[PAUSE as usize]).ln();
         for arc in &words.arcs {
             let weight = weights.language * arc.log_weight;
@@ -122,6 +126,13 @@ impl<'a> Compiler<'a> {
                 epsilons[arc.from].push((arc.to, weight));
                 continue;
             };
+            if is_wildcard(hmms, arc.word) {
+                // Before a sentence the rival takes the talk, which then begins no utterance.
+                if !words.is_before_sentence(arc.from) {
+                    wildcards.entry(arc.from).or_default().push((word, arc.to, weight));
+                }
+                continue;
+            }
             // A word that the grammar demands is no insertion, and the beam must not put it off.
             let demanded = owed[arc.to] < owed[arc.from]
                 && (sentence == Sentence::Required || arc.from != words.start);
@@ -149,6 +160,7 @@ impl<'a> Compiler<'a> {
             entries,
             entries_of,
             epsilons,
+            wildcards,
             followers,
             pause_endings,
             junctions: HashMap::new(),
@@ -186,6 +198,12 @@ impl<'a> Compiler<'a> {
         if right == 0 && state == self.words.end {
             self.arcs.push((node, end, 0.0));
         }
+        for (word, to, weight) in
+            self.wildcards.get(&state).filter(|_| right == 0).cloned().unwrap_or_default()
+        {
+            let talk = self.wildcard(word as u32, to);
+            self.arcs.push((node, talk, weight));
+        }
         for (to, weight) in self.epsilons[state].clone() {
             if self.followers[to].contains(&right) {
                 let next = self.junction(to, left, right);
@@ -213,6 +231,23 @@ impl<'a> Compiler<'a> {
         self.endings.insert(pause, ending);
         self.boundaries.insert(pause, self.boundary(state, 0, [0].into()));
         pause
+    }
+
+    /// Talk that ends as a word does, so that an endpoint counts only the pause after it.
+    fn wildcard(&mut self, word: u32, to: usize) -> u32 {
+        let key = (Branch::One { word, variant: 0, to: to as u32 }, 0, Vec::new());
+        if let Some(&talk) = self.chains.get(&key) {
+            return talk;
+        }
+        let (talk, end) = (self.add(Node::Emitting(TALK)), self.add(Node::WordEnd(word)));
+        let after = self.junction(to, 0, 0);
+        self.arcs.extend([(talk, talk, 0.0), (talk, end, 0.0), (end, after, 0.0)]);
+        // In a word graph its frames are a pause's, and its end is nothing.
+        self.boundaries
+            .insert(talk, self.boundary(to, 0, self.followers[to].iter().copied().collect()));
+        self.boundaries.insert(end, self.boundary(to, 0, [].into()));
+        self.chains.insert(key, talk);
+        talk
     }
 
     fn boundary(&self, state: usize, first: u32, followers: Box<[u32]>) -> Boundary {

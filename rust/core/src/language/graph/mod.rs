@@ -3,6 +3,7 @@
 mod compile;
 mod recipe;
 mod rival;
+mod wildcard;
 
 use std::collections::{BTreeMap, HashMap};
 

@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
+use super::wildcard::apart_after_talk;
 use super::{Graph, Sentence, Weights};
 use crate::Result;
 use crate::acoustic::hmms::WordHmms;
@@ -12,17 +13,16 @@ use crate::language::grammar::WordGraph;
 pub struct Recipe {
     pub weights: Weights,
     pub sentence: Sentence,
-    /// What it costs talk to begin, if there is a path for it.
-    pub talk_cost: Option<f32>,
+    /// What it costs talk to begin, and whether it has a path beside those of wildcards.
+    pub talk_cost: f32,
+    pub hears_talk: bool,
 }
 
 impl Recipe {
     pub fn compile(self, words: &WordGraph, hmms: &WordHmms) -> Result<Graph> {
-        let graph = Graph::compile(words, hmms, self.weights, self.sentence)?;
-        Ok(match self.talk_cost {
-            Some(cost) => graph.with_rival(words.start, cost),
-            None => graph,
-        })
+        let (words, after_talk) = apart_after_talk(words, hmms);
+        let graph = Graph::compile(&words, hmms, self.weights, self.sentence)?;
+        Ok(graph.with_rival(&words, hmms, after_talk, self))
     }
 }
 

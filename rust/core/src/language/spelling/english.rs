@@ -38,6 +38,11 @@ pub fn read<'a>(before: &str, text: &'a str) -> Option<(Vec<String>, &'a str)> {
     SIGNS.iter().find_map(sign).or_else(|| number(text))
 }
 
+/// Of a number that has one word.
+pub fn number_name(value: i64) -> String {
+    Num2Words::new(value).to_words().unwrap_or_default()
+}
+
 /// A few capitals, perhaps in the plural.
 pub fn is_acronym(word: &str) -> bool {
     let letters = singular(word);

@@ -7,6 +7,7 @@ mod speller;
 mod typed;
 
 use dictionary::Dictionary;
+pub use english::number_name;
 use rules::Rules;
 pub use speller::{Notes, Speller};
 pub use typed::{fold, listed_words, trim_punctuation, typed_words};

@@ -43,6 +43,10 @@ impl<'a> Speller<'a> {
         self.listed.contains_key(&fold(word))
     }
 
+    pub fn is_english(&self) -> bool {
+        self.spelling.english
+    }
+
     /// Fails only if the model is damaged.
     pub fn pronounce(&mut self, word: &str) -> Result<Variants> {
         let mut variants = if self.is_listed(word) {

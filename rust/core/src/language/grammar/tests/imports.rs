@@ -12,7 +12,13 @@ const LIBRARY: [(&str, &str); 7] = [
 
 fn read(text: &str) -> Result<WordGraph> {
     let imports = LIBRARY.map(|(name, text)| (name.into(), text.into())).into();
-    WordGraph::read(text, &imports, &Phrases::default(), &mut Closed::new(&vocabulary()))
+    WordGraph::read(
+        text,
+        &imports,
+        &Lists::new(),
+        &Phrases::default(),
+        &mut Closed::new(&vocabulary()),
+    )
 }
 
 #[test]

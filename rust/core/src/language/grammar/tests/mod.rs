@@ -1,3 +1,4 @@
+mod controls;
 mod imports;
 mod random;
 
