@@ -29,6 +29,7 @@ def desk(data, noise_file, library, fused_file, tmp_path, monkeypatch):
     for name in ("commands", "test", "anna", "recordings"):
         shutil.copytree(data, name)
     shutil.copytree(library, "noises")
+    shutil.copytree(ROOT / "examples", "examples")
     Path("commands/_noise").mkdir()
     for name in ("workshop", "kitchen", "pump", "alarm", "commands/_noise/site"):
         shutil.copy(noise_file, f"{name}.wav")
