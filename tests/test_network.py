@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import stentor
 from sounds import RATE, WORDS, machine_noise, say, sentence
-from stentor import Recognizer
+from stentor import Recognizer, _core
 from stentor._model.built_in import general_model
 from stentor._model.parameters import PAUSE, General, Network, Parameters
 from stentor._model.parts import pack, unpack
@@ -17,7 +17,7 @@ from stentor._signal.features import Features, FeatureSettings, resampled
 from stentor._training.network import tdnn
 from stentor._training.network.augmentation import Augmenter, Example, NoisePool, non_word
 from stentor._training.network.general import general_network
-from stentor.reference.network import log_posteriors
+from stentor.reference.network import convolve_bytes, log_posteriors
 from strategies import rngs
 
 SAID = ["left", "go", "stop", "öffne", "go"]
@@ -81,6 +81,35 @@ def test_factorised_layers_in_eight_bits_equal_the_reference(
         np.testing.assert_allclose(ours, expected, atol=2e-4)
     loss = np.abs(expected - log_posteriors(exact.network, log_mel)).max()
     assert 0 < loss < 0.2 if is_quantised else loss == 0
+
+
+@given(rngs, st.integers(1, 3), st.integers(1, 4), st.integers(1, 200), st.integers(1, 70))
+def test_a_layer_in_integers_equals_the_reference_however_it_is_batched(
+    rng, taps, dilation, fours, outputs
+):
+    # Whole numbers up to the largest count, times a power of two: rounding them changes nothing.
+    most = min(2**15 - 1, (2**31 - 1) // (512 * fours))
+    counts = rng.integers(-most, most, (23, 4 * fours))
+    counts[:, 0], counts[3], counts[4] = most, -most, 0
+    x = np.float32(counts * 2.0 ** rng.integers(-16, -10, (23, 1)))
+    codes = rng.integers(256, size=(taps * 4 * fours, outputs), dtype=np.uint8)
+    codes[:, 0] = 0  # with step 3, the largest sum that there can be
+    columns = [*np.float32(rng.normal([[-1], [1], [0]], 0.3, (3, outputs)))]
+    ours = [_core.convolve_bytes(codes, columns, dilation, x, steps) for steps in (1, 5, 23)]
+    expected = convolve_bytes(codes, *map(np.float64, columns), dilation, np.float64(x))
+    np.testing.assert_allclose(ours[0], expected, atol=1e-6 * np.abs(x).sum(axis=1).max() * taps)
+    np.testing.assert_array_equal(ours[1:], [ours[0]] * 2)
+
+
+@pytest.mark.parametrize("name", ["builtin:commands", "builtin:english"])
+def test_a_built_in_network_in_integers_is_near_the_reference_in_floats(name):
+    model, samples = stentor.load(name), np.pad(say("left", 0, 16_000), 4000)
+    samples = np.float32(samples + np.random.default_rng(0).normal(0, 0.003, len(samples)))
+    log_mel = Features.of(samples, 16_000, model._parameters.features).log_mel[:, :32]
+    expected = log_posteriors(model._parameters.network, log_mel)
+    live, whole = (model._engine.log_posteriors(log_mel, is_live, 32) for is_live in (True, False))
+    np.testing.assert_allclose(live, expected, atol=5e-3)
+    np.testing.assert_array_equal(whole[: len(live)], live)
 
 
 @given(rngs, st.integers(1, 3), st.integers(20, 140), st.integers(12, 24))

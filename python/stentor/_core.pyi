@@ -174,6 +174,11 @@ def adapt_means(
 def mllr(speech: Mixtures, sums: Doubles, prior_frames: float) -> Floats:
     """The means after MLLR, from each Gaussian's [Σγ, Σγx]."""
 
+def convolve_bytes(
+    codes: Tensor, low_high_bias: list[Floats], dilation: int, x: Floats, batch_steps: int
+) -> Floats:
+    """A layer's sums in integers, over the steps of `x` from rest."""
+
 def descend(roots: list[int], children: list[list[int]], log_likelihoods: list[float]) -> int:
     """The set that `plt` would choose."""
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import log_softmax
 
 from stentor._model.parameters import PAUSE, Layer, Network
-from stentor._types import Doubles
+from stentor._types import Doubles, Tensor
 
 
 def log_posteriors(network: Network, log_mel: Doubles, heard_bands: int | None = None) -> Doubles:
@@ -28,6 +28,17 @@ def log_posteriors(network: Network, log_mel: Doubles, heard_bands: int | None =
         more = [embedding / np.linalg.norm(embedding, axis=1)[:, None], own[:, PAUSE], own.max(1)]
     rows = np.column_stack([log_softmax(_through(network.layers, x), axis=1), *more])
     return np.repeat(rows, stride, axis=0)[stride * network.delay_steps :]
+
+
+def convolve_bytes(
+    codes: Tensor, low: Doubles, high: Doubles, bias: Doubles, dilation: int, x: Doubles
+) -> Doubles:
+    """A layer's sums with its weights in eight bits, and each step of `x` rounded to 16 or fewer."""
+    most = min(2**15 - 1, (2**31 - 1) // (128 * x.shape[1]))
+    unit = np.maximum(np.abs(x).max(axis=1, keepdims=True), 1e-12) / most
+    rounded, taps = np.rint(x / unit) * unit, len(codes) // x.shape[1]
+    past = [np.pad(rounded, ((tap * dilation, 0), (0, 0)))[: len(x)] for tap in range(taps)]
+    return np.asarray(np.hstack(past) @ (low + codes / 255 * (high - low)) + bias)
 
 
 def _through(layers: list[Layer], x: Doubles) -> Doubles:

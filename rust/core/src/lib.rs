@@ -65,8 +65,11 @@ pub mod internal {
     pub use crate::language::lexicon::{Entries, Lexicon, parse as parse_lexicon};
     pub use crate::language::spelling::{Pronunciation, Spelling};
     pub use crate::language::{Definition, Language, NGram};
+    pub use crate::math::convolution::{FloatConvolution, Shape};
+    pub use crate::math::integers::Integers;
     pub use crate::math::mixture::{Bank, Blocks, Mixtures, score_all, score_moments};
     pub use crate::math::packed::{Packed, best_of};
+    pub use crate::math::quantised::{ByteConvolution, Rounded};
     pub use crate::math::simd::{Lanes, is_vectorised};
     pub use crate::scorers::Explanation;
     pub use crate::scorers::klatt::{Masked, score_masked};

@@ -182,6 +182,29 @@ pub fn mllr<'py>(
     matrix(py, means.collect(), adapted.dim)
 }
 
+/// A convolution in integers over the steps of `x` from rest, given so many at a time.
+#[pyfunction]
+pub fn convolve_bytes<'py>(
+    py: Python<'py>,
+    codes: PyReadonlyArray2<u8>,
+    low_high_bias: [Vec<f32>; 3],
+    dilation: usize,
+    x: PyReadonlyArray2<f32>,
+    batch_steps: usize,
+) -> PyResult<Matrix<'py>> {
+    let (inputs, outputs, [low, high, bias]) = (x.shape()[1], codes.shape()[1], low_high_bias);
+    let shape = core::Shape { taps: codes.shape()[0] / inputs, dilation, inputs, outputs };
+    let weights = core::ByteConvolution::new(shape, codes.as_slice()?, &low, &high, &bias);
+    let (mut input, mut rounded) = (vec![0.0; shape.reach() * inputs], core::Rounded::default());
+    let mut output = Vec::new();
+    for batch in x.as_slice()?.chunks(batch_steps * inputs) {
+        input.extend(batch);
+        weights.apply(&input, &mut rounded, &mut output);
+        input.drain(..batch.len());
+    }
+    matrix(py, output, outputs)
+}
+
 #[pyfunction]
 pub fn descend(roots: Vec<usize>, children: Vec<Vec<usize>>, log_likelihoods: Vec<f64>) -> usize {
     core::descend(&roots, |set| &children[set], |set| log_likelihoods[set])

@@ -45,7 +45,7 @@ mod _core {
     use super::graphs::{Hmms, expect, search};
     #[pymodule_export]
     use super::kernels::{
-        Mixtures, adapt_means, combine, descend, features, is_vectorised, log_max, masked, mllr,
+        Mixtures, adapt_means, combine, convolve_bytes, descend, features, is_vectorised, log_max, masked, mllr,
         project,
     };
     #[pymodule_export]

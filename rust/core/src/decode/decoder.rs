@@ -152,7 +152,7 @@ impl Decoder {
     }
 
     fn drain(&mut self, out: &mut dyn Sink) {
-        while self.network.as_ref().is_none_or(NetworkStream::has_frame)
+        while self.network.as_ref().is_none_or(|network| network.frames_ready() > 0)
             && let Some(mut observation) = self.environment.pop()
         {
             if let Some(output) = self.network.as_mut().and_then(NetworkStream::pop) {

@@ -1,6 +1,9 @@
-//! Vector arithmetic and Gaussian mixtures.
+//! Vector arithmetic, Gaussian mixtures and convolutions.
 
+pub mod convolution;
+pub mod integers;
 pub mod mixture;
 pub mod packed;
 pub mod perceptron;
+pub mod quantised;
 pub mod simd;

@@ -1,4 +1,4 @@
-//! Vector arithmetic, written once and compiled for AVX2+FMA, NEON and plain scalars.
+//! Vector arithmetic, written once and compiled for AVX2+FMA, NEON, WebAssembly and plain scalars.
 //!
 //! Kernels lay eight Gaussians (or eight outputs) across [`Lanes`] and compute on [`Vector`]s,
 //! of which the processor needs one, two or eight to cover them.
@@ -15,12 +15,26 @@ pub const LANES: usize = 8;
 #[repr(C, align(32))]
 pub struct Lanes(pub [f32; LANES]);
 
-/// `STENTOR_SIMD=scalar` turns vector code off, to check it against the fallback.
+/// `STENTOR_SIMD=scalar` turns vector code off, to check it against the fallback, and `avx2` leaves
+/// AVX-512 unused.
 pub static ARCH: LazyLock<Arch> =
-    LazyLock::new(|| match std::env::var("STENTOR_SIMD").as_deref() {
-        Ok("scalar") => Arch::Scalar,
-        _ => Arch::new(),
+    LazyLock::new(|| match (std::env::var("STENTOR_SIMD").as_deref(), Arch::new()) {
+        (Ok("scalar"), _) => Arch::Scalar,
+        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+        (Ok("avx2"), Arch::V4(simd)) => Arch::V3(*simd),
+        (_, best) => best,
     });
+
+/// The same with registers of at most [`LANES`] floats.
+pub static NARROW_ARCH: LazyLock<Arch> = LazyLock::new(|| match *ARCH {
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    Arch::V4(simd) => Arch::V3(*simd),
+    #[cfg(target_arch = "wasm32")]
+    arch if !matches!(arch, Arch::Scalar) => {
+        pulp::wasm::Simd128::try_new().map_or(Arch::Scalar, Arch::Simd128)
+    }
+    arch => arch,
+});
 
 /// Whether vector instructions are in use.
 pub fn is_vectorised() -> bool {
@@ -32,7 +46,7 @@ pub fn is_vectorised() -> bool {
 /// calls must be `#[inline(always)]`.
 macro_rules! dispatch {
     ($kernel:ident($($argument:expr),* $(,)?)) => {
-        match *$crate::math::simd::ARCH {
+        match *$crate::math::simd::NARROW_ARCH {
             #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
             pulp::Arch::V3(simd) => $crate::math::simd::vectorised(
                 simd,
@@ -45,11 +59,33 @@ macro_rules! dispatch {
                 #[inline(always)]
                 || $kernel(simd, $($argument),*),
             ),
+            #[cfg(target_arch = "wasm32")]
+            pulp::Arch::Simd128(simd) => $crate::math::simd::vectorised(
+                simd,
+                #[inline(always)]
+                || $kernel(simd, $($argument),*),
+            ),
             _ => $crate::math::simd::out_of_line(|| $kernel(pulp::Scalar, $($argument),*)),
         }
     };
 }
 pub(crate) use dispatch;
+
+/// The same for a kernel that takes registers of any width: with AVX-512, where it `pays`.
+macro_rules! dispatch_widest {
+    ($pays:expr, $kernel:ident($($argument:expr),* $(,)?)) => {
+        match (*$crate::math::simd::ARCH, $pays) {
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            (pulp::Arch::V4(simd), true) => $crate::math::simd::vectorised(
+                simd,
+                #[inline(always)]
+                || $kernel(simd, $($argument),*),
+            ),
+            _ => $crate::math::simd::dispatch!($kernel($($argument),*)),
+        }
+    };
+}
+pub(crate) use dispatch_widest;
 
 /// The bound makes the closure a plain `FnOnce`. Any other kind is called through a shim that is
 /// not inlined, and every vector instruction would become a call.
@@ -227,16 +263,21 @@ operator!(Sub, sub, sub_f32s);
 operator!(Mul, mul, mul_f32s);
 operator!(Div, div, div_f32s);
 
-/// ln Σ eˣ over all lanes.
 #[inline(always)]
-pub fn log_sum_exp<S: Simd>(simd: S, terms: &[Lanes]) -> f32 {
+pub fn largest<S: Simd>(simd: S, terms: &[Lanes]) -> f32 {
     let mut top = Vector::splat(simd, f32::MIN);
     for lanes in terms {
         for part in 0..Vector::<S>::PARTS {
             top = top.max(Vector::load(simd, lanes, part));
         }
     }
-    let top = top.largest();
+    top.largest()
+}
+
+/// ln Σ eˣ over all lanes.
+#[inline(always)]
+pub fn log_sum_exp<S: Simd>(simd: S, terms: &[Lanes]) -> f32 {
+    let top = largest(simd, terms);
     let mut sum = Vector::splat(simd, 0.0);
     for lanes in terms {
         for part in 0..Vector::<S>::PARTS {

@@ -1,7 +1,9 @@
 //! What a network is shown of a frame.
 
+use std::collections::VecDeque;
+
 use crate::Result;
-use crate::features::Frame;
+use crate::features::{Frame, MAX_BANDS};
 use crate::format::Section;
 
 const SCALE: f32 = 0.4;
@@ -54,12 +56,15 @@ impl Normalisation {
     }
 
     /// Appends the values of the latest frame.
-    pub fn append(&self, state: &RunningMeans, input: &mut Vec<f32>) {
+    pub fn append(&self, state: &RunningMeans, input: &mut VecDeque<f32>) {
         let level = state.means.iter().sum::<f32>() / state.means.len() as f32;
-        let missing = std::iter::repeat_n(0.0, self.bands - state.means.len());
-        let by_band = state.log_mel.iter().zip(&state.means).map(|(x, mean)| x - mean);
-        let by_level = state.log_mel.iter().map(|x| x - level);
-        let both = by_band.chain(missing.clone()).chain(by_level).chain(missing);
-        input.extend(both.map(|x| (x * SCALE).clamp(-LIMIT, LIMIT)));
+        let scaled = |x: f32| (x * SCALE).clamp(-LIMIT, LIMIT);
+        let mut values = [0.0; 2 * MAX_BANDS];
+        let (by_band, by_level) = values.split_at_mut(self.bands);
+        let heard = state.log_mel.iter().zip(&state.means);
+        for ((x, mean), (by_band, by_level)) in heard.zip(by_band.iter_mut().zip(by_level)) {
+            (*by_band, *by_level) = (scaled(x - mean), scaled(x - level));
+        }
+        input.extend(&values[..self.width()]);
     }
 }

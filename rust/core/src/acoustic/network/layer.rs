@@ -1,19 +1,14 @@
 //! One layer: a dilated convolution over steps, an activation, and optionally a skip connection.
 
-use std::ops::Range;
-
-use pulp::Simd;
-
 use crate::Result;
 use crate::format::Section;
-use crate::math::simd::{LANES, Lanes, Vector};
+use crate::math::convolution::{FloatConvolution, Shape, WAYS};
+use crate::math::quantised::{ByteConvolution, Rounded};
+use crate::math::simd::Lanes;
 
-/// Outputs are computed this many blocks of lanes at a time, each sum in a register of its own.
-const TILE: usize = 2;
-/// Several steps are taken this many at a time, so that the weights are read once for them all.
-const ROWS: usize = 6;
-/// A single step splits each sum this many ways, which must divide the number of inputs.
-const WAYS: usize = 4;
+/// Fewer weights than this stay in the processor's cache as floats too, and need no rounded inputs.
+const LEAST_IN_BYTES: usize = 1 << 14;
+const MAX_WEIGHT: f32 = 1e3;
 /// Keeps any sum of the next layer finite.
 const LIMIT: f32 = 1e6;
 
@@ -24,7 +19,6 @@ pub enum Activation {
 }
 
 impl Activation {
-    #[inline(always)]
     fn apply(self, values: &mut [f32]) {
         match self {
             Self::Linear => values.iter_mut().for_each(|x| *x = x.clamp(-LIMIT, LIMIT)),
@@ -51,14 +45,23 @@ impl Skip {
 
 /// y(t) = f(b + Σₖ Wₖ·x(t − k·dilation)), and a skip connection if it has one.
 pub struct Layer {
-    taps: usize,
-    dilation: usize,
-    pub inputs: usize,
-    pub outputs: usize,
+    pub shape: Shape,
     activation: Activation,
     pub skip: Option<Skip>,
-    /// For each tile of outputs: the bias, then a row for each tap and input.
-    tiles: Vec<Vec<[Lanes; TILE]>>,
+    weights: Weights,
+}
+
+enum Weights {
+    Floats(FloatConvolution),
+    Bytes(ByteConvolution),
+}
+
+/// What one stream has left in a layer.
+pub struct LayerState {
+    /// Step after step: those that it still looks back on, then new ones.
+    pub input: Vec<f32>,
+    rounded: Rounded,
+    sums: Vec<Lanes>,
 }
 
 impl Layer {
@@ -71,114 +74,52 @@ impl Layer {
         let taps = usize::from(section.get::<u8>("taps")?);
         let dilation = usize::from(section.get::<u8>("dilation")?);
         let outputs = usize::from(section.get::<u16>("outputs")?);
-        let weights = section.matrix("weights", taps * inputs, outputs)?;
+        let (shape, rows) = (Shape { taps, dilation, inputs, outputs }, taps * inputs);
         let bias = section.floats("bias", &[outputs])?;
-        if taps * dilation * outputs == 0
-            || !inputs.is_multiple_of(WAYS)
-            || weights.iter().chain(bias).any(|weight| weight.abs() > 1e3)
-        {
-            return Err(section.invalid("weights"));
-        }
-        Ok(Self { taps, dilation, inputs, outputs, activation, skip, tiles: tiles(&weights, bias) })
+        let check = |weights: &[f32]| {
+            let is_sound = taps * dilation * outputs > 0
+                && inputs.is_multiple_of(WAYS)
+                && weights.iter().chain(bias).all(|weight| weight.abs() <= MAX_WEIGHT);
+            if is_sound { Ok(()) } else { Err(section.invalid("weights")) }
+        };
+        let weights = match section.bytes("weights", &[rows, outputs]) {
+            Ok(codes) if codes.len() >= LEAST_IN_BYTES => {
+                let ranges = section.floats("weights.ranges", &[2, outputs])?;
+                check(ranges)?;
+                let (low, high) = ranges.split_at(outputs);
+                Weights::Bytes(ByteConvolution::new(shape, codes, low, high, bias))
+            }
+            _ => {
+                let weights = section.matrix("weights", rows, outputs)?;
+                check(&weights)?;
+                Weights::Floats(FloatConvolution::new(shape, &weights, bias))
+            }
+        };
+        Ok(Self { shape, activation, skip, weights })
     }
 
-    /// How many inputs of earlier steps it looks back on.
-    pub fn past(&self) -> usize {
-        (self.taps - 1) * self.dilation * self.inputs
-    }
-
-    /// How many whole steps `input` holds after those.
-    pub fn steps_in(&self, input: &[f32]) -> usize {
-        (input.len() - self.past()) / self.inputs
+    pub fn start(&self) -> LayerState {
+        let input = vec![0.0; self.shape.reach() * self.shape.inputs];
+        LayerState { input, rounded: Rounded::default(), sums: Vec::new() }
     }
 
     /// Its inputs from `delay_steps` before the first new one on.
-    pub fn delayed<'a>(&self, input: &'a [f32], delay_steps: usize) -> &'a [f32] {
-        &input[self.past() - delay_steps * self.inputs..]
+    pub fn delayed<'a>(&self, state: &'a LayerState, delay_steps: usize) -> &'a [f32] {
+        &state.input[(self.shape.reach() - delay_steps) * self.shape.inputs..]
     }
 
-    /// Appends f(Wx + b) for each step in `input`. `batched` changes only the order of the sums.
-    #[inline(always)]
-    pub fn forward<S: Simd>(
-        &self,
-        simd: S,
-        input: &[f32],
-        batched: bool,
-        sums: &mut Vec<Lanes>,
-        output: &mut Vec<f32>,
-    ) {
-        let (steps, width) = (self.steps_in(input), self.tiles.len() * TILE);
-        sums.resize(steps * width, Lanes::default());
-        for (place, tile) in self.tiles.iter().enumerate() {
-            for step in (0..steps).step_by(if batched { ROWS } else { 1 }) {
-                let sums = &mut sums[place * TILE..];
-                if batched {
-                    self.product::<S, ROWS, 1>(simd, tile, input, step..steps, sums);
-                } else {
-                    self.product::<S, 1, WAYS>(simd, tile, input, step..steps, sums);
-                }
-            }
+    /// Appends f(Wx + b) for each new step. `batched` changes only the order of sums of floats.
+    pub fn forward(&self, state: &mut LayerState, batched: bool, output: &mut Vec<f32>) {
+        let (LayerState { input, rounded, sums }, first) = (state, output.len());
+        match &self.weights {
+            Weights::Floats(weights) => weights.apply(input, batched, sums, output),
+            Weights::Bytes(weights) => weights.apply(input, rounded, output),
         }
-        for lanes in sums.chunks_exact_mut(width) {
-            let y = &mut bytemuck::cast_slice_mut(lanes)[..self.outputs];
-            self.activation.apply(y);
-            output.extend_from_slice(y);
-        }
+        self.activation.apply(&mut output[first..]);
     }
 
-    /// One tile of Wx + b for up to `STEPS` of `steps`. Each sum is split `SPLIT` ways, so that a
-    /// single step also keeps enough additions under way.
-    #[inline(always)]
-    fn product<S: Simd, const STEPS: usize, const SPLIT: usize>(
-        &self,
-        simd: S,
-        tile: &[[Lanes; TILE]],
-        input: &[f32],
-        steps: Range<usize>,
-        output: &mut [Lanes],
-    ) {
-        for part in 0..Vector::<S>::PARTS {
-            let mut sums = [[[Vector::splat(simd, 0.0); TILE]; SPLIT]; STEPS];
-            for (tap, rows) in tile[1..].chunks_exact(self.inputs).enumerate() {
-                let rows = rows.as_chunks::<SPLIT>().0;
-                let x: [&[[f32; SPLIT]]; STEPS] = std::array::from_fn(|row| {
-                    let step = (steps.start + row).min(steps.end - 1)
-                        + (self.taps - 1 - tap) * self.dilation;
-                    &input[step * self.inputs..].as_chunks().0[..rows.len()]
-                });
-                for (at, rows) in rows.iter().enumerate() {
-                    for (way, row) in rows.iter().enumerate() {
-                        let weights =
-                            [Vector::load(simd, &row[0], part), Vector::load(simd, &row[1], part)];
-                        for (sums, x) in sums.iter_mut().zip(x) {
-                            for (sum, weight) in sums[way].iter_mut().zip(weights) {
-                                *sum = weight.mul_add(x[at][way], *sum);
-                            }
-                        }
-                    }
-                }
-            }
-            for (step, sums) in steps.clone().zip(sums) {
-                for block in 0..TILE {
-                    let mut total = Vector::load(simd, &tile[0][block], part);
-                    for way in sums {
-                        total = total + way[block];
-                    }
-                    total.store(&mut output[step * self.tiles.len() * TILE + block], part);
-                }
-            }
-        }
+    /// Keeps only what later steps look back on.
+    pub fn advance(&self, state: &mut LayerState) {
+        state.input.drain(..self.shape.steps_in(&state.input) * self.shape.inputs);
     }
-}
-
-/// Lays out `rows × outputs` weights for [`Layer::product`], padded with zeros.
-fn tiles(weights: &[f32], bias: &[f32]) -> Vec<Vec<[Lanes; TILE]>> {
-    let lanes = |row: &[f32], first: usize| {
-        Lanes(std::array::from_fn(|lane| row.get(first + lane).copied().unwrap_or(0.0)))
-    };
-    let tile = |first: usize| {
-        let rows = [bias].into_iter().chain(weights.chunks_exact(bias.len()));
-        rows.map(|row| std::array::from_fn(|block| lanes(row, first + block * LANES))).collect()
-    };
-    (0..bias.len()).step_by(TILE * LANES).map(tile).collect()
 }

@@ -27,6 +27,8 @@ pub struct Network {
     /// A softmax follows the last.
     layers: Stack,
     delay_steps: usize,
+    /// How many earlier steps have a say in an output.
+    reach: usize,
     /// Whether it has learned to do without the upper bands.
     pub hears_narrow: bool,
     /// Of each speech state, and then of speech that is no command.
@@ -58,7 +60,8 @@ impl Network {
             return Err(section.invalid("layers"));
         }
         let hears_narrow = section.get_or("hears_narrow", false)?;
-        Ok(Self { input, stride, general, layers, delay_steps, hears_narrow, log_prior })
+        let reach = layers.reach() + general.as_ref().map_or(0, General::reach);
+        Ok(Self { input, stride, general, layers, delay_steps, reach, hears_narrow, log_prior })
     }
 
     /// A row of unit length for each speech state, if it stands on the general network.
@@ -68,6 +71,10 @@ impl Network {
 }
 
 impl General {
+    fn reach(&self) -> usize {
+        self.trunk.reach() + self.head.reach().max(self.whitening.reach())
+    }
+
     fn read(section: &Section, inputs: usize, states: usize) -> Result<Self> {
         let trunk = Stack::read(section, "trunk", inputs)?;
         let [head, whitening] = ["head", "whitening"].map(|key| {

@@ -1,19 +1,14 @@
 //! Layers in a row, and what one stream has left in them.
 
-use pulp::Simd;
-
-use super::layer::{Activation, Layer, Skip};
+use super::layer::{Activation, Layer, LayerState, Skip};
 use crate::Result;
 use crate::format::Section;
-use crate::math::simd::{Lanes, dispatch};
 
 /// At least one layer. The last is linear.
 pub struct Stack(Vec<Layer>);
 
 pub struct StackState {
-    /// Each layer's inputs, step after step: those that it still looks back on, then new ones.
-    inputs: Vec<Vec<f32>>,
-    sums: Vec<Lanes>,
+    layers: Vec<LayerState>,
     /// Of the steps that were last run.
     pub output: Vec<f32>,
 }
@@ -28,10 +23,10 @@ impl Stack {
             let activation = if is_linear { Activation::Linear } else { Activation::Relu };
             let skip = if is_first || is_last { None } else { Skip::read(own)? };
             layers.push(Layer::read(own, inputs, activation, skip)?);
-            inputs = layers[layers.len() - 1].outputs;
+            inputs = layers[layers.len() - 1].shape.outputs;
             let fits = |skip: Skip| {
                 let source = layers.iter().rev().nth(skip.layers_back);
-                source.is_some_and(|s| s.inputs == inputs && skip.delay_steps * inputs <= s.past())
+                source.is_some_and(|s| s.shape.inputs == inputs && skip.delay_steps <= s.shape.reach())
             };
             if skip.is_none_or(fits) { Ok(()) } else { Err(own.invalid("skip")) }
         })?;
@@ -43,37 +38,34 @@ impl Stack {
     }
 
     pub fn outputs(&self) -> usize {
-        self.0[self.0.len() - 1].outputs
+        self.0[self.0.len() - 1].shape.outputs
+    }
+
+    /// How many earlier steps have a say in an output.
+    pub fn reach(&self) -> usize {
+        self.0.iter().map(|layer| layer.shape.reach()).sum()
     }
 
     pub fn start(&self) -> StackState {
-        let inputs = self.0.iter().map(|layer| vec![0.0; layer.past()]).collect();
-        StackState { inputs, sums: Vec::new(), output: Vec::new() }
+        StackState { layers: self.0.iter().map(Layer::start).collect(), output: Vec::new() }
     }
 
-    /// Takes whole steps of `input`. `batched` changes only the order of the sums.
+    /// Takes whole steps of `input`. `batched` changes only the order of sums of floats.
     pub fn run(&self, state: &mut StackState, input: &[f32], batched: bool) {
-        state.inputs[0].extend_from_slice(input);
-        dispatch!(forward(&self.0, state, batched));
-    }
-}
-
-#[inline(always)]
-fn forward<S: Simd>(simd: S, layers: &[Layer], state: &mut StackState, batched: bool) {
-    let StackState { inputs, sums, output } = state;
-    output.clear();
-    for (index, layer) in layers.iter().enumerate() {
-        let (done, later) = inputs.split_at_mut(index + 1);
-        let output = later.first_mut().unwrap_or(output);
-        let first = output.len();
-        layer.forward(simd, &done[index], batched, sums, output);
-        if let Some(Skip { layers_back, delay_steps }) = layer.skip {
-            let source = index - layers_back;
-            let skipped = layers[source].delayed(&done[source], delay_steps);
-            output[first..].iter_mut().zip(skipped).for_each(|(y, x)| *y += x);
+        let StackState { layers: states, output } = state;
+        states[0].input.extend_from_slice(input);
+        output.clear();
+        for (index, layer) in self.0.iter().enumerate() {
+            let (done, later) = states.split_at_mut(index + 1);
+            let output = later.first_mut().map_or(&mut *output, |next| &mut next.input);
+            let first = output.len();
+            layer.forward(&mut done[index], batched, output);
+            if let Some(Skip { layers_back, delay_steps }) = layer.skip {
+                let source = index - layers_back;
+                let skipped = self.0[source].delayed(&done[source], delay_steps);
+                output[first..].iter_mut().zip(skipped).for_each(|(y, x)| *y += x);
+            }
         }
-    }
-    for (layer, input) in layers.iter().zip(inputs) {
-        input.drain(..layer.steps_in(input) * layer.inputs);
+        self.0.iter().zip(states).for_each(|(layer, state)| layer.advance(state));
     }
 }

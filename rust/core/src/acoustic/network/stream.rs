@@ -1,4 +1,5 @@
-//! One stream's run through a network.
+//! One stream's run through a network. A step is taken only when its output is asked for, and an
+//! output depends on the last few seconds alone, so what nobody asks for costs next to nothing.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -11,10 +12,12 @@ use super::{General, Network};
 use crate::acoustic::hmms::PAUSE;
 use crate::features::Frame;
 use crate::math::mixture::LOG_ZERO;
-use crate::math::simd::{LANES, Lanes, dispatch, log_sum_exp};
+use crate::math::simd::{LANES, Lanes, dispatch, largest, log_sum_exp};
 
-/// A recording is run this many steps at a time, so that the weights are read once for them all.
-const BATCH_STEPS: usize = 24;
+/// Up to this many steps are taken at a time, so that the weights are read once for them all.
+const BATCH_STEPS: usize = 48;
+/// A stream has seldom more than one to take, and so keeps less room for them.
+const LIVE_BATCH_STEPS: usize = 12;
 
 /// What a network makes of a frame.
 #[derive(Clone, Default)]
@@ -43,15 +46,18 @@ impl NetworkOutput {
 pub struct NetworkStream {
     network: Arc<Network>,
     means: RunningMeans,
-    batch_steps: usize,
-    /// The frames that no step has taken yet.
-    input: Vec<f32>,
+    is_live: bool,
+    /// The frames from step `next_step` on, which has yet to be taken.
+    input: VecDeque<f32>,
+    next_step: usize,
     /// Of the trunk, the head and the whitening.
     general: Option<[StackState; 3]>,
     layers: StackState,
     scratch: Vec<Lanes>,
-    steps: usize,
+    /// The outputs of the steps just before `next_step`, as far as they are still wanted.
     ready: VecDeque<NetworkOutput>,
+    pushed_frames: usize,
+    popped_frames: usize,
 }
 
 impl NetworkStream {
@@ -61,13 +67,15 @@ impl NetworkStream {
         };
         Self {
             means: network.input.start(heard_bands),
-            batch_steps: if is_live { 1 } else { BATCH_STEPS },
-            input: Vec::new(),
+            is_live,
+            input: VecDeque::new(),
+            next_step: 0,
             general: network.general.as_ref().map(start),
             layers: network.layers.start(),
             scratch: Vec::new(),
-            steps: 0,
             ready: VecDeque::new(),
+            pushed_frames: 0,
+            popped_frames: 0,
             network,
         }
     }
@@ -77,18 +85,46 @@ impl NetworkStream {
         self.advance();
     }
 
-    /// Scores the frames that were waiting for later ones.
+    /// Lets the frames be scored that were waiting for later ones.
     pub fn finish(&mut self) {
         (0..self.network.stride * (self.network.delay_steps + 1)).for_each(|_| self.advance());
-        self.run();
     }
 
-    pub fn has_frame(&self) -> bool {
-        !self.ready.is_empty()
+    /// How many frames it has heard enough of to score.
+    pub fn frames_ready(&self) -> usize {
+        let Network { stride, delay_steps, .. } = *self.network;
+        (self.pushed_frames / stride).saturating_sub(delay_steps) * stride - self.popped_frames
     }
 
     pub fn pop(&mut self) -> Option<NetworkOutput> {
-        self.ready.pop_front()
+        if self.frames_ready() == 0 {
+            return None;
+        }
+        while self.next_step <= self.wanted_step() {
+            self.run();
+        }
+        let output = self.ready.front().cloned();
+        self.skip();
+        output
+    }
+
+    /// Passes over a frame that is ready. Later outputs are the same as if it had been popped.
+    pub fn skip(&mut self) {
+        self.popped_frames += 1;
+        let wanted = self.wanted_step();
+        if self.ready.len() > self.next_step.saturating_sub(wanted) {
+            self.ready.pop_front();
+        }
+        // What the layers hold is then stale, but has left them by the step that is wanted.
+        if self.next_step + self.network.reach < wanted {
+            self.input.drain(..self.step_width());
+            self.next_step += 1;
+        }
+    }
+
+    /// The step that scores the next frame.
+    fn wanted_step(&self) -> usize {
+        self.popped_frames / self.network.stride + self.network.delay_steps
     }
 
     fn step_width(&self) -> usize {
@@ -97,16 +133,19 @@ impl NetworkStream {
 
     fn advance(&mut self) {
         self.network.input.append(&self.means, &mut self.input);
-        if self.input.len() == self.batch_steps * self.step_width() {
-            self.run();
-        }
+        self.pushed_frames += 1;
     }
 
-    /// Takes all whole steps of new input.
+    /// Takes a batch of steps.
     fn run(&mut self) {
-        let (width, batched) = (self.step_width(), self.batch_steps > 1);
+        let (width, wanted, batched) = (self.step_width(), self.wanted_step(), !self.is_live);
+        let most = if self.is_live { LIVE_BATCH_STEPS } else { BATCH_STEPS };
+        let steps = most.min(self.input.len() / width);
         let Self { network, scratch, .. } = self;
-        let mut input: Vec<_> = self.input.drain(..self.input.len() / width * width).collect();
+        let mut input = self.input.make_contiguous()[..steps * width].to_vec();
+        self.input.drain(..input.len());
+        let unwanted = wanted.saturating_sub(self.next_step);
+        self.next_step += steps;
         let mut embeddings = Vec::new();
         if let Some((general, [trunk, head, whitening])) =
             network.general.as_ref().zip(self.general.as_mut())
@@ -115,46 +154,36 @@ impl NetworkStream {
             general.head.run(head, &trunk.output, batched);
             general.whitening.run(whitening, &trunk.output, batched);
             let whitened = whitening.output.chunks_exact(general.whitening.outputs());
-            let logits = head.output.chunks_exact(general.head.outputs());
-            embeddings.extend(whitened.clone().zip(logits).map(|(x, y)| embedding(x, y, scratch)));
-            input = input
-                .chunks_exact(width)
-                .zip(whitened)
-                .flat_map(|(x, e)| [x, e])
-                .flatten()
-                .copied()
-                .collect();
+            let both = whitened.clone().zip(head.output.chunks_exact(general.head.outputs()));
+            embeddings.extend(both.skip(unwanted).map(|(x, y)| embedding(x, y, scratch)));
+            let parts = input.chunks_exact(width).zip(whitened).flat_map(|(x, e)| [x, e]);
+            input = parts.collect::<Vec<_>>().concat();
         }
         network.layers.run(&mut self.layers, &input, batched);
         let mut embeddings = embeddings.into_iter();
-        for logits in self.layers.output.chunks_exact(network.log_prior.len()) {
-            let general = embeddings.next();
-            self.steps += 1;
-            if self.steps > network.delay_steps {
-                let total = dispatch!(log_total(logits, scratch));
-                let log_posteriors = logits.iter().map(|logit| logit - total).collect();
-                let output = NetworkOutput { log_posteriors, general };
-                self.ready.extend(std::iter::repeat_n(output, network.stride));
-            }
+        for logits in self.layers.output.chunks_exact(network.log_prior.len()).skip(unwanted) {
+            let (_, total) = dispatch!(top_and_total(logits, scratch));
+            let log_posteriors = logits.iter().map(|logit| logit - total).collect();
+            self.ready.push_back(NetworkOutput { log_posteriors, general: embeddings.next() });
         }
     }
 }
 
 fn embedding(whitened: &[f32], logits: &[f32], scratch: &mut Vec<Lanes>) -> Arc<Embedding> {
     let length = whitened.iter().map(|x| x * x).sum::<f32>().sqrt() + 1e-6;
-    let total = dispatch!(log_total(logits, scratch));
+    let (top, total) = dispatch!(top_and_total(logits, scratch));
     Arc::new(Embedding {
         direction: whitened.iter().map(|x| x / length).collect(),
         pause: logits[PAUSE as usize] - total,
-        likeliest: logits.iter().copied().fold(f32::MIN, f32::max) - total,
+        likeliest: top - total,
     })
 }
 
-/// ln Σ exp(logit).
+/// The largest logit, and ln Σ exp(logit).
 #[inline(always)]
-fn log_total<S: Simd>(simd: S, logits: &[f32], scratch: &mut Vec<Lanes>) -> f32 {
+fn top_and_total<S: Simd>(simd: S, logits: &[f32], scratch: &mut Vec<Lanes>) -> (f32, f32) {
     scratch.clear();
     scratch.resize(logits.len().div_ceil(LANES), Lanes([LOG_ZERO; LANES]));
     bytemuck::cast_slice_mut(scratch)[..logits.len()].copy_from_slice(logits);
-    log_sum_exp(simd, scratch)
+    (largest(simd, scratch), log_sum_exp(simd, scratch))
 }
