@@ -12,7 +12,7 @@ export PATH := $(VIRTUAL_ENV)/bin:$(PATH)
 # Cargo chooses its own number of jobs.
 unexport MAKEFLAGS MFLAGS
 
-.PHONY: demo install c dist test test-rust test-wheel test-git test-sdist fuzz bench builtin \
+.PHONY: demo install c dist test test-rust test-wheel test-git test-sdist fuzz bench bench-device builtin \
 	english verifier lint lint-rust lint-python format clean
 
 demo: install
@@ -106,6 +106,13 @@ bench: install c
 	$(BIN)/python benches/scaling.py
 	$(BIN)/python benches/serve.py
 	cargo bench --quiet -p stentor-benches
+
+# The rows that matter on a device, on a part of the clips, in a few minutes.
+bench-device: install c
+	$(BIN)/pip install --quiet hmmlearn kaldi-native-fbank pocketsphinx
+	$(BIN)/python benches/peers.py recognition idle process memory --every 3
+	$(BIN)/python benches/typed.py --every 10
+	cargo bench --quiet -p stentor-benches -- integers
 
 lint: lint-rust lint-python
 

@@ -1,17 +1,28 @@
 """Zelinka and Sigmund's Tables 2 and 3 on the `outdoors` site, and what the tree costs.
 
-python benches/noise_tree.py [likelihood] [errors] [speed] [hour]
+python benches/noise_tree.py [likelihood] [errors] [speed] [index] [hour]
 """
 
 from __future__ import annotations
 
 import resource
 import sys
+import time
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from corpus import CORPUS, digit_streams, errors, in_noise, print_row, sample, seconds, unseen_noise
+from corpus import (
+    CORPUS,
+    digit_streams,
+    errors,
+    in_noise,
+    print_row,
+    sample,
+    seconds,
+    streams,
+    unseen_noise,
+)
 
 import stentor
 from stentor import Recognizer, TreeSettings, _core
@@ -26,6 +37,7 @@ from stentor.reference.search import Graph
 SITE, RATE = "outdoors", 8000
 PAPER = FeatureSettings.for_rate(RATE, frame_ms=32, cepstra=19)
 PAPER_TREE = TreeSettings(durations=[5, 1, 0.2])
+DEEP_TREE = TreeSettings(layers=4)
 
 
 def costs_by_layer(model: NoiseModel, frames: Floats, layers: int) -> list[float]:
@@ -125,6 +137,27 @@ def speed() -> None:
         )
 
 
+def index() -> None:
+    """The default method on the clips that `field.py words --dev` has, at 0 and 10 dB by turns."""
+    speech = list(streams.clip_streams(CORPUS / "commands" / "test"))[1::4]
+    speech = speech[::2] + speech[1::2]
+    half = (len(speech) + 1) // 2
+    mixed = in_noise(speech[:half], SITE, 0) + in_noise(speech[half:], SITE, 10)
+    words = stentor.load("builtin:commands")
+    usual, deep = (words.add_noise(sample(SITE), tree=tree) for tree in (TreeSettings(), DEEP_TREE))
+    print_row("Noise", "States", "Word errors, %", "Time against the flat HMM's", header=True)
+    took = []
+    for model, layers in ((usual, None), (usual, 3), (deep, 4)):
+        site = model._parameters.site
+        assert site
+        recognizer = Recognizer(model, layers=layers, reject=False, threads=1)
+        started, wer = time.process_time(), errors(recognizer, speech, mixed).wer
+        took.append(time.process_time() - started)
+        name = f"Index of {layers} layers" if layers else "Flat HMM"
+        states = leaves(site.tree.model if layers else site.flat)
+        print_row(name, states, f"{100 * wer:.1f}", f"{took[-1] / took[0]:.2f}")
+
+
 def hour() -> None:
     """The sample played at five speeds makes an hour in which no stretch repeats exactly."""
     samples, _ = read_audio(sample(SITE))
@@ -140,7 +173,13 @@ def hour() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"hour": hour, "likelihood": likelihood, "errors": word_errors, "speed": speed}
+    parts = {
+        "hour": hour,
+        "likelihood": likelihood,
+        "errors": word_errors,
+        "speed": speed,
+        "index": index,
+    }
     for part in sys.argv[1:] or parts:
         parts[part]()
         print()

@@ -1,6 +1,6 @@
 """Stentor beside its peers on the same work, as ratios of time within one run: `make bench`.
 
-python benches/peers.py [ROW]... [--models DIR]
+python benches/peers.py [ROW]... [--models DIR] [--every N]
 """
 
 from __future__ import annotations
@@ -20,8 +20,18 @@ import kaldi_native_fbank
 import numpy as np
 import pocketsphinx
 import soundfile
-from corpus import CORPUS, digit_streams, in_noise, print_row, sample, seconds, streams
+from corpus import (
+    CORPUS,
+    digit_streams,
+    in_noise,
+    print_row,
+    sample,
+    seconds,
+    streams,
+    unseen_noise,
+)
 from hmmlearn.hmm import GMMHMM
+from stream import peak_mb
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import stentor
@@ -34,7 +44,19 @@ from stentor.reference.features import dct_matrix
 from stentor.reference.search import Hmm
 
 ROUNDS, RATE = 5, 16_000
+IDLE_SECONDS = 300
 Work = Callable[[int], object]
+# pocketsphinx as a whole process too: its grammar, and then the files.
+SPHINX_PROCESS = """
+import sys, wave, pocketsphinx
+decoder = pocketsphinx.Decoder(samprate=16000, jsgf=sys.argv[1], loglevel="FATAL")
+for path in sys.argv[2:]:
+    with wave.open(path) as file:
+        decoder.start_utt()
+        decoder.process_raw(file.readframes(file.getnframes()), full_utt=True)
+        decoder.end_utt()
+    print(decoder.hyp() and decoder.hyp().hypstr)
+"""
 Row = tuple[str, str, list[float], str]
 
 
@@ -52,7 +74,8 @@ def pcm16(samples: Any) -> Any:
 
 
 class Bench:
-    def __init__(self, models: Path, scratch: Path) -> None:
+    def __init__(self, models: Path, scratch: Path, every: int) -> None:
+        self.every = every
         self.models, self.scratch, self.grammar = models, scratch, scratch / "commands.jsgf"
         words = sorted(path.name for path in (CORPUS / "commands" / "train").iterdir())
         self.grammar.write_text(f"#JSGF V1.0;\ngrammar g;\npublic <word> = {' | '.join(words)};\n")
@@ -63,14 +86,28 @@ class Bench:
             stentor.train(CORPUS / corpus / "train", noise=sample(site), methods=method).save(path)
         return path
 
+    def on_site(self, site: str) -> Path:
+        """`builtin:commands`, once it has heard the site's sample."""
+        path = self.models / f"builtin-commands-{site}.stentor"
+        if not path.exists():
+            stentor.load("builtin:commands").add_noise(sample(site)).save(path)
+        return path
+
     @cached_property
     def commands(self) -> stentor.Model:
-        return stentor.load(self.trained("commands", "kitchen", "auto"))
+        return stentor.load(self.on_site("kitchen"))
+
+    @cached_property
+    def files(self) -> list[Path]:
+        paths = [self.scratch / f"{index}.wav" for index in range(len(self.clips))]
+        for path, (_, samples) in zip(paths, self.clips, strict=True):
+            soundfile.write(path, samples, RATE)
+        return paths
 
     @cached_property
     def clips(self) -> list[tuple[str, Any]]:
-        """All test clips, by turns at 0 and 10 dB."""
-        speech = list(streams.clip_streams(CORPUS / "commands" / "test"))
+        """The test clips, by turns at 0 and 10 dB."""
+        speech = list(streams.clip_streams(CORPUS / "commands" / "test"))[:: self.every]
         mixed = in_noise(speech[::2], "kitchen", 0) + in_noise(speech[1::2], "kitchen", 10)
         pcm = map(pcm16, mixed)
         return list(zip((stream.text for stream in speech[::2] + speech[1::2]), pcm, strict=True))
@@ -123,6 +160,52 @@ def recognition(bench: Bench) -> Iterator[Row]:
         note = f"{wers[index]:.1f} against {wers[2]:.1f} % errors; "
         note += f"{speeds[index]:.0f} against {speeds[2]:.0f} times real time"
         yield f"`commands` in a kitchen, `{method}`", "pocketsphinx", [*took[2] / took[index]], note
+
+
+def idle(bench: Bench) -> Iterator[Row]:
+    """Both get the noise in chunks of 100 ms. Each round is an utterance to pocketsphinx."""
+    noise = unseen_noise("laundry", RATE)
+    noise = np.resize(noise / np.abs(noise).max() / 2, max(IDLE_SECONDS // bench.every, 50) * RATE)
+    rounds = np.array_split(pcm16(noise).reshape(-1, RATE // 10), ROUNDS)
+    model, decoder = stentor.load(bench.on_site("laundry")), bench.sphinx()
+    stream = stentor.Recognizer(model, grammar=bench.grammar, threads=1).stream(RATE)
+
+    def sphinx(turn: int) -> None:
+        decoder.start_utt()
+        for chunk in rounds[turn]:
+            decoder.process_raw(chunk.tobytes())
+        decoder.end_utt()
+
+    took: list[float] = []
+
+    def ours(turn: int) -> None:
+        took.append(seconds(lambda: [stream.feed(chunk) for chunk in rounds[turn]]))
+
+    ratios = race(ours, sphinx)
+    note = f"{len(noise) / RATE / sum(took):.0f} times real time"
+    yield "A stream of `laundry` alone", "pocketsphinx", ratios, note
+
+
+def process(bench: Bench) -> Iterator[Row]:
+    """Once, as it takes long."""
+
+    def run(*arguments: object) -> float:
+        command = [sys.executable, *map(str, arguments)]
+        return seconds(partial(subprocess.run, command, capture_output=True, check=True))
+
+    ours = ("-m", "stentor", "recognize", bench.on_site("kitchen"), "--grammar", bench.grammar)
+    first, own = (run(*ours, "--threads", 1, *paths) for paths in (bench.files[:1], bench.files))
+    ratio = run("-c", SPHINX_PROCESS, bench.grammar, *bench.files) / own
+    note = f"{own:.1f} s for {len(bench.files)} files, and {first:.2f} s for one"
+    yield "`stentor recognize`, the whole process", "pocketsphinx", [ratio], note
+
+
+def memory(bench: Bench) -> Iterator[Row]:
+    """Of the C example, with the clips as one stream. It has no peer, so the table has no ratio."""
+    gap = unseen_noise("kitchen", RATE)[:RATE]
+    pieces = (piece for _, clip in bench.clips[:200] for piece in (clip, pcm16(gap)))
+    peak = peak_mb(bench.on_site("kitchen"), RATE, bench.grammar.read_text(), pieces)
+    yield "`builtin:commands` in a kitchen, from C", "", [], f"{peak:.1f} MB at most"
 
 
 def tree(bench: Bench) -> Iterator[Row]:
@@ -222,16 +305,14 @@ def pmc(bench: Bench) -> Iterator[Row]:
 
 
 def threads(bench: Bench) -> Iterator[Row]:
-    paths = [bench.scratch / f"{index}.wav" for index in range(len(bench.clips[::2]))]
-    for path, (_, samples) in zip(paths, bench.clips[::2], strict=True):
-        soundfile.write(path, samples, RATE)
+    paths = bench.files[::2]
     one, two = (bench.recognizer(bench.commands, threads=count) for count in (1, 2))
     ratios = race(lambda _: [*two.recognize_files(paths)], lambda _: [*one.recognize_files(paths)])
     yield "Many files, two threads", "One thread", ratios, ""
 
 
 def loading(bench: Bench) -> Iterator[Row]:
-    path = bench.trained("commands", "kitchen", "auto")
+    path = bench.on_site("kitchen")
     ratios = race(
         lambda _: bench.recognizer(stentor.load(path), threads=1).stream(RATE),
         lambda _: bench.sphinx().start_utt(),
@@ -245,19 +326,33 @@ def loading(bench: Bench) -> Iterator[Row]:
 def main() -> None:
     rows = {
         row.__name__: row
-        for row in (recognition, tree, mfcc, gaussians, hmm, pmc, threads, loading)
+        for row in (
+            recognition,
+            idle,
+            process,
+            memory,
+            tree,
+            mfcc,
+            gaussians,
+            hmm,
+            pmc,
+            threads,
+            loading,
+        )
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", help=f"of {', '.join(rows)}; by default all")
     parser.add_argument("--models", type=Path, help="keep the models here, and use them again")
+    parser.add_argument("--every", type=int, default=1, help="take one clip in so many")
     options = parser.parse_args()
     print_row("Work", "Beside", "Times as fast", f"Range of {ROUNDS}", "", header=True)
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1, "blas"):
-        bench = Bench(options.models or Path(scratch), Path(scratch))
+        bench = Bench(options.models or Path(scratch), Path(scratch), options.every)
         for name in options.rows or rows:
             for work, peer, ratios, note in rows[name](bench):
-                spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
-                print_row(work, peer, f"{np.median(ratios):.2f}", spread, note)
+                median = f"{np.median(ratios):.2f}" if ratios else ""
+                spread = f"{min(ratios):.2f} to {max(ratios):.2f}" if len(ratios) > 1 else ""
+                print_row(work, peer, median, spread, note)
 
 
 if __name__ == "__main__":

@@ -10,9 +10,11 @@ from __future__ import annotations
 
 import subprocess
 import sys
+from collections.abc import Iterable
 from functools import partial
 from itertools import cycle
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from corpus import digit_streams, in_noise, seconds
@@ -27,6 +29,16 @@ def memory_mb(process: int, field: str) -> float:
         line.split(":") for line in Path(f"/proc/{process}/status").read_text().splitlines()
     )
     return int(status[field].split()[0]) / 1024
+
+
+def peak_mb(model: Path, rate: int, grammar: str, pieces: Iterable[Any]) -> float:
+    """The most that the C example holds while it hears these 16-bit samples."""
+    command = [str(EXAMPLE), str(model), str(rate), grammar]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL) as process:
+        assert process.stdin
+        for samples in pieces:
+            process.stdin.write(samples.tobytes())
+        return memory_mb(process.pid, "VmHWM")
 
 
 def main(path: str) -> None:

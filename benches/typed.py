@@ -11,7 +11,6 @@ from __future__ import annotations
 import argparse
 import importlib
 import json
-import subprocess
 import tempfile
 import time
 from pathlib import Path
@@ -20,7 +19,7 @@ from typing import Any
 import numpy as np
 import pocketsphinx
 from corpus import CORPUS, measured, print_row, sample, seconds, streams, unseen_noise
-from stream import EXAMPLE, memory_mb
+from stream import peak_mb
 
 import stentor
 
@@ -71,15 +70,6 @@ def race(model: stentor.Model, audio: dict[str, Any]) -> None:
     print_row(f"Failed of {len(audio)} orders, %", f"{ours:.1f} against {theirs:.1f}")
 
 
-def peak_mb(model: Path, audio: dict[str, Any]) -> float:
-    command = [str(EXAMPLE), str(model), str(RATE), GRAMMAR.read_text()]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL) as process:
-        assert process.stdin
-        for samples in audio.values():
-            process.stdin.write(samples.tobytes())
-        return memory_mb(process.pid, "VmHWM")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--every", type=int, default=1, help="take one order in so many")
@@ -93,7 +83,8 @@ def main() -> None:
         took = seconds(lambda: stentor.Recognizer(stentor.load(path), grammar=GRAMMAR).stream(RATE))
         print_row("Loading and compiling the grammar, s", f"{took:.2f}")
         race(model, audio)
-        print_row("Peak memory from C, MB", f"{peak_mb(path, audio):.1f}")
+        peak = peak_mb(path, RATE, GRAMMAR.read_text(), audio.values())
+        print_row("Peak memory from C, MB", f"{peak:.1f}")
 
 
 if __name__ == "__main__":

@@ -1,14 +1,18 @@
-//! The hot kernels on synthetic Gaussians. An element is one multiply-add of the kernel's own
-//! arithmetic, so its throughput over that of `peak` is its share of what the core can do.
+//! The hot kernels on synthetic Gaussians and layers. An element is one multiply-add of the kernel's own
+//! arithmetic, so its throughput over its group's `peak` is its share of what the core can do.
 
 use std::hint::black_box;
 use std::sync::Arc;
 use std::time::Duration;
 
+use bytemuck::Zeroable;
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use pulp::{Arch, Simd, WithSimd};
 use stentor::Combination;
-use stentor::internal::{Analysis, Bank, Combiner, Mixtures, Packed, best_of, score_all};
+use stentor::internal::{
+    Analysis, Bank, ByteConvolution, Combiner, Integers, Mixtures, Packed, Rounded, Shape, best_of,
+    score_all,
+};
 
 const STATES: usize = 200;
 const GAUSSIANS: usize = 8 * STATES;
@@ -36,23 +40,97 @@ impl WithSimd for Peak {
     }
 }
 
+/// The same for integers, as two registers of weights times six inputs that are read in turn.
+#[allow(
+    clippy::needless_range_loop,
+    reason = "counted loops unroll, and keep the sums in registers"
+)]
+fn integer_peak<S: Integers>(simd: S, x: &[[[i16; 2]; 6]]) -> usize {
+    simd.vectorize(
+        #[inline(always)]
+        || {
+            let weights = black_box([simd.widen(&[1; 32][..2 * S::F32_LANES]); 2]);
+            let mut sums = black_box([[S::Sums::zeroed(); 2]; 6]);
+            for x in x {
+                for step in 0..6 {
+                    for at in 0..2 {
+                        sums[step][at] = simd.add_products(sums[step][at], weights[at], x[step]);
+                    }
+                }
+            }
+            black_box(sums);
+        },
+    );
+    x.len() * 12 * 2 * S::F32_LANES
+}
+
+/// The taps, inputs and outputs of the layers of `builtin:english`.
+fn english() -> impl Iterator<Item = Shape> {
+    let blocks = [(2, 384, 96), (2, 96, 384)].repeat(6);
+    let layers = [(2, 192, 384)].into_iter().chain(blocks).chain([(1, 384, 144), (1, 144, 801)]);
+    layers.map(|(taps, inputs, outputs)| Shape { taps, dilation: 1, inputs, outputs })
+}
+
+fn integers(criterion: &mut Criterion) {
+    let mut group = criterion.benchmark_group("integers");
+    group.warm_up_time(Duration::from_millis(500)).measurement_time(Duration::from_secs(2));
+    let x = vec![[[1; 2]; 6]; 1000];
+    let peak = || match Arch::new() {
+        #[cfg(target_arch = "x86_64")]
+        Arch::V4(simd) => integer_peak(simd, black_box(&x)),
+        #[cfg(target_arch = "x86_64")]
+        Arch::V3(simd) => integer_peak(simd, black_box(&x)),
+        #[cfg(target_arch = "aarch64")]
+        Arch::Neon(simd) => integer_peak(simd, black_box(&x)),
+        _ => integer_peak(pulp::Scalar, black_box(&x)),
+    };
+    group.throughput(Throughput::Elements(peak() as u64));
+    group.bench_function("peak", |bencher| bencher.iter(peak));
+
+    let size = |shape: Shape| shape.taps * shape.inputs * shape.outputs;
+    for (name, steps) in [("a recording's 48 steps", 48), ("a stream's one step", 1)] {
+        let layer = |shape: Shape| {
+            let codes: Vec<_> = (0..size(shape)).map(|at| (at * 37) as u8).collect();
+            let [low, high, bias] = [-1.0, 1.0, 0.0].map(|around| values(shape.outputs, around));
+            let input = values((shape.reach() + steps) * shape.inputs, 0.0);
+            (ByteConvolution::new(shape, &codes, &low, &high, &bias), input, Rounded::default())
+        };
+        let (mut layers, mut output): (Vec<_>, _) = (english().map(layer).collect(), Vec::new());
+        let multiply_adds = steps * english().map(size).sum::<usize>();
+        group.throughput(Throughput::Elements(multiply_adds as u64));
+        group.bench_function(name, |bencher| {
+            bencher.iter(|| {
+                for (weights, input, rounded) in &mut layers {
+                    output.clear();
+                    weights.apply(input, rounded, black_box(&mut output));
+                }
+            });
+        });
+    }
+}
+
 fn values(count: usize, around: f32) -> Vec<f32> {
     (0..count).map(|index| around + 0.9 * (index as f32 * 1.7).sin()).collect()
 }
 
-fn kernels(criterion: &mut Criterion) {
+fn floats(criterion: &mut Criterion) {
     let (means, variances) = (values(GAUSSIANS * DIM, 0.0), values(GAUSSIANS * DIM, 1.0));
     let speech =
         Mixtures::new(DIM, &[8; STATES], vec![0.125; GAUSSIANS], means, variances).unwrap();
     let frames = values(FRAMES * DIM, 0.1);
-    let mut group = criterion.benchmark_group("kernels");
+    let mut group = criterion.benchmark_group("floats");
     group.warm_up_time(Duration::from_millis(500)).measurement_time(Duration::from_secs(2));
     let mut measure = |name: &str, multiply_adds: usize, work: &mut dyn FnMut()| {
         group.throughput(Throughput::Elements(multiply_adds as u64));
         group.bench_function(name, |bencher| bencher.iter(&mut *work));
     };
 
-    let arch = Arch::new();
+    // Gaussians lie eight across, and so do not use AVX-512.
+    let arch = match Arch::new() {
+        #[cfg(target_arch = "x86_64")]
+        Arch::V4(simd) => Arch::V3(*simd),
+        arch => arch,
+    };
     measure("peak", arch.dispatch(Peak), &mut || _ = arch.dispatch(Peak));
 
     let (bank, mut scores) = (Bank::new(&speech), vec![0.0; FRAMES * STATES]);
@@ -83,5 +161,5 @@ fn kernels(criterion: &mut Criterion) {
     });
 }
 
-criterion_group!(benches, kernels);
+criterion_group!(benches, floats, integers);
 criterion_main!(benches);

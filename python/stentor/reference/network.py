@@ -33,7 +33,7 @@ def log_posteriors(network: Network, log_mel: Doubles, heard_bands: int | None =
 def convolve_bytes(
     codes: Tensor, low: Doubles, high: Doubles, bias: Doubles, dilation: int, x: Doubles
 ) -> Doubles:
-    """A layer's sums with its weights in eight bits, and each step of `x` rounded to 16 or fewer."""
+    """A layer's sums with weights of eight bits, and each step of `x` rounded to 16 or fewer."""
     most = min(2**15 - 1, (2**31 - 1) // (128 * x.shape[1]))
     unit = np.maximum(np.abs(x).max(axis=1, keepdims=True), 1e-12) / most
     rounded, taps = np.rint(x / unit) * unit, len(codes) // x.shape[1]

@@ -65,7 +65,7 @@ pub mod internal {
     pub use crate::language::lexicon::{Entries, Lexicon, parse as parse_lexicon};
     pub use crate::language::spelling::{Pronunciation, Spelling};
     pub use crate::language::{Definition, Language, NGram};
-    pub use crate::math::convolution::{FloatConvolution, Shape};
+    pub use crate::math::convolution::Shape;
     pub use crate::math::integers::Integers;
     pub use crate::math::mixture::{Bank, Blocks, Mixtures, score_all, score_moments};
     pub use crate::math::packed::{Packed, best_of};

@@ -97,7 +97,7 @@ impl CombinedModels {
             *used = now;
             found.push(entry.clone());
         }
-        self.evict(&mut cache);
+        self.evict(&mut cache, self.budget_bytes);
         drop(cache);
         if cfg!(feature = "threads") && self.eager && !new.is_empty() {
             let states = self.combiner.states();
@@ -121,14 +121,33 @@ impl CombinedModels {
         }
     }
 
-    /// Drops the stalest entries that no stream holds, down to well within the budget.
-    fn evict(&self, cache: &mut Cache) {
-        if self.bytes.load(Relaxed) > self.budget_bytes {
+    /// Whether the caller must let go of these entries, and ask again, to keep within the budget.
+    pub fn recalls(&self, held: impl Iterator<Item = usize>, snr: Snr) -> bool {
+        let is_over = || self.bytes.load(Relaxed) > self.budget_bytes;
+        if self.eager || !is_over() {
+            return false;
+        }
+        let mut cache = self.cache.lock().unwrap_or_else(PoisonError::into_inner);
+        self.evict(&mut cache, self.budget_bytes);
+        let recalls = is_over();
+        held.filter(|_| recalls).for_each(|gaussian| _ = cache.entries.remove(&(gaussian, snr)));
+        recalls
+    }
+
+    /// Keeps only the latest entries, for a stream that has ended or moved on to other models.
+    pub fn shrink(&self) {
+        let mut cache = self.cache.lock().unwrap_or_else(PoisonError::into_inner);
+        self.evict(&mut cache, self.budget_bytes / 8);
+    }
+
+    /// Drops the stalest entries that no stream holds, down to well within `most_bytes`.
+    fn evict(&self, cache: &mut Cache, most_bytes: usize) {
+        if self.bytes.load(Relaxed) > most_bytes {
             let idle = cache.entries.iter().filter(|(_, (entry, _))| Arc::strong_count(entry) == 1);
             let mut idle: Vec<_> = idle.map(|(&key, &(_, used))| (used, key)).collect();
             idle.sort_unstable_by_key(|&(used, _)| used);
             for (_, key) in
-                idle.iter().take_while(|_| self.bytes.load(Relaxed) > self.budget_bytes / 8 * 7)
+                idle.iter().take_while(|_| self.bytes.load(Relaxed) > most_bytes / 8 * 7)
             {
                 cache.entries.remove(key);
             }

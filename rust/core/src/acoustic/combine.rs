@@ -203,16 +203,32 @@ pub fn transposed_product<S: Simd>(
     x: &[Vector<S>],
     out: &mut [Vector<S>],
 ) {
-    let (matrix, groups) = (matrix.as_chunks::<GROUP>().0, matrix.len() / x.len() / GROUP);
-    for (group, out) in out.as_chunks_mut::<GROUP>().0[..groups].iter_mut().enumerate() {
-        let mut sums = [Vector::splat(simd, 0.0); GROUP];
-        for (row, x) in x.iter().enumerate() {
-            for (sum, &weight) in sums.iter_mut().zip(&matrix[row * groups + group]) {
-                *sum = x.mul_add(weight, *sum);
-            }
-        }
-        *out = sums;
+    let width = matrix.len() / x.len();
+    // Two groups at once keep both of a processor's multipliers busy.
+    let (pairs, rest) = out[..width].as_chunks_mut::<{ 2 * GROUP }>();
+    for (pair, out) in pairs.iter_mut().enumerate() {
+        *out = column_sums(simd, matrix, pair * 2 * GROUP, x);
     }
+    if let Some(out) = rest.first_chunk_mut::<GROUP>() {
+        *out = column_sums(simd, matrix, width - GROUP, x);
+    }
+}
+
+#[inline(always)]
+fn column_sums<S: Simd, const COUNT: usize>(
+    simd: S,
+    matrix: &[f32],
+    first: usize,
+    x: &[Vector<S>],
+) -> [Vector<S>; COUNT] {
+    let (mut sums, width) = ([Vector::splat(simd, 0.0); COUNT], matrix.len() / x.len());
+    for (row, x) in x.iter().enumerate() {
+        let weights = &matrix[row * width + first..][..COUNT];
+        for at in 0..COUNT {
+            sums[at] = x.mul_add(weights[at], sums[at]);
+        }
+    }
+    sums
 }
 
 /// out = Cᵀ·cepstrum (eq. 1)
@@ -234,12 +250,17 @@ fn taylor<S: Simd>(
     noise: &[f32],
     noise_share: &mut Spectrum<S>,
 ) {
-    for ((x, &n), share) in spectrum.iter_mut().zip(noise).zip(noise_share) {
-        let ratio =
-            x.mul_add(-0.5, Vector::splat(simd, 0.5 * n)).min(40.0).max(-40.0).exp_in_range();
-        let of_noise = ratio * (ratio + PHASE);
-        let total = of_noise + ratio.mul_add(PHASE, 1.0);
-        *share = of_noise / total;
+    // In three loops, so that the long chains of several bands overlap.
+    for ((x, &n), ratio) in spectrum.iter().zip(noise).zip(&mut *noise_share) {
+        *ratio = x.mul_add(-0.5, Vector::splat(simd, 0.5 * n)).min(40.0).max(-40.0).exp_in_range();
+    }
+    let mut totals = [Vector::splat(simd, 0.0); MAX_BANDS];
+    for (total, share) in totals.iter_mut().zip(&mut noise_share[..spectrum.len()]) {
+        let of_noise = *share * (*share + PHASE);
+        *total = of_noise + share.mul_add(PHASE, 1.0);
+        *share = of_noise / *total;
+    }
+    for (x, total) in spectrum.iter_mut().zip(&totals) {
         *x = *x + total.ln();
     }
 }

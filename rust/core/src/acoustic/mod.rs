@@ -10,6 +10,7 @@ pub mod log_max;
 pub mod mllr;
 pub mod network;
 pub mod noise;
+pub mod noise_index;
 pub mod projection;
 pub mod site;
 pub mod snr;

@@ -103,8 +103,8 @@ impl Model {
             }),
             None => None,
         };
-        let SpeechModel { states, any_speech } = &self.speech;
-        let speech = SpeechModel { states: carried(states)?, any_speech: carried(any_speech)? };
+        let SpeechModel { states, any_speech, .. } = &self.speech;
+        let speech = SpeechModel::new(carried(states)?, carried(any_speech)?);
         let model = self.with_speech(speech, carried(&self.talk)?);
         let network = self.network.clone().filter(|network| network.hears_narrow);
         Some(Self { site, network, narrowband: Some(narrowband), analysis, ..model })
@@ -123,8 +123,8 @@ impl Model {
             }
             coloured
         };
-        let SpeechModel { states, any_speech } = &self.speech;
-        let speech = SpeechModel { states: coloured(states), any_speech: coloured(any_speech) };
+        let SpeechModel { states, any_speech, .. } = &self.speech;
+        let speech = SpeechModel::new(coloured(states), coloured(any_speech));
         self.with_speech(speech, coloured(&self.talk))
     }
 

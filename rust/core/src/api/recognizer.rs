@@ -11,6 +11,7 @@ use super::transcriber::{Transcriber, Utterance};
 use super::transcript::Transcript;
 use crate::Result;
 use crate::decode::decoder::Decoder;
+use crate::decode::recall::Recall;
 use crate::decode::timing::Timing;
 use crate::environment::Levels;
 use crate::features::narrowband::Bandwidth;
@@ -87,8 +88,10 @@ impl Recognizer {
         // An explanation is of the model's own bands.
         let setup = self.setup.for_band(bandwidth.is_narrow && !explain);
         let task = setup.task(&setup.language, Sentence::Required)?;
-        let decode = |samples: &[f32], environment| {
+        let mut recall = Recall::new((opening.len() < samples.len()).then_some(first_frames.len()));
+        let mut decode = |samples: &[f32], environment| {
             let mut decoder = Decoder::new(environment, task.clone(), Timing::RECORDING);
+            std::mem::swap(&mut decoder.recall, &mut recall);
             decoder.explanations = explain.then(Vec::new);
             let mut transcriber = Transcriber::new(setup.model.clone(), &task, false);
             let mut push = |frame| decoder.push(frame, &mut transcriber);
@@ -98,6 +101,7 @@ impl Recognizer {
                 frames_of(samples, &mut push)?;
             }
             decoder.finish(&mut transcriber);
+            std::mem::swap(&mut decoder.recall, &mut recall);
             Ok((transcriber.take(), transcriber.context, decoder))
         };
         // The opening is decoded twice, so that the first words profit from their own level too.

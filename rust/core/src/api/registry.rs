@@ -80,8 +80,12 @@ pub fn register(model: &Model, options: &Options) -> Result<Registration> {
             let speech = library.dmhmm.clone().ok_or_else(lacking)?;
             equalised(dmhmm::scoring(speech, analysis.settings), &library.distribution)
         }
-        Method::Pmc => unequalised(flat(model, options, Combination::Pmc).into()),
-        Method::Auto | Method::Vts => unequalised(flat(model, options, Combination::Vts).into()),
+        Method::Pmc => {
+            unequalised(flat(model, options, combining(model, options, Combination::Pmc)).into())
+        }
+        Method::Auto | Method::Vts => {
+            unequalised(flat(model, options, combining(model, options, Combination::Vts)).into())
+        }
         Method::Tree => unequalised(tree(model, options).into()),
         Method::Neural => unequalised(neural::alone(model.network(method)?).into()),
         Method::Fused => {
@@ -89,7 +93,10 @@ pub fn register(model: &Model, options: &Options) -> Result<Registration> {
             let gaussians = if fusion.tree {
                 tree(model, options)
             } else {
-                flat(model, options, Combination::Vts)
+                // Only the states that the network leaves are worth combining.
+                let usual = combining(model, options, Combination::Vts);
+                let most_columns = fusion.most_columns();
+                flat(model, options, combined::Settings { parallel: false, most_columns, ..usual })
             };
             let scoring = neural::fused(network, gaussians, fusion, model.tuning.pruned_below);
             unequalised(scoring.into())
@@ -142,18 +149,17 @@ fn talker_language(model: &Model, options: &Options) -> Result<Language> {
     Language::grammar(options.talker_grammar.as_deref().or(commands), imports, &lexicon)
 }
 
-fn flat(model: &Model, options: &Options, rule: Combination) -> Scoring {
-    let site = model.site.as_ref().map(|site| match options.noise_states {
+/// One pass: over the flat HMM or, if the options ask for layers, over the tree's leaves.
+fn flat(model: &Model, options: &Options, settings: combined::Settings) -> Scoring {
+    let Model { analysis, speech, talk, site, .. } = model;
+    if let Some((site, layers)) = site.as_ref().zip(options.layers) {
+        return combined::indexed(analysis, speech, talk, &site.tree, layers, settings);
+    }
+    let site = site.as_ref().map(|site| match options.noise_states {
         Some(states) => Arc::new(site.flat.reduced(states)),
         None => site.flat.clone(),
     });
-    combined::flat(
-        &model.analysis,
-        &model.speech,
-        &model.talk,
-        site,
-        combining(model, options, rule),
-    )
+    combined::flat(analysis, speech, talk, site, settings)
 }
 
 fn tree(model: &Model, options: &Options) -> Scoring {
@@ -171,6 +177,7 @@ fn combining(model: &Model, options: &Options, rule: Combination) -> combined::S
         outlier_in_word: model.tuning.outlier_in_word,
         talk_handicap: model.tuning.talk_handicap,
         faint_gain: model.tuning.faint_gain,
+        most_columns: usize::MAX,
     }
 }
 

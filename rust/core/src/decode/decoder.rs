@@ -7,6 +7,8 @@ use std::sync::Arc;
 use super::draft::Draft;
 use super::endpoint::{Endpoint, OPEN_PAUSE_SECONDS};
 use super::pass::{DecodedFrame, Pass};
+use super::recall::Recall;
+use super::sleep::{CALM_SECONDS, Sleep};
 use super::task::Task;
 use super::timing::Timing;
 use crate::acoustic::hmms::{PAUSE, TALK};
@@ -24,6 +26,9 @@ const UPPER_BEAM_SHARE: f32 = 0.4;
 const STRETCH_SECONDS: f32 = 12.0;
 /// A stream's draft keeps this much of the pause before an utterance.
 const LEADING_SECONDS: f32 = 0.5;
+
+/// In sleep no word begins, and an endpoint is looked for in one of so many frames.
+const SLEEP_STRIDE: usize = 10;
 
 /// Takes the decoded path, in order, as each part of it becomes final.
 pub trait Sink {
@@ -53,6 +58,10 @@ struct Stage {
 pub struct Decoder {
     pub environment: Environment,
     network: Option<NetworkStream>,
+    /// Only in a stream with a network.
+    sleep: Option<Sleep>,
+    /// In a recording. A later decoder of the same audio may take it over.
+    pub recall: Recall,
     task: Arc<Task>,
     endpoint: Option<Endpoint>,
     max_settled_frames: usize,
@@ -84,6 +93,8 @@ impl Decoder {
                 .network
                 .clone()
                 .map(|own| NetworkStream::new(own, heard_bands, is_live)),
+            sleep: (is_live && scoring.network.is_some()).then(|| Sleep::new(task.features)),
+            recall: Recall::default(),
             stages: scoring.passes.iter().enumerate().map(stage).collect(),
             endpoint: timing.endpoint,
             max_settled_frames: task.features.frames_in(timing.max_settled_seconds),
@@ -107,6 +118,8 @@ impl Decoder {
         self.network.iter_mut().for_each(NetworkStream::finish);
         self.environment.finish();
         self.drain(out);
+        self.sleep.iter_mut().for_each(Sleep::wake);
+        self.drain(out);
         for index in 0..self.stages.len() {
             let mut path = Vec::new();
             self.stages[index].pass.finish(&mut path);
@@ -114,6 +127,9 @@ impl Decoder {
         }
         let links = self.last_search().take_links();
         self.revise(links, out);
+        if self.endpoint.is_some() {
+            self.stages.iter_mut().for_each(|stage| stage.pass.scorer.adapt(Feedback::StreamEnded));
+        }
     }
 
     /// The words on the best path that have not been emitted.
@@ -152,22 +168,45 @@ impl Decoder {
     }
 
     fn drain(&mut self, out: &mut dyn Sink) {
-        while self.network.as_ref().is_none_or(|network| network.frames_ready() > 0)
-            && let Some(mut observation) = self.environment.pop()
-        {
-            if let Some(output) = self.network.as_mut().and_then(NetworkStream::pop) {
-                observation.network = output;
-            }
+        while let Some(observation) = self.next_observation() {
             out.observe(&observation);
             self.step(0, DecodedFrame::new(observation), out);
+            if self.sleep.as_ref().is_some_and(Sleep::is_drowsy) && self.is_calm(out) {
+                self.sleep.iter_mut().for_each(Sleep::fall_asleep);
+            }
         }
+        self.environment.set_asleep(self.sleep.as_ref().is_some_and(Sleep::is_asleep));
+    }
+
+    fn next_observation(&mut self) -> Option<Observation> {
+        let Self { environment, network, sleep, recall, .. } = self;
+        let Some(network) = network else { return environment.pop() };
+        let Some(sleep) = sleep else {
+            let observation = (network.frames_ready() > 0).then(|| environment.pop())??;
+            return Some(Observation { network: recall.pop(network)?, ..observation });
+        };
+        loop {
+            if let Some(observation) = sleep.pop(network) {
+                return Some(observation);
+            }
+            sleep.push((network.frames_ready() > sleep.unscored()).then(|| environment.pop())??);
+        }
+    }
+
+    fn is_calm(&self, out: &dyn Sink) -> bool {
+        let frames = self.task.features.frames_in(CALM_SECONDS);
+        let has_paused =
+            |stage: &Stage| stage.pass.search.latest().take(frames).all(|step| step.is_pause());
+        self.stages.iter().all(has_paused) && self.is_idle(out)
     }
 
     fn step(&mut self, index: usize, frame: DecodedFrame, out: &mut dyn Sink) {
         let stage = &mut self.stages[index];
         stage.pass.step(&frame);
+        let may_end =
+            !frame.observation.is_slept || stage.unsettled.len().is_multiple_of(SLEEP_STRIDE);
         stage.unsettled.push_back(frame);
-        if self.utterance_is_over(index, out) {
+        if may_end && self.utterance_is_over(index, out) {
             return self.end_utterance(index, out);
         }
         let Pass { search, lag_frames, .. } = &mut self.stages[index].pass;

@@ -6,6 +6,8 @@ mod draft;
 pub mod endpoint;
 pub mod known_words;
 pub mod pass;
+pub mod recall;
 pub mod revisers;
+mod sleep;
 pub mod task;
 pub mod timing;

@@ -83,6 +83,8 @@ pub struct Observation {
     pub clearness: f32,
     /// Empty but for methods that use a network.
     pub network: NetworkOutput,
+    /// A stream has slept through it, so it is a pause, and `network` is an earlier frame's.
+    pub is_slept: bool,
     /// The levelled cepstra after histogram equalisation, which then stand in for them.
     pub equalised: Option<Box<[f32; 3 * MAX_CEPSTRA]>>,
 }
@@ -97,6 +99,7 @@ impl Observation {
             learned,
             clearness: 0.0,
             network: NetworkOutput::default(),
+            is_slept: false,
             equalised: None,
         }
     }
@@ -153,12 +156,10 @@ impl Environment {
         site: Option<&NoiseModel>,
         voices: Voices,
     ) -> Self {
-        let combiner =
-            |speech: &Mixtures| Arc::new(Combiner::new(speech, Combination::Vts, analysis.clone()));
+        let any_speech = Combiner::new(&speech.any_speech, Combination::Vts, analysis.clone());
         let settings = analysis.settings;
         let learner = PauseLearner::new(settings, site.is_some());
-        let learned =
-            StandIn::new(settings, combiner(&speech.any_speech), learner.before_any_pause());
+        let learned = StandIn::new(settings, Arc::new(any_speech), learner.before_any_pause());
         let site = site.map(|site| learned.with_noise(site.reduced(STAND_IN_STATES)));
         Self {
             noise_delay: 0,
@@ -166,7 +167,7 @@ impl Environment {
             site: site.map(|site| (Arc::new(site), Box::new(NoiseLevel::new(settings)))),
             learner,
             learned: Arc::new(learned),
-            speech: SpeechLevel::new(settings, combiner(&speech.states.chain(talk))),
+            speech: SpeechLevel::new(settings, speech.combiner(talk, Combination::Vts, analysis)),
             awaiting_noise: VecDeque::new(),
             awaiting_speech: VecDeque::new(),
             snrs: Default::default(),
@@ -186,6 +187,11 @@ impl Environment {
     /// The same for audio whose noise lies `db` under what seems to be its pauses.
     pub fn quieter_by(&self, db: f32) -> Self {
         Self { quieter_db: db, ..self.clone() }
+    }
+
+    /// In sleep the noise's gain is weighed more seldom.
+    pub fn set_asleep(&mut self, is_asleep: bool) {
+        self.site.iter_mut().for_each(|(_, level)| level.is_asleep = is_asleep);
     }
 
     pub fn push(&mut self, frame: Frame) {

@@ -15,6 +15,9 @@ const CAP: f32 = 8.0;
 const RATIOS_DB: [f32; 4] = [3.0, 12.0, 24.0, 39.0];
 const SPEECH_COST: f32 = 2.0;
 
+/// In sleep, one of so many picked frames is weighed for them all.
+const SLEEP_STRIDE: u8 = 5;
+
 /// A Gaussian's score as the level varies: `height − (steepness · (level − peak_db))²`.
 #[derive(Clone)]
 struct Parabola {
@@ -32,19 +35,35 @@ pub struct NoiseLevel {
     retention: f32,
     parabolas: Vec<Parabola>,
     db: Option<f32>,
+    pub is_asleep: bool,
+    /// The picked frames that the next one to be weighed will stand for.
+    waiting: u8,
 }
 
 impl NoiseLevel {
     pub fn new(features: Settings) -> Self {
         let sampler = Sampler::new(features);
         let retention = sampler.retention(features.frames_in(MEMORY_SECONDS) as f32);
-        Self { evidence: Evidence::default(), sampler, retention, parabolas: Vec::new(), db: None }
+        Self {
+            evidence: Evidence::default(),
+            sampler,
+            retention,
+            parabolas: Vec::new(),
+            db: None,
+            is_asleep: false,
+            waiting: 0,
+        }
     }
 
     pub fn observe(&mut self, stand_in: &StandIn, frame: &Frame) {
-        if !frame.silent && self.sampler.picks_next() {
-            self.evidence.fade(self.retention);
-            dispatch!(weigh_noise_levels(self, stand_in, &frame.cepstra));
+        if frame.silent || !self.sampler.picks_next() {
+            return;
+        }
+        self.waiting += 1;
+        if !self.is_asleep || self.waiting == SLEEP_STRIDE {
+            let count = std::mem::take(&mut self.waiting);
+            self.evidence.fade(self.retention.powi(count.into()));
+            dispatch!(weigh_noise_levels(self, stand_in, &frame.cepstra, count.into()));
             self.db = None;
         }
     }
@@ -64,7 +83,13 @@ impl NoiseLevel {
 }
 
 #[inline(always)]
-fn weigh_noise_levels<S: Simd>(simd: S, level: &mut NoiseLevel, stand_in: &StandIn, x: &[f32]) {
+fn weigh_noise_levels<S: Simd>(
+    simd: S,
+    level: &mut NoiseLevel,
+    stand_in: &StandIn,
+    x: &[f32],
+    weight: f32,
+) {
     let c0_per_db = stand_in.settings.c0_per_db();
     let alone = std::iter::once((&stand_in.alone, 0.0));
     let under_speech = RATIOS_DB.into_iter().flat_map(|db| {
@@ -113,5 +138,5 @@ fn weigh_noise_levels<S: Simd>(simd: S, level: &mut NoiseLevel, stand_in: &Stand
             }
         }
     }
-    level.evidence.0.iter_mut().zip(gains).for_each(|(cell, gain)| *cell += gain);
+    level.evidence.0.iter_mut().zip(gains).for_each(|(cell, gain)| *cell += weight * gain);
 }

@@ -4,10 +4,9 @@
 //! The second test gets learning started, and restarts it when the noise changes.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 
 use crate::acoustic::noise::{MAX_LEARNED_STATES, NoiseModel};
-use crate::features::{Frame, NATS_PER_DB, REACH, Settings};
+use crate::features::{Frame, MAX_CEPSTRA, NATS_PER_DB, REACH, Settings};
 use crate::math::mixture::Mixtures;
 
 /// The most time between two models.
@@ -23,7 +22,8 @@ const PRIOR_VARIANCE: [f32; 3] = [0.3, 0.04, 0.006];
 #[derive(Clone)]
 struct PastFrame {
     index: usize,
-    frame: Arc<Frame>,
+    cepstra: [f32; 3 * MAX_CEPSTRA],
+    power_db: f32,
     decoded_as_pause: bool,
 }
 
@@ -69,14 +69,15 @@ impl PauseLearner {
         )
     }
 
-    pub fn observe(&mut self, frame: &Arc<Frame>) {
+    pub fn observe(&mut self, frame: &Frame) {
         if !frame.silent {
             if self.history.len() == self.memory_frames {
                 self.history.pop_front();
             }
             self.history.push_back(PastFrame {
                 index: self.observed,
-                frame: frame.clone(),
+                cepstra: frame.cepstra,
+                power_db: frame.power_db,
                 decoded_as_pause: false,
             });
         }
@@ -103,11 +104,9 @@ impl PauseLearner {
         self.due =
             self.served + self.history.len().min(self.settings.frames_in(MAX_INTERVAL_SECONDS));
         let pauses = self.pauses();
-        let mean_power = pauses
-            .iter()
-            .map(|past| f64::from(past.frame.power_db * NATS_PER_DB).exp())
-            .sum::<f64>()
-            / pauses.len() as f64;
+        let mean_power =
+            pauses.iter().map(|past| f64::from(past.power_db * NATS_PER_DB).exp()).sum::<f64>()
+                / pauses.len() as f64;
         let level_db = mean_power.ln() as f32 / NATS_PER_DB;
         let model = self.fit(&pauses, level_db);
         self.level_db = level_db;
@@ -120,16 +119,12 @@ impl PauseLearner {
         };
         // The loudest within the deltas' reach: a pause must be quiet in its deltas too.
         let loudest = |at| {
-            self.history
-                .range(around(at, REACH))
-                .map(|past| past.frame.power_db)
-                .fold(f32::MIN, f32::max)
+            self.history.range(around(at, REACH)).map(|past| past.power_db).fold(f32::MIN, f32::max)
         };
         let loudness: Vec<_> = (0..self.history.len()).map(loudest).collect();
         let reach = self.settings.frames_in(NEIGHBOURHOOD_SECONDS);
-        let quiet = |at: usize| {
-            loudness[around(at, reach)].iter().all(|other| loudness[at] < other + QUIET_DB)
-        };
+        let quietest = least_within(&loudness, reach);
+        let quiet = |at: usize| loudness[at] < quietest[at] + QUIET_DB;
         // A single state keeps to the floor: what else the pauses hold would blur it.
         let decoded = |at| {
             self.max_states > 1
@@ -149,7 +144,7 @@ impl PauseLearner {
             return vec![0; pauses.len()];
         }
         let mut order: Vec<_> = (0..pauses.len()).collect();
-        order.sort_by(|&a, &b| pauses[a].frame.power_db.total_cmp(&pauses[b].frame.power_db));
+        order.sort_by(|&a, &b| pauses[a].power_db.total_cmp(&pauses[b].power_db));
         let mut labels = vec![0; pauses.len()];
         order.iter().enumerate().for_each(|(rank, &at)| labels[at] = rank * count / pauses.len());
         for _ in 0..5 {
@@ -161,7 +156,7 @@ impl PauseLearner {
                 let distance = |centre: &Vec<f32>| {
                     centre[..statics]
                         .iter()
-                        .zip(&past.frame.cepstra)
+                        .zip(&past.cepstra)
                         .map(|(c, x)| (c - x).powi(2))
                         .sum::<f32>()
                 };
@@ -190,7 +185,7 @@ impl PauseLearner {
                 .iter()
                 .zip(labels)
                 .filter(|member| *member.1 == label)
-                .map(|member| &member.0.frame.cepstra)
+                .map(|member| &member.0.cepstra)
         };
         let (count, statics) = (members().count() as f32, self.settings.cepstra);
         let (mut mean, mut variance) = (vec![0.0; 3 * statics], vec![0.0; 3 * statics]);
@@ -224,5 +219,39 @@ impl PauseLearner {
         }
         let gaussians = gaussians.iter().map(|(mean, variance)| (&mean[..], &variance[..]));
         NoiseModel::flat(Mixtures::single(3 * self.settings.cepstra, gaussians), prior, transitions)
+    }
+}
+
+/// For each place, the least of the values within `reach` of it.
+fn least_within(values: &[f32], reach: usize) -> Vec<f32> {
+    // The places whose values may yet be the least, in rising order of both.
+    let (mut rising, mut least) = (VecDeque::<usize>::new(), Vec::with_capacity(values.len()));
+    for end in 0..values.len() + reach {
+        if let Some(&value) = values.get(end) {
+            while rising.back().is_some_and(|&at| values[at] >= value) {
+                rising.pop_back();
+            }
+            rising.push_back(end);
+        }
+        if rising.front().is_some_and(|&at| at + 2 * reach < end) {
+            rising.pop_front();
+        }
+        least.extend(rising.front().filter(|_| end >= reach).map(|&at| values[at]));
+    }
+    least
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_running_minimum_equals_brute_force() {
+        for (count, reach) in [(0, 3), (2, 5), (40, 0), (40, 1), (200, 17)] {
+            let values: Vec<_> = (0..count).map(|at| (at * at * 37 % 23) as f32).collect();
+            let near = |at: usize| &values[at.saturating_sub(reach)..count.min(at + reach + 1)];
+            let least = |at| near(at).iter().copied().fold(f32::MAX, f32::min);
+            assert_eq!(least_within(&values, reach), (0..count).map(least).collect::<Vec<_>>());
+        }
     }
 }

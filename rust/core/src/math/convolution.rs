@@ -69,7 +69,13 @@ impl FloatConvolution {
     }
 
     /// Appends the outputs of each step in `input`. `batched` changes only the order of the sums.
-    pub fn apply(&self, input: &[f32], batched: bool, sums: &mut Vec<Lanes>, output: &mut Vec<f32>) {
+    pub fn apply(
+        &self,
+        input: &[f32],
+        batched: bool,
+        sums: &mut Vec<Lanes>,
+        output: &mut Vec<f32>,
+    ) {
         let width = self.tiles.len() * TILE;
         sums.resize(self.shape.steps_in(input) * width, Lanes::default());
         dispatch!(convolve(self, input, batched, sums));
@@ -95,8 +101,7 @@ impl FloatConvolution {
             for (tap, rows) in tile[1..].chunks_exact(inputs).enumerate() {
                 let rows = rows.as_chunks::<SPLIT>().0;
                 let x: [&[[f32; SPLIT]]; STEPS] = std::array::from_fn(|row| {
-                    let step = (steps.start + row).min(steps.end - 1)
-                        + (taps - 1 - tap) * dilation;
+                    let step = (steps.start + row).min(steps.end - 1) + (taps - 1 - tap) * dilation;
                     &input[step * inputs..].as_chunks().0[..rows.len()]
                 });
                 for (at, rows) in rows.iter().enumerate() {

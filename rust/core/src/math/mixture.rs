@@ -136,7 +136,7 @@ impl Blocks {
     pub fn moments(mixtures: &Mixtures) -> Self {
         let states = 0..mixtures.states();
         let sizes = states.clone().map(|state| mixtures.gaussians(state).len().div_ceil(LANES));
-        let mut rows = Vec::new();
+        let mut rows = Vec::with_capacity(sizes.clone().sum::<usize>() * (1 + 2 * mixtures.dim));
         for gaussians in states.map(|state| mixtures.gaussians(state)) {
             for first in gaussians.clone().step_by(LANES) {
                 let members: [usize; LANES] =

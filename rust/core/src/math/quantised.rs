@@ -137,6 +137,10 @@ struct Place<'a> {
 impl Place<'_> {
     /// Writes the tile into the first `COUNT` steps of `output`, and gives that number.
     #[inline(always)]
+    #[allow(
+        clippy::needless_range_loop,
+        reason = "counted loops unroll, and keep the sums in registers"
+    )]
     fn write<S: Integers, const COUNT: usize>(
         &self,
         simd: S,
@@ -153,8 +157,9 @@ impl Place<'_> {
                 for step in 0..COUNT {
                     let (unit, tile) = (simd.splat_f32s(steps[step].0), &mut products[step].0);
                     let own = &mut cast_slice_mut::<_, S::f32s>(tile)[part * REGISTERS..];
-                    for (own, sum) in own.iter_mut().zip(sums[step]) {
-                        *own = simd.add_f32s(*own, simd.mul_f32s(simd.to_floats(sum), unit));
+                    for at in 0..REGISTERS {
+                        let sum = simd.mul_f32s(simd.to_floats(sums[step][at]), unit);
+                        own[at] = simd.add_f32s(own[at], sum);
                     }
                 }
             }
@@ -177,6 +182,10 @@ impl Place<'_> {
 
 /// Σ q·n over one tap, for a part of a tile and `COUNT` steps of `counts`.
 #[inline(always)]
+#[allow(
+    clippy::needless_range_loop,
+    reason = "counted loops unroll, and keep the sums in registers"
+)]
 fn sums<S: Integers, const COUNT: usize>(
     simd: S,
     rows: &[Row],
@@ -193,9 +202,9 @@ fn sums<S: Integers, const COUNT: usize>(
         let (one, other) =
             rows[pair].0[part * REGISTERS * bytes..][..REGISTERS * bytes].split_at(bytes);
         let weights = [simd.widen(one), simd.widen(other)];
-        for (sums, x) in sums.iter_mut().zip(x) {
-            for (sum, weights) in sums.iter_mut().zip(weights) {
-                *sum = simd.add_products(*sum, weights, x[pair]);
+        for step in 0..COUNT {
+            for at in 0..REGISTERS {
+                sums[step][at] = simd.add_products(sums[step][at], weights[at], x[step][pair]);
             }
         }
     }

@@ -6,11 +6,12 @@ use std::sync::Arc;
 use pulp::Simd;
 
 use super::noise_states::{Branch, NoiseStates};
-use super::{FrameScorer, NoiseLabels, Scoring, Source, copies};
+use super::{Feedback, FrameScorer, NoiseLabels, Scoring, Source, copies};
 use crate::acoustic::cache::{CombinedModels, NoisySpeech};
 use crate::acoustic::combine::{Combination, Combiner};
 use crate::acoustic::hmms::{PAUSE, TALK};
 use crate::acoustic::noise::NoiseModel;
+use crate::acoustic::noise_index::NoiseIndex;
 use crate::acoustic::snr::Snr;
 use crate::acoustic::speech::SpeechModel;
 use crate::environment::{Noise, Observation};
@@ -29,6 +30,8 @@ const OUTLIER_IN_PAUSE: f32 = 30.0;
 const FAINT_DB: [f32; 2] = [12.0, 0.0];
 /// The combined models far outgrow the processor's caches, so each is fetched so many requests early.
 const PREFETCH_AHEAD: usize = 3;
+/// A pass looks at the cache's budget this often: what it then lets go must be combined again.
+const BUDGET_FRAMES: usize = 50;
 
 #[derive(Clone, Copy)]
 pub struct Settings {
@@ -42,6 +45,8 @@ pub struct Settings {
     pub talk_handicap: f32,
     /// The scores of faint speech count for up to this share more.
     pub faint_gain: f32,
+    /// A frame offers the search no more noise states than this.
+    pub most_columns: usize,
 }
 
 /// One pass. Without a site's noise, the learned noise stands alone.
@@ -53,6 +58,21 @@ pub fn flat(
     settings: Settings,
 ) -> Scoring {
     layered(Combined::new(analysis, speech, talk, site, settings), vec!["noise".into()])
+}
+
+/// One pass over the leaves of the tree's first `max_layers`, with those above as their index.
+pub fn indexed(
+    analysis: &Arc<Analysis>,
+    speech: &SpeechModel,
+    talk: &Mixtures,
+    tree: &NoiseModel,
+    max_layers: usize,
+    settings: Settings,
+) -> Scoring {
+    let index = NoiseIndex::new(tree, max_layers);
+    let settings = Settings { parallel: false, ..settings };
+    let scorer = Combined::new(analysis, speech, talk, Some(index.leaves.clone()), settings);
+    layered(Combined { index: Some(Arc::new(index)), ..scorer }, vec!["noise".into()])
 }
 
 /// A pass for each layer, up to `max_layers`.
@@ -83,6 +103,7 @@ fn layered(scorer: Combined, names: Vec<String>) -> Scoring {
 /// The speech under one Gaussian of the noise.
 #[derive(Clone)]
 struct Noisy {
+    gaussian: usize,
     log_weight: f32,
     speech: Arc<NoisySpeech>,
     /// The frame's score in a pause, and under whichever of pause and any speech fits better.
@@ -97,15 +118,24 @@ struct Group {
     models: Arc<CombinedModels>,
     snr: Option<Snr>,
     gaussians: Vec<Noisy>,
-    /// Each state's Gaussians.
+    /// Each state's Gaussians, and after them those of an index's other nodes.
     states: Vec<Range<usize>>,
     x: [f32; 3 * MAX_CEPSTRA],
+    index: Option<Arc<NoiseIndex>>,
 }
 
 impl Group {
     fn new(models: Arc<CombinedModels>, parent: Option<usize>, first_id: usize) -> Self {
         let branch = Branch::new(&models.noise, parent, first_id);
-        Self { branch, models, snr: None, gaussians: Vec::new(), states: Vec::new(), x: [0.0; _] }
+        Self {
+            branch,
+            models,
+            snr: None,
+            gaussians: Vec::new(),
+            states: Vec::new(),
+            x: [0.0; _],
+            index: None,
+        }
     }
 
     fn begin(&mut self, observation: &Observation, noise: &Noise) {
@@ -113,9 +143,12 @@ impl Group {
         if self.snr.replace(noise.snr) == self.snr {
             return;
         }
-        let (densities, mut gaussians) = (&self.branch.model.densities, Vec::new());
+        let (model, mut gaussians) = (&self.branch.model, Vec::new());
+        let densities = &model.densities;
+        let nodes =
+            if self.index.is_some() { 0..model.nodes.len() } else { self.branch.nodes.clone() };
         self.states.clear();
-        for node in &self.branch.model.nodes[self.branch.nodes.clone()] {
+        for node in &model.nodes[nodes] {
             let first = gaussians.len();
             gaussians.extend(densities.gaussians(node.density));
             self.states.push(first..gaussians.len());
@@ -125,12 +158,34 @@ impl Group {
         let banks = self.models.get(&gaussians, noise.snr).into_iter().zip(gaussians);
         self.gaussians = banks
             .map(|(speech, g)| Noisy {
+                gaussian: g,
                 log_weight: densities.weights[g].ln(),
                 speech,
                 pause: 0.0,
                 fit: 0.0,
             })
             .collect();
+    }
+
+    fn keep_to_budget(&mut self) {
+        let held = self.gaussians.iter().map(|own| own.gaussian);
+        self.snr = self.snr.filter(|&snr| !self.models.recalls(held, snr));
+    }
+
+    /// Scores the frame in each state, or in those that an index leads to and those `followed`.
+    fn fit(&mut self, any_speech: usize, followed: impl Iterator<Item = usize>) {
+        let Self { gaussians, states, x, .. } = self;
+        let Some(index) = &self.index else { return dispatch!(fit(gaussians, x, any_speech)) };
+        gaussians.iter_mut().for_each(|gaussian| gaussian.fit = f32::MIN);
+        let mut fit_once = |state: usize| {
+            let own = &mut gaussians[states[state].clone()];
+            if own[0].fit == f32::MIN {
+                dispatch!(fit(own, x, any_speech));
+            }
+            best_fit(own)
+        };
+        index.descend(&mut fit_once);
+        followed.for_each(|state| _ = fit_once(state));
     }
 
     fn of_state(&self, state: usize) -> &[Noisy] {
@@ -148,10 +203,12 @@ struct Combined {
     combiner: Arc<Combiner>,
     any_speech: usize,
     site: Option<Arc<CombinedModels>>,
+    index: Option<Arc<NoiseIndex>>,
     /// Learned states join the last pass alone: higher up they would shut out the layers below.
     is_last: bool,
     settings: Settings,
     scale: f32,
+    frames: usize,
     groups: Vec<Group>,
     states: NoiseStates,
 }
@@ -164,11 +221,7 @@ impl Combined {
         site: Option<Arc<NoiseModel>>,
         settings: Settings,
     ) -> Self {
-        let combiner = Arc::new(Combiner::new(
-            &speech.with_stand_in().chain(talk),
-            settings.rule,
-            analysis.clone(),
-        ));
+        let combiner = speech.combiner(talk, settings.rule, analysis);
         // Of a tree, only the states that the search visits are worth combining.
         let eager = settings.parallel && site.as_ref().is_some_and(|site| site.layers() == 1);
         let models = |noise| {
@@ -179,7 +232,9 @@ impl Combined {
             combiner,
             any_speech,
             site,
+            index: None,
             is_last: true,
+            frames: 0,
             settings,
             scale: 1.0,
             groups: Vec::new(),
@@ -222,7 +277,7 @@ impl Combined {
                 match (old.iter().position(|group| group.branch.is(model, parent)), &self.site) {
                     (Some(kept), _) => old.swap_remove(kept),
                     (None, Some(site)) if Arc::ptr_eq(&site.noise, model) => {
-                        Group::new(site.clone(), parent, 0)
+                        Group { index: self.index.clone(), ..Group::new(site.clone(), parent, 0) }
                     }
                     (None, site) => {
                         let models =
@@ -246,21 +301,32 @@ impl FrameScorer for Combined {
         self.scale = 1.0 + self.settings.faint_gain * faintness;
         let learned = &observation.learned;
         self.regroup(above.map(|node| node as usize), learned.model());
-        for group in &mut self.groups {
-            let site = observation
-                .site
-                .as_ref()
-                .filter(|_| !Arc::ptr_eq(&group.branch.model, learned.model()));
+        self.frames += 1;
+        for (place, group) in self.groups.iter_mut().enumerate() {
+            let is_learned = Arc::ptr_eq(&group.branch.model, learned.model());
+            if !is_learned && self.frames.is_multiple_of(BUDGET_FRAMES) {
+                group.keep_to_budget();
+            }
+            let site = observation.site.as_ref().filter(|_| !is_learned);
             group.begin(observation, site.unwrap_or(learned));
+            let followed = self.states.offered().filter(|column| column.branch == Some(place));
+            group.fit(self.any_speech, followed.map(|column| column.state));
         }
-        dispatch!(fit(&mut self.groups, self.any_speech));
         let groups = &self.groups;
         self.states.choose(
-            usize::MAX,
+            self.settings.most_columns,
             groups.len(),
             |index| &groups[index].branch,
             |index, state| best_fit(groups[index].of_state(state)),
         );
+    }
+
+    fn adapt(&mut self, feedback: Feedback) {
+        if let (Feedback::StreamEnded, Some(site)) = (feedback, &self.site) {
+            self.states.rebranch(|_| None);
+            self.groups.clear();
+            site.shrink();
+        }
     }
 
     fn knows_talk(&self) -> bool {
@@ -279,15 +345,10 @@ impl Scorer for Combined {
 }
 
 #[inline(always)]
-fn fit<S: Simd>(simd: S, groups: &mut [Group], any_speech: usize) {
-    for group in groups {
-        for gaussian in &mut group.gaussians {
-            gaussian.pause =
-                gaussian.log_weight + gaussian.speech.state(PAUSE as usize).best(simd, &group.x);
-            gaussian.fit = gaussian
-                .pause
-                .max(gaussian.log_weight + gaussian.speech.state(any_speech).best(simd, &group.x));
-        }
+fn fit<S: Simd>(simd: S, gaussians: &mut [Noisy], x: &[f32], any_speech: usize) {
+    for Noisy { log_weight, speech, pause, fit, .. } in gaussians {
+        *pause = *log_weight + speech.state(PAUSE as usize).best(simd, x);
+        *fit = pause.max(*log_weight + speech.state(any_speech).best(simd, x));
     }
 }
 

@@ -57,6 +57,8 @@ pub enum Feedback<'a> {
     BestPath(&'a mut dyn Iterator<Item = Step>),
     /// Once for each frame, in order, but some time later; in the last pass only.
     Final(Alignment<'a>),
+    /// A stream has no more frames for it.
+    StreamEnded,
 }
 
 pub enum Explanation {

@@ -212,6 +212,7 @@ impl FrameScorer for Multiset {
         match feedback {
             Feedback::BestPath(steps) => self.follow_pause(steps),
             Feedback::Final(frame) => self.follow_channel(frame),
+            Feedback::StreamEnded => {}
         }
     }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::Deserialize;
 
-use super::{FrameScorer, NewScorer, Scoring};
+use super::{Feedback, FrameScorer, NewScorer, Scoring};
 use crate::acoustic::hmms::{PAUSE, TALK};
 use crate::acoustic::network::Network;
 use crate::environment::Observation;
@@ -49,6 +49,12 @@ fn usual_prior_scale() -> f32 {
 }
 
 impl Fusion {
+    /// How many noise states a frame need offer the search. Beside a network that outweighs the
+    /// Gaussians threefold, the second and third gain nothing on the development clips and orders.
+    pub fn most_columns(&self) -> usize {
+        if self.weight >= 3.0 { 1 } else { usize::MAX }
+    }
+
     pub fn is_sound(&self) -> bool {
         [self.weight, self.word_penalty].iter().all(|value| (0.0..=100.0).contains(value))
             && (1.0..=1000.0).contains(&self.beam)
@@ -188,6 +194,10 @@ impl FrameScorer for Fused {
     fn begin(&mut self, observation: &Observation, above: Option<u32>) {
         self.gaussians.begin(observation, above);
         self.network.begin(observation);
+    }
+
+    fn adapt(&mut self, feedback: Feedback) {
+        self.gaussians.adapt(feedback);
     }
 
     fn knows_talk(&self) -> bool {

@@ -114,7 +114,13 @@ impl NoiseStates {
         self.columns.iter_mut().for_each(|column| column.branch = column.branch.and_then(&moved));
     }
 
-    /// Offers the search only the states that could explain the frame whatever was said, by `fit`.
+    /// Those that the search was last offered.
+    pub fn offered(&self) -> impl Iterator<Item = &Column> {
+        self.columns[..self.offered].iter()
+    }
+
+    /// Offers the search only the states that could explain the frame whatever was said, by `fit`,
+    /// which is `f32::MIN` for those that were not worth scoring.
     pub fn choose<'a>(
         &mut self,
         most: usize,
@@ -131,12 +137,16 @@ impl NoiseStates {
         columns.clear();
         for index in 0..branches {
             for state in 0..branch(index).nodes.len() {
-                let column = Column { branch: Some(index), state, score: 0.0 };
+                let (column, fit) =
+                    (Column { branch: Some(index), state, score: 0.0 }, fit(index, state));
+                if fit == f32::MIN {
+                    continue;
+                }
                 let reached = earlier
                     .iter()
                     .map(|from| from.score + moving(from, &column))
                     .fold(f32::MIN, f32::max);
-                columns.push(Column { score: reached + fit(index, state), ..column });
+                columns.push(Column { score: reached + fit, ..column });
             }
         }
         let best = columns.iter().map(|column| column.score).fold(f32::MIN, f32::max);

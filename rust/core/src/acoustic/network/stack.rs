@@ -26,7 +26,9 @@ impl Stack {
             inputs = layers[layers.len() - 1].shape.outputs;
             let fits = |skip: Skip| {
                 let source = layers.iter().rev().nth(skip.layers_back);
-                source.is_some_and(|s| s.shape.inputs == inputs && skip.delay_steps <= s.shape.reach())
+                source.is_some_and(|s| {
+                    s.shape.inputs == inputs && skip.delay_steps <= s.shape.reach()
+                })
             };
             if skip.is_none_or(fits) { Ok(()) } else { Err(own.invalid("skip")) }
         })?;

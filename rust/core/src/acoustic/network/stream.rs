@@ -1,5 +1,5 @@
-//! One stream's run through a network. A step is taken only when its output is asked for, and an
-//! output depends on the last few seconds alone, so what nobody asks for costs next to nothing.
+//! One stream's run through a network. A step is taken only when its output is asked for, so frames
+//! that are skipped cost next to nothing.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -87,13 +87,22 @@ impl NetworkStream {
 
     /// Lets the frames be scored that were waiting for later ones.
     pub fn finish(&mut self) {
-        (0..self.network.stride * (self.network.delay_steps + 1)).for_each(|_| self.advance());
+        (0..self.lookahead_frames()).for_each(|_| self.advance());
     }
 
     /// How many frames it has heard enough of to score.
     pub fn frames_ready(&self) -> usize {
         let Network { stride, delay_steps, .. } = *self.network;
         (self.pushed_frames / stride).saturating_sub(delay_steps) * stride - self.popped_frames
+    }
+
+    pub fn frames_popped(&self) -> usize {
+        self.popped_frames
+    }
+
+    /// No later frame than so many after its own has a say in an output.
+    pub fn lookahead_frames(&self) -> usize {
+        self.network.stride * (self.network.delay_steps + 1)
     }
 
     pub fn pop(&mut self) -> Option<NetworkOutput> {
@@ -108,15 +117,17 @@ impl NetworkStream {
         output
     }
 
-    /// Passes over a frame that is ready. Later outputs are the same as if it had been popped.
+    /// Passes over a frame that is ready. In a recording, later outputs are the same as if it had
+    /// been popped. A stream is spared the catching up, and hears its input as if spliced.
     pub fn skip(&mut self) {
         self.popped_frames += 1;
         let wanted = self.wanted_step();
         if self.ready.len() > self.next_step.saturating_sub(wanted) {
             self.ready.pop_front();
         }
-        // What the layers hold is then stale, but has left them by the step that is wanted.
-        if self.next_step + self.network.reach < wanted {
+        let warming_steps =
+            if self.is_live { self.network.delay_steps } else { self.network.reach };
+        if self.next_step + warming_steps < wanted {
             self.input.drain(..self.step_width());
             self.next_step += 1;
         }

@@ -1,0 +1,57 @@
+"""A stream with a network sleeps through noise. `decode/sleep.rs` tests what it holds."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import stentor
+from sounds import RATE, sentence
+from stentor import Recognizer
+from voices import spoken
+
+SAID = ["left", "stop", "go"]
+
+
+def accepted(results):
+    return [result for result in results if result.text]
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "neural"}, {"lattice": True}, {"layers": 3}])
+def test_commands_after_long_pauses_keep_their_first_sounds_and_times(fused_model, options):
+    samples, times = sentence(SAID, 10, gap_s=5)
+    results = accepted(Recognizer(fused_model, **options).find_commands(samples, RATE))
+    assert [result.text for result in results] == SAID
+    for result, (start, end) in zip(results, times, strict=True):
+        assert result.words[0].start == pytest.approx(start, abs=0.12)
+        assert end < result.at < end + 0.45
+
+
+def test_the_noise_is_followed_through_a_sleep(fused_model):
+    samples, times = sentence(["left"], 10, gap_s=8)
+    (result,) = accepted(Recognizer(fused_model).find_commands(samples, RATE))
+    segments, start = result.noise[0].segments, times[0][0]
+    assert all(one.end == other.start for one, other in pairwise(segments))
+    assert segments[0].start < start - 2.5 < result.words[-1].end <= segments[-1].end
+    assert len({segment.state for segment in segments if segment.end < start - 0.7}) > 1
+
+
+@settings(max_examples=4)
+@given(st.lists(st.integers(0, 140_000), max_size=200))
+def test_any_chunking_sleeps_alike(fused_model, cuts):
+    samples, recognizer = sentence(SAID, 10, gap_s=4)[0], Recognizer(fused_model)
+    stream = recognizer.stream(RATE)
+    results = [result for chunk in np.split(samples, sorted(cuts)) for result in stream.feed(chunk)]
+    assert results + stream.finish() == recognizer.find_commands(samples, RATE)
+
+
+def test_a_soft_first_sound_is_heard_as_if_the_stream_had_been_awake(tmp_path):
+    (grammar := tmp_path / "commands.txt").write_text("start the fan\nheart\nfour\nor")
+    recognizer, starts = Recognizer(stentor.load("builtin:english"), grammar=grammar), []
+    for pause_s in (0.48, 6.0):
+        (result,) = accepted(recognizer.find_commands(spoken("four", pause_s=pause_s), 16_000))
+        assert result.text == "four"
+        starts.append(result.words[0].start - pause_s)
+    assert starts[0] == pytest.approx(starts[1], abs=0.04)
