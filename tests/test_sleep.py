@@ -20,9 +20,13 @@ def accepted(results):
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "neural"}, {"lattice": True}, {"layers": 3}])
-def test_commands_after_long_pauses_keep_their_first_sounds_and_times(fused_model, options):
+def test_commands_after_long_pauses_keep_their_first_sounds_and_times(
+    fused_model, tmp_path, options
+):
+    (grammar := tmp_path / "commands.txt").write_text("\n".join(SAID))
     samples, times = sentence(SAID, 10, gap_s=5)
-    results = accepted(Recognizer(fused_model, **options).find_commands(samples, RATE))
+    recognizer = Recognizer(fused_model, grammar=grammar, **options)
+    results = accepted(recognizer.find_commands(samples, RATE))
     assert [result.text for result in results] == SAID
     for result, (start, end) in zip(results, times, strict=True):
         assert result.words[0].start == pytest.approx(start, abs=0.12)
