@@ -7,10 +7,11 @@ use crate::acoustic::network::{NetworkOutput, NetworkStream};
 use crate::environment::Observation;
 use crate::features::Settings;
 
-/// Clearness is summed over about this long, and alerts at so many seconds of clear speech. A
-/// kitchen's clatter explains faint words so well that 0.03 loses some of the development commands.
+/// Clearness is summed over about this long, and alerts at so many seconds of clear speech.
 const MEMORY_SECONDS: f32 = 0.1;
 const ALERTING_SECONDS: f32 = 0.005;
+/// So does a frame this far over the floor: a kitchen's clatter can explain a whole word away.
+const OVER_FLOOR_DB: f32 = 7.0;
 /// The network then hears so much at a time, so that its weights are read once for it all.
 const BATCH_SECONDS: f32 = 0.12;
 /// A probability of speech, by the network, that wakes a stream and keeps it awake.
@@ -65,7 +66,8 @@ impl Sleep {
         // The constant keeps it from sinking into subnormals.
         self.clear_seconds =
             self.clear_seconds * retention + observation.clearness * hop_seconds + 1e-20;
-        self.is_alert |= self.clear_seconds > ALERTING_SECONDS;
+        self.is_alert |= self.clear_seconds > ALERTING_SECONDS
+            || observation.frame.power_db > observation.learned.gain_db + OVER_FLOOR_DB;
         self.held.push_back(observation);
     }
 
@@ -183,7 +185,7 @@ mod tests {
         let combiner = Arc::new(Combiner::new(&one, Combination::Vts, analysis));
         let stand_in =
             StandIn::new(FEATURES, combiner, NoiseModel::flat(one, vec![1.0], vec![1.0]));
-        let noise = Noise::new(Arc::new(stand_in), 0.0);
+        let noise = Noise::new(Arc::new(stand_in), 1000.0);
         let (mut sleep, mut out) = (Sleep::new(FEATURES), Vec::new());
         sleep.fall_asleep();
         (0..12).for_each(|index| network.push(&frame(index)));
