@@ -4,6 +4,7 @@ arecord -q -t raw -f S16_LE -r 16000 | python devices.py builtin:english devices
 """
 
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import stentor
@@ -14,10 +15,12 @@ RATE, CHUNK_BYTES = 16_000, 3200
 def main(model: str, devices: Path) -> None:
     grammar = Path(__file__).with_name("workshop.jsgf")
     recognizer = stentor.Recognizer(stentor.load(model), grammar=grammar, wake="hey workshop")
-    stream, known = recognizer.stream(RATE), None
+    stream, text, known = recognizer.stream(RATE), devices.read_text("utf-8"), None
     while chunk := sys.stdin.buffer.read(CHUNK_BYTES):
+        with suppress(FileNotFoundError, UnicodeError):  # an editor is saving it
+            text = devices.read_text("utf-8")
         try:
-            if (text := devices.read_text("utf-8")) != known:
+            if text != known:
                 known = text
                 stream.set_list("device", [line for line in text.splitlines() if line.strip()])
         except stentor.StentorError as error:

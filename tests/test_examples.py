@@ -89,6 +89,8 @@ def test_the_devices_change_while_it_listens(tmp_path):
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
         process.stdin.write(audio)
         process.stdin.write(bytes(2**18))  # more than a pipe holds, so the speech has been read
+        names.unlink()  # as an editor does, to save it
+        process.stdin.write(bytes(2**17))
         names.write_text("\nheater\n")
         output, _ = process.communicate(audio, 120)
     assert output.decode().splitlines() == [
