@@ -13,7 +13,7 @@ export PATH := $(VIRTUAL_ENV)/bin:$(PATH)
 unexport MAKEFLAGS MFLAGS
 
 .PHONY: demo install c dist test test-rust test-wheel test-git test-sdist fuzz bench bench-device builtin \
-	english verifier lint lint-rust lint-python format clean
+	web test-web bench-web test-arm english verifier lint lint-rust lint-python format clean
 
 demo: install
 	$(BIN)/stentor demo
@@ -29,11 +29,11 @@ $(BIN)/maturin:
 	touch $@
 
 # The C libraries, in target/release, and the example linked to each.
-C_EXAMPLE := $(CC) -std=c99 -O2 -Wall -Wextra -Werror -Irust/capi/include rust/capi/examples/listen.c
+C_EXAMPLE := -std=c99 -O2 -Wall -Wextra -Werror -Irust/capi/include rust/capi/examples/listen.c
 c:
 	cargo build --quiet --release -p stentor-c
-	$(C_EXAMPLE) target/release/libstentor_c.a -lm -lpthread -ldl -o target/release/listen
-	$(C_EXAMPLE) -Ltarget/release -lstentor_c -Wl,-rpath,"$(CURDIR)/target/release" \
+	$(CC) $(C_EXAMPLE) target/release/libstentor_c.a -lm -lpthread -ldl -o target/release/listen
+	$(CC) $(C_EXAMPLE) -Ltarget/release -lstentor_c -Wl,-rpath,"$(CURDIR)/target/release" \
 		-o target/release/listen-shared
 
 # One abi3 wheel and a source distribution, in dist.
@@ -67,6 +67,50 @@ test-sdist: | $(BIN)/maturin
 	rm -rf target/sdist
 	$(BIN)/maturin sdist --out target/sdist
 	PYTHON=$(PYTHON) tests/installed.sh $(CURDIR)/target/sdist/*.tar.gz
+
+# The ports need more tools than `make test`; docs/contributing.md lists them.
+$(BIN)/playwright: | $(BIN)/maturin
+	$(BIN)/pip install --quiet numpy playwright pytest soundfile
+
+# The page, and in it the JavaScript package.
+SITE := target/site
+web:
+	ports/cargo.sh wasm32-unknown-unknown build --quiet --release -p stentor-web \
+		--config profile.release.lto=false
+	rm -rf $(SITE)
+	mkdir -p $(SITE)
+	cp -R web/stentor web/*.js web/*.html web/*.css web/*.svg $(SITE)
+	cp LICENSE $(SITE)/stentor
+	cp target/cross/wasm32-unknown-unknown/release/stentor_web.wasm $(SITE)/stentor/stentor.wasm
+	cp python/stentor/models/english.stentor python/stentor/models/CREDITS.md $(SITE)
+	@echo "To try it: $(PYTHON) -m http.server --bind 127.0.0.1 --directory $(SITE)"
+
+test-web: web c $(BIN)/playwright
+	tsc --project web
+	node --test ports/package.test.mjs
+	$(BIN)/pytest -q ports -k "wasm or test_page"
+
+bench-web: web c $(BIN)/playwright
+	$(BIN)/python benches/web.py
+
+# A Raspberry Pi 4's processor. Emulation tells nothing of speed, so the build is barely optimised.
+ARM := target/arm
+ARM_BUILT := target/cross/aarch64-unknown-linux-gnu/release
+export QEMU := qemu-aarch64 -cpu cortex-a72 -L $(CURDIR)/$(ARM)/root
+$(ARM)/installed: ports/arm-python.sh pyproject.toml | $(BIN)/maturin
+	ports/arm-python.sh $(ARM)/root
+	touch $@
+
+test-arm: c $(BIN)/playwright $(ARM)/installed
+	PYO3_BUILD_EXTENSION_MODULE=1 ports/cargo.sh aarch64-unknown-linux-gnu build --quiet --release \
+		-p stentor-c -p stentor-python --config profile.release.lto=\"off\" \
+		--config profile.release.opt-level=1 --config profile.release.incremental=true
+	aarch64-linux-gnu-gcc $(C_EXAMPLE) $(ARM_BUILT)/libstentor_c.a -lm -lpthread -ldl -o $(ARM)/listen
+	rm -rf $(ARM)/stentor
+	cp -R python/stentor $(ARM)
+	cp $(ARM_BUILT)/lib_core.so $(ARM)/stentor/_core.abi3.so
+	PYTHONPATH=$(ARM):tests OPENBLAS_NUM_THREADS=1 $(QEMU) $(ARM)/root/usr/bin/python3 -s ports/kernels.py
+	$(BIN)/pytest -q ports/test_words.py -k arm
 
 fuzz: install
 	STENTOR_FUZZ_ROUNDS=50000 $(BIN)/pytest -q tests/test_fuzz.py
