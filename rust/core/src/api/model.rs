@@ -1,5 +1,6 @@
 //! A trained model: immutable, checked once, and shared between threads.
 
+#[cfg(feature = "files")]
 use std::path::Path;
 use std::sync::Arc;
 
@@ -48,6 +49,7 @@ pub struct Model {
 
 impl Model {
     /// Reads a `.stentor` file.
+    #[cfg(feature = "files")]
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         Self::from_parts(&Parts::read(path)?)

@@ -10,7 +10,24 @@ use serde_json::json;
 use super::{KEY, Parts, Tensor};
 use crate::{Error, Result};
 
+const MAX_BYTES: u64 = 4 << 30;
+
 impl Parts {
+    pub fn read(path: &Path) -> Result<Self> {
+        let unreadable = |cause: &dyn std::fmt::Display| {
+            Error::Model(format!(
+                "{}: cannot read the model ({cause}); check the path",
+                path.display()
+            ))
+        };
+        if std::fs::metadata(path).map_err(|error| unreadable(&error))?.len() > MAX_BYTES {
+            return Err(unreadable(&"it is larger than 4 GiB"));
+        }
+        let bytes = std::fs::read(path).map_err(|error| unreadable(&error))?;
+        Self::from_bytes(&bytes)
+            .map_err(|error| Error::Model(format!("{}: {error}", path.display())))
+    }
+
     /// Replaces the file at `path` whole, or leaves it as it was.
     pub fn write(&self, path: &Path) -> Result<()> {
         let attempt = || -> std::io::Result<()> {

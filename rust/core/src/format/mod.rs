@@ -8,7 +8,6 @@ mod file;
 mod section;
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
 use safetensors::{Dtype, SafeTensors};
 use serde::Deserialize;
@@ -22,7 +21,6 @@ use crate::{Error, Result};
 pub const FORMAT: u64 = 2;
 /// One key holds all metadata: several would be written in no fixed order.
 const KEY: &str = "stentor";
-const MAX_BYTES: u64 = 4 << 30;
 
 #[derive(Clone, Debug)]
 pub struct Tensor {
@@ -70,21 +68,6 @@ struct Envelope {
 }
 
 impl Parts {
-    pub fn read(path: &Path) -> Result<Self> {
-        let unreadable = |cause: &dyn std::fmt::Display| {
-            Error::Model(format!(
-                "{}: cannot read the model ({cause}); check the path",
-                path.display()
-            ))
-        };
-        if std::fs::metadata(path).map_err(|error| unreadable(&error))?.len() > MAX_BYTES {
-            return Err(unreadable(&"it is larger than 4 GiB"));
-        }
-        let bytes = std::fs::read(path).map_err(|error| unreadable(&error))?;
-        Self::from_bytes(&bytes)
-            .map_err(|error| Error::Model(format!("{}: {error}", path.display())))
-    }
-
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let damaged = |cause: &str| {
             Error::Model(format!("{cause}; copy the model again, or make one with `stentor train`"))
