@@ -5,17 +5,22 @@ import numpy as np
 from scipy.signal import lfilter
 
 from stentor._signal.features import FeatureSettings
-from stentor._types import Floats
+from stentor._types import Doubles, Floats
 
 # A raised voice has less of its fundamental, and more from 1 to 4 kHz.
 _EFFORT_HZ, _EFFORT_DB = (150, 500, 1200, 3500, 6000), (-7, -2, 4, 5, 0)
 
 
+def interpolation(hz: Doubles, settings: FeatureSettings) -> Floats:
+    """The matrix, (bands, frequencies), that reads each frequency between its two nearest bands."""
+    places = np.clip(settings.band_at(hz), 0, settings.bands - 1)
+    shares = 1 - np.abs(np.arange(settings.bands)[:, None] - places)
+    return np.asarray(np.maximum(shares, 0), np.float32)
+
+
 def warping(factor: float, settings: FeatureSettings) -> Floats:
     """The matrix that multiplies all frequencies by `factor`, as a shorter vocal tract does."""
-    sources = np.clip(settings.band_at(settings.centres_hz / factor), 0, settings.bands - 1)
-    shares = 1 - np.abs(np.arange(settings.bands)[:, None] - sources)
-    return np.asarray(np.maximum(shares, 0), np.float32)
+    return interpolation(settings.centres_hz / factor, settings)
 
 
 def raised(power: Floats, effort: float, settings: FeatureSettings) -> Floats:

@@ -59,7 +59,8 @@ _DISTRIBUTION_FRAMES = 40_000
 _MOST_COMMAND_WORDS = 500  # takes with more are not the commands themselves, but speech at large
 _SAMPLED_CLIPS = 500
 _BACKWARDS_TAKES = 30
-# The general network has met noises of all kinds. Tuned on five takes of digits in babble.
+# The general network has met noises of all kinds. The prior's scale was tuned on five takes of
+# digits in babble, and the beam on synthetic words in loud noise.
 _FUSION_ON_GENERAL = Fusion(beam=65, prior_scale=0.6, unmet_noise_weight=1.5)
 
 

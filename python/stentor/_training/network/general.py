@@ -9,6 +9,7 @@ import numpy as np
 from stentor._model.built_in import general_model
 from stentor._model.parameters import PAUSE, Layer, Network
 from stentor._signal.features import FeatureSettings
+from stentor._signal.mel_power import interpolation
 from stentor._training.network import tdnn
 from stentor._types import Floats, Ints
 
@@ -25,12 +26,9 @@ def general_network(settings: FeatureSettings) -> Network | None:
         return None
     if settings.bands % 2:  # the engine takes inputs four at a time
         return None
-    # Each of its bands is read between the two nearest of these.
     hz = own.centres_hz
-    places = settings.band_at(hz)
-    is_heard = places <= settings.bands - 0.5
-    shares = 1 - np.abs(np.arange(settings.bands)[:, None] - np.clip(places, 0, settings.bands - 1))
-    reading = np.maximum(shares, 0) * is_heard
+    is_heard = settings.band_at(hz) <= settings.bands - 0.5
+    reading = interpolation(hz, settings) * is_heard
     gains = np.log(own.emphasis(hz) / settings.emphasis(hz))
     gains = (gains - gains[is_heard].mean()) * is_heard
 

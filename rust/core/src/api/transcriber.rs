@@ -159,6 +159,9 @@ impl Transcriber {
         let frames: Vec<_> =
             self.recent.range(own).map(|(frame, state)| (&frame.observation, *state)).collect();
         word.evidence = self.model.witness.evidence(&frames, fit, lead);
+        if self.is_live && known.is_some() {
+            self.current.residuals.add(&frames, &self.model.speech.states, &self.model.analysis);
+        }
     }
 
     fn follow_noise(&mut self, frame: &DecodedFrame, mut id: u32) {
@@ -201,15 +204,6 @@ impl Sink for Transcriber {
         } else {
             self.snr_db = frame.observation.speech_db - frame.observation.noise_db();
             self.noise_state = noise_state;
-            if self.is_live && self.model.known_words.is_some() && !frame.observation.frame.silent {
-                let Model { speech, analysis, .. } = &*self.model;
-                self.current.residuals.add(
-                    &frame.observation,
-                    &speech.states,
-                    speech_state as usize,
-                    analysis,
-                );
-            }
         }
         self.recent.push_back((frame, speech_state));
         let in_word =

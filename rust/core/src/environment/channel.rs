@@ -17,28 +17,27 @@ const STEP_DB: f32 = 2.5;
 pub struct Residuals(Vec<(f32, f32)>);
 
 impl Residuals {
-    /// A frame that was decoded in this state of `speech`.
-    pub fn add(
-        &mut self,
-        observation: &Observation,
-        speech: &Mixtures,
-        state: usize,
-        analysis: &Analysis,
-    ) {
+    /// A word's frames, each with the state of `speech` that it was decoded in.
+    pub fn add(&mut self, word: &[(&Observation, u32)], speech: &Mixtures, analysis: &Analysis) {
+        let Some((last, _)) = word.last() else { return };
         let mut noise = vec![0.0f32; analysis.settings.bands];
-        for own in observation.noises() {
+        for own in last.noises() {
             let (model, gain) = (own.model(), own.gain_db * NATS_PER_DB);
             let mean = model.densities.merged(&model.hmms[0].prior).average(0);
             let bands = noise.iter_mut().zip(analysis.log_spectrum(&mean));
             bands.for_each(|(power, own)| *power = power.max((own + gain).exp()));
         }
         self.0.resize(noise.len(), (0.0, 0.0));
-        let spectrum = analysis.log_spectrum(&speech.average(state));
-        for (band, (gradient, curvature)) in self.0.iter_mut().enumerate() {
-            let speech = (spectrum[band] + observation.speech_db * NATS_PER_DB).exp();
-            let total = speech + noise[band] + f32::MIN_POSITIVE;
-            *gradient += speech / total * (observation.frame.log_mel[band] - total.ln());
-            *curvature += (speech / total).powi(2);
+        for stay in word.chunk_by(|a, b| a.1 == b.1) {
+            let spectrum = analysis.log_spectrum(&speech.average(stay[0].1 as usize));
+            for (observation, _) in stay.iter().filter(|(own, _)| !own.frame.silent) {
+                for (band, (gradient, curvature)) in self.0.iter_mut().enumerate() {
+                    let speech = (spectrum[band] + observation.speech_db * NATS_PER_DB).exp();
+                    let total = speech + noise[band] + f32::MIN_POSITIVE;
+                    *gradient += speech / total * (observation.frame.log_mel[band] - total.ln());
+                    *curvature += (speech / total).powi(2);
+                }
+            }
         }
     }
 }
