@@ -20,21 +20,25 @@ Weights = dict[str, Any]
 
 _WORD_UNITS, _SENTENCE_UNITS = 6, 8
 _WORD_CONDITIONS, _SENTENCE_CONDITIONS = 3, len(KINDS) + 3
-_PENALTY = 1.5  # on the squared weights of standardised inputs
+_PENALTY = 8.0  # on the squared weights of standardised inputs
 # What a false command costs against a miss: for another word in quiet and in noise, and in talk or
 # noise alone. With how often the trials have each, these set the trade at the usual sensitivity.
 _COSTS = {
     "gaussians": (0.3, 0.15, 0.8),
-    "network": (0.3, 0.05, 0.7),
-    "general": (1.3, 1.3, 3.0),
-    "phones": (0.1, 0.04, 0.85),
+    "network": (0.3, 0.04, 0.5),
+    "general": (1.4, 0.9, 1.7),
+    "phones": (0.25, 0.04, 0.75),
 }
+_STRAY_FACTOR = 2.5  # noise goes on for longer than talk does
+_CROWDED_WEIGHT = 0.35  # half of the trials have distant voices, and fewer sites do
 _NOISY_DB, _QUIET_DB = 13, 24
 # Under the noise, a speaker cannot do better by trying again, and talk is seldom heard at all.
-_DROWNED_DB, _DROWNED_WEIGHT = (-8, -2), 4.0
+_DROWNED_DB, _DROWNED_WEIGHT = (-8, -2), 2.0
+# Of a trial's context: the talk between its words, and that from 0.15 to 0.5 s before them.
+_BETWEEN, _EARLIER = slice(3, 5), slice(7, 9)
 _MOST_WORDS, _NEAR_MISS_SHARE = 8, 0.3
 _SHORT_S, _MOST_FOR_LENGTH = 0.35, 7.0
-_WORD_COSTS = {"right": 1.0, "wrong": 1.0, "other": 1.0, "talk": 0.3, "noise": 0.3}
+_WORD_COSTS = {"right": 1.0, "wrong": 0.3, "other": 1.0, "talk": 0.1, "noise": 1.0}
 
 
 def fit(trials: Sequence[dict[str, Any]], rng: np.random.Generator) -> Weights:
@@ -42,7 +46,7 @@ def fit(trials: Sequence[dict[str, Any]], rng: np.random.Generator) -> Weights:
     weights: Weights = {"words": words}
     trials = [_with_key_words(trial, rng) for trial in [*trials, *_sentences(trials, rng)]]
     is_right = np.array([[trial["label"] == "right"] for trial in trials])
-    costs = np.array([[_cost(trial)] for trial in trials])
+    costs = np.array([[_cost(own) * _CROWDED_WEIGHT ** own["is_crowded"]] for own in trials])
     standings = [[word_log_odds(weights, word[0])[0] for word in own["words"]] for own in trials]
     for name, has_waited in (("at_once", False), ("after_waiting", True)):
         pairs = zip(trials, standings, strict=True)
@@ -70,13 +74,18 @@ def _sentences(
             is_near_miss = rng.random() < _NEAR_MISS_SHARE
             if is_near_miss:
                 parts[rng.integers(len(parts))] = other[first * len(other) // len(right)]
-            between = np.mean([own["before"][4:6] for own in parts], axis=0) * rng.uniform(0, 0.8)
+            between = np.mean([own["before"][_EARLIER] for own in parts], axis=0) * rng.uniform(
+                0, 0.8
+            )
+            before = np.array(parts[0]["before"])
+            before[_BETWEEN] = between
             yield {
                 "words": [own["words"][0] for own in parts],
                 "judged": {"start": 0, "end": len(parts)},
-                "before": [*between, *parts[0]["before"][2:]],
+                "before": before,
                 "after": parts[-1]["after"],
                 "label": "other" if is_near_miss else "right",
+                "is_crowded": parts[0]["is_crowded"],
                 "weight": 0.5 * min(own["weight"] for own in parts),
                 "heard": [own["heard"][0] for own in parts],
                 "said": [own["heard"][0] for own in parts if own["label"] == "right"],
@@ -95,6 +104,7 @@ def _cost(trial: dict[str, Any]) -> float:
     if trial["label"] in ("wrong", "other"):
         return of_word * min(2 / len(trial["heard"]), 1) ** 2
     seconds = sum(word[1] for word in trial["words"] if word[2])
+    of_talk *= _STRAY_FACTOR if trial["label"] == "noise" else 1
     return of_talk * float(np.clip((seconds / _SHORT_S) ** 2, 1, _MOST_FOR_LENGTH))
 
 

@@ -81,7 +81,10 @@ def collect(plan: Plan, material: Material, work: Path) -> Iterator[dict[str, An
                     for own in events
                 ),
                 "talk_s": sum(own.end - own.start for own in events if not own.words),
-                "trials": [_labelled(one, events, vocabulary) for one in found],
+                "trials": [
+                    _labelled(one, events, vocabulary) | {"is_crowded": plan.is_crowded}
+                    for one in found
+                ],
             }
 
 

@@ -129,6 +129,7 @@ impl Transcriber {
         if !Arc::ptr_eq(&model, &self.model) {
             // Its frames may have other bands, and its noise other sources.
             self.recent.clear();
+            self.context.switch_bands(model.analysis.settings);
             self.current = Utterance::new(task.language.clone(), &task.scoring.labels.sources);
         }
         (self.model, self.task) = (model, task);
