@@ -126,6 +126,8 @@ impl Observation {
 pub struct Lookahead {
     pub noise_seconds: f32,
     pub speech_seconds: f32,
+    /// The same while nothing is known of the speech's level, as before a first command.
+    pub first_speech_seconds: f32,
 }
 
 /// A delay line: the noise is estimated first, then the speech against it, then the frame is let go.
@@ -134,6 +136,7 @@ pub struct Environment {
     /// The lookaheads, in frames.
     noise_delay: usize,
     speech_delay: usize,
+    first_speech_delay: usize,
     site: Option<(Arc<StandIn>, Box<NoiseLevel>)>,
     learner: PauseLearner,
     learned: Arc<StandIn>,
@@ -164,6 +167,7 @@ impl Environment {
         Self {
             noise_delay: 0,
             speech_delay: 0,
+            first_speech_delay: 0,
             site: site.map(|site| (Arc::new(site), Box::new(NoiseLevel::new(settings)))),
             learner,
             learned: Arc::new(learned),
@@ -182,6 +186,7 @@ impl Environment {
         let features = self.learned.settings;
         self.noise_delay = features.frames_in(lookahead.noise_seconds);
         self.speech_delay = features.frames_in(lookahead.speech_seconds);
+        self.first_speech_delay = features.frames_in(lookahead.first_speech_seconds);
     }
 
     /// The same for audio whose noise lies `db` under what seems to be its pauses.
@@ -215,7 +220,10 @@ impl Environment {
     }
 
     pub fn pop(&mut self) -> Option<Observation> {
-        if self.awaiting_speech.len() <= self.speech_delay && !self.finished {
+        let waiting = self.awaiting_speech.len();
+        let is_due = waiting > self.speech_delay
+            && (waiting > self.first_speech_delay || self.speech.is_known());
+        if !is_due && !self.finished {
             return None;
         }
         let mut observation = self.awaiting_speech.pop_front()?;

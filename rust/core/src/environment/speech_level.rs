@@ -37,6 +37,8 @@ const WORD_STEP_DB: f32 = 4.0;
 const WORD_LOWEST_DB: f32 = -14.0;
 /// Only this much of a word is weighed.
 const MAX_WORD_SECONDS: f32 = 3.9;
+/// A third of a second of clear speech gives so much.
+const KNOWN_EVIDENCE: f32 = 16.0;
 /// However much rejected speech follows, the commands' evidence keeps a peak as high as a word's.
 const LASTING_EVIDENCE: f32 = 25.0;
 
@@ -222,6 +224,10 @@ impl SpeechLevel {
     pub fn db(&mut self, noise_db: f32) -> f32 {
         let db = self.db.unwrap_or_else(|| self.estimate_db(noise_db));
         *self.db.insert(db)
+    }
+
+    pub fn is_known(&self) -> bool {
+        self.of_frames.0.iter().zip(&self.of_words.0).any(|(a, b)| a + b > KNOWN_EVIDENCE)
     }
 
     pub fn surprise_db(&self) -> f32 {
