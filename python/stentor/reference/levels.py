@@ -129,7 +129,9 @@ def speech_evidence(
         clearness = np.clip(top / FRAME_CAP, 1e-6, 1)
         memory = min(stand_in.frames_in(60), stand_in.frames_in(4) / clearness)
         capped = on_grid(noise_db + ratios_db, gains) - max(top - FRAME_CAP, 0)
-        evidence = evidence * (1 - every / memory) + 0.2 * np.maximum(capped, 0)
+        # It also rules out the levels far under it, which are those of fainter sounds.
+        outshone = 0.4 * clearness * (db - 18 > GRID_DB)
+        evidence = evidence * (1 - every / memory) * (1 - outshone) + 0.2 * np.maximum(capped, 0)
     return evidence
 
 

@@ -12,6 +12,7 @@ use super::transcript::Transcript;
 use crate::Result;
 use crate::decode::decoder::Decoder;
 use crate::decode::recall::Recall;
+use crate::decode::task::Task;
 use crate::decode::timing::Timing;
 use crate::environment::Levels;
 use crate::features::narrowband::Bandwidth;
@@ -19,8 +20,8 @@ use crate::features::{Frame, FrontEnd};
 use crate::language::Language;
 use crate::language::graph::Sentence;
 use crate::scorers::Explanation;
-use crate::verify::WordHypothesis;
 use crate::verify::context::Context;
+use crate::verify::{WordHypothesis, indices};
 
 const OPENING_SECONDS: usize = 8;
 /// A short recording is decoded again if its words show that the level was off by this much.
@@ -32,6 +33,7 @@ const TRIMMED_DB: f32 = 25.0;
 /// The loudest frame of speech lies about the first of these over its level, and never the second.
 const PEAK_DB: f32 = 5.0;
 const OVERLOOKED_DB: f32 = 25.0;
+const RETRY_BEAM_FACTOR: f32 = 4.0;
 
 /// Recognises speech. It is immutable, so threads may share it.
 pub struct Recognizer {
@@ -89,11 +91,11 @@ impl Recognizer {
         let setup = self.setup.for_band(bandwidth.is_narrow && !explain);
         let task = setup.task(&setup.language, Sentence::Required)?;
         let mut recall = Recall::new((opening.len() < samples.len()).then_some(first_frames.len()));
-        let mut decode = |samples: &[f32], environment| {
+        let mut decode = |task: &Arc<Task>, samples: &[f32], environment| {
             let mut decoder = Decoder::new(environment, task.clone(), Timing::RECORDING);
             std::mem::swap(&mut decoder.recall, &mut recall);
             decoder.explanations = explain.then(Vec::new);
-            let mut transcriber = Transcriber::new(setup.model.clone(), &task, false);
+            let mut transcriber = Transcriber::new(setup.model.clone(), task, false);
             let mut push = |frame| decoder.push(frame, &mut transcriber);
             if samples.len() == opening.len() {
                 first_frames.iter().cloned().for_each(push);
@@ -105,7 +107,8 @@ impl Recognizer {
             Ok((transcriber.take(), transcriber.context, decoder))
         };
         // The opening is decoded twice, so that the first words profit from their own level too.
-        let (mut utterance, mut context, mut decoder) = decode(opening, setup.environment.clone())?;
+        let (mut utterance, mut context, mut decoder) =
+            decode(&task, opening, setup.environment.clone())?;
         let seconds = samples.len() as f64 / f64::from(rate);
         let is_quiet = utterance.words.iter().any(|word| word.snr_db > QUIET_SNR_DB);
         let level_matters = seconds >= CLIP_SECONDS || is_quiet;
@@ -114,11 +117,11 @@ impl Recognizer {
         {
             let mut environment = setup.environment.clone();
             environment.remember(&decoder.environment);
-            (utterance, context, decoder) = decode(samples, environment)?;
+            (utterance, context, decoder) = decode(&task, samples, environment)?;
         }
         // A clip trimmed to its words has no pause, and their weak parts were taken for noise.
         if seconds < CLIP_SECONDS && self.may_be_trimmed(&utterance.words, seconds) {
-            let retried = decode(samples, setup.environment.quieter_by(TRIMMED_DB))?;
+            let retried = decode(&task, samples, setup.environment.quieter_by(TRIMMED_DB))?;
             if self.are_sure(&retried.0.words) {
                 (utterance, context, decoder) = retried;
             }
@@ -132,10 +135,18 @@ impl Recognizer {
         {
             let mut environment = setup.environment.clone();
             environment.set_levels(Levels { speech_db: loudest - PEAK_DB, ..levels });
-            let retried = decode(samples, environment)?;
+            let retried = decode(&task, samples, environment)?;
             if self.are_sure(&retried.0.words) {
                 (utterance, context, decoder) = retried;
             }
+        }
+        // Without rejection a sentence is owed, also where the beam has lost every path to its end.
+        if !setup.options.reject
+            && opening.len() == samples.len()
+            && setup.language.interpret(&indices(&utterance.words)).is_none()
+        {
+            let wide = Arc::new(task.widened(RETRY_BEAM_FACTOR));
+            (utterance, context, decoder) = decode(&wide, samples, setup.environment.clone())?;
         }
         let transcript = one_result(setup, &mut utterance, &mut context);
         Ok((transcript, decoder.explanations.unwrap_or_default()))

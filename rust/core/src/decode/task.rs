@@ -48,6 +48,7 @@ pub struct Settings {
     pub exports_lattice: bool,
 }
 
+#[derive(Clone)]
 pub struct Task {
     pub features: features::Settings,
     /// What leads to those features from the front end's, if they differ.
@@ -123,6 +124,10 @@ impl Task {
             revisers: system.revisers.clone(),
             voters: Vec::new(),
         }
+    }
+
+    pub fn widened(&self, factor: f32) -> Self {
+        Self { beam: self.beam.scaled(factor), ..self.clone() }
     }
 
     /// Whether an utterance must be held back until it is over.

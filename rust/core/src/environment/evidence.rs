@@ -58,6 +58,12 @@ impl Evidence {
         self.0.iter_mut().for_each(|cell| *cell = *cell * retention + 1e-20);
     }
 
+    /// The same for the levels under `db` alone.
+    pub fn fade_under(&mut self, db: f32, retention: f32) {
+        let cells = self.0.iter_mut().take((db - LOWEST_DB).ceil() as usize);
+        cells.for_each(|cell| *cell *= retention);
+    }
+
     pub fn add(&mut self, other: &Self, weight: f32) {
         self.0.iter_mut().zip(&other.0).for_each(|(cell, other)| *cell += weight * other);
     }

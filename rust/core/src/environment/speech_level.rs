@@ -28,6 +28,10 @@ const FRAME_WEIGHT: f32 = 0.2;
 const WORD_WEIGHT: f32 = 2.0;
 /// The speech's level lies within this range of the power of any of its telling frames.
 const FRAME_RANGE_DB: [f32; 2] = [-15.0, 24.0];
+/// Many faint sounds must not outvote one loud word. So a clear frame takes this share of the
+/// frames' evidence from all levels that lie so far under it.
+const OUTSHONE_DB: f32 = 18.0;
+const OUTSHONE_SHARE: f32 = 0.4;
 /// A Laplace prior over the noise of the pauses: speech that leaves no evidence is faint.
 const PRIOR_DB: f32 = 3.0;
 const PRIOR_SCALE_DB: f32 = 4.0;
@@ -149,6 +153,8 @@ impl SpeechLevel {
         }
         self.of_frames.fade(retention);
         self.of_words.fade(retention);
+        let too_faint_db = observation.frame.power_db - OUTSHONE_DB;
+        self.of_frames.fade_under(too_faint_db, 1.0 - OUTSHONE_SHARE * self.clearness);
         gains.0.iter_mut().for_each(|gain| *gain = (*gain - (top - FRAME_CAP).max(0.0)).max(0.0));
         self.of_frames.add(&gains, FRAME_WEIGHT);
         self.clearness
