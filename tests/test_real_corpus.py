@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from collections import Counter
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 import soundfile as sf
 import soxr
+from scipy.signal import butter, lfilter
 
 import stentor
 
@@ -89,3 +91,31 @@ def test_telephone_audio_is_heard_without_its_missing_band(shared, rate, tmp_pat
     results = ten_words("builtin:commands", tmp_path).find_commands(samples, rate)
     heard = Counter(result.text for result in results)
     assert (heard & Counter(path.parent.name for path in said)).total() >= 0.75 * len(said)
+
+
+def test_a_stream_learns_the_colour_of_another_microphone(shared, tmp_path):
+    corpus, later = shared / "corpus", []
+    for word in sorted((corpus / "own" / "dev").iterdir())[:10]:
+        takes = sorted(word.glob("s1_*"))
+        (tmp_path / word.name).mkdir()
+        for take in takes[:5]:
+            shutil.copy(take, tmp_path / word.name)
+        later += takes[5:]
+    site, later = (
+        corpus / "noise" / "sites" / "kitchen",
+        [*np.random.default_rng(0).permutation(later)],
+    )
+    model = stentor.train(tmp_path, noise=site / "sample.flac", methods="vts")
+    voice = in_a_row(later)
+    thin = lfilter(*butter(2, (900, 1800), "bandpass", fs=16_000), voice) + 0.1 * voice
+    noise = np.resize(sf.read(site / "test.flac")[0], len(thin))
+    samples, said = (
+        thin / thin.std() + 0.3 * noise / noise.std(),
+        Counter(p.parent.name for p in later),
+    )
+    without, tracked = (
+        (said - Counter(heard_live(stentor.Recognizer(model, adapt=adapt), samples))).total()
+        for adapt in (False, True)
+    )
+    assert tracked <= 0.8 * without
+    assert without >= 5
