@@ -87,7 +87,7 @@ def test_means_stay_in_the_training_noise_and_rise_with_all_levels(rng, settings
 
 
 def high_voice(word, take):
-    return say(word, take, formants=(np.array(WORDS[word]) * [1.22, 1.15]).tolist())
+    return say(word, take, formants=(np.array(WORDS[word]) * [1.3, 1.2]).tolist())
 
 
 @pytest.fixture(scope="module")

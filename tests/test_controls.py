@@ -166,3 +166,10 @@ def test_going_back_and_forth_between_grammars_changes_nothing(words, grammar):
         stream.set_grammar(path)
         found += told(stream.feed(samples))
     assert found == ["left", "go"] * 2
+
+
+def test_an_always_live_phrase_may_be_spelled_otherwise_than_in_the_grammar(english, grammar):
+    options = {"wake": "hey crane", "always": "stop bay four"}
+    recognizer = Recognizer(english, grammar=grammar("stop bay 4\nstop bay 9"), **options)
+    results = recognizer.find_commands(spoken("stop bay nine", "stop bay four"), VOICE_RATE)
+    assert told(results) in (["stop bay 4"], ["stop bay four"])

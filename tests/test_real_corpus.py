@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import soundfile as sf
 import soxr
-from scipy.signal import butter, lfilter
+from scipy.signal import lfilter
 
 import stentor
 
@@ -107,7 +107,7 @@ def test_a_stream_learns_the_colour_of_another_microphone(shared, tmp_path):
     )
     model = stentor.train(tmp_path, noise=site / "sample.flac", methods="vts")
     voice = in_a_row(later)
-    thin = lfilter(*butter(2, (900, 1800), "bandpass", fs=16_000), voice) + 0.1 * voice
+    thin = lfilter([1, -0.95], 1, voice)
     noise = np.resize(sf.read(site / "test.flac")[0], len(thin))
     samples, said = (
         thin / thin.std() + 0.3 * noise / noise.std(),

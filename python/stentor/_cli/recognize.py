@@ -76,7 +76,7 @@ def recognize(
     ] = None,
     layers: Annotated[
         int | None,
-        Option(min=1, metavar="N", help="Stop after this many layers of the noise tree."),
+        Option(min=1, metavar="N", help="Use the noise tree, down to this many layers."),
     ] = None,
     combination: Annotated[
         str, Option(metavar="RULE", help="How the noise tree meets speech: vts or pmc.")

@@ -68,7 +68,7 @@ class Recognizer:
         always: Commands that need no wake phrase, such as "stop".
         alternatives: How many next likeliest sentences to give.
         noise_states: Merge the flat noise HMM down to this many states.
-        layers: Decode no more than this many layers of the noise tree.
+        layers: Use the noise tree, down to this many layers.
         combination: How the noise tree is combined with speech: "vts" or "pmc".
         deltas: In decomposition, let the loudest component explain each band's delta too.
         talker: In decomposition, also recognise a second, quieter talker of the model's words.

@@ -59,7 +59,7 @@ pub struct Options {
     pub alternatives: usize,
     /// Merge the flat noise HMM down to this many states.
     pub noise_states: Option<usize>,
-    /// Decode no more than this many layers of the noise tree.
+    /// Use the noise tree, down to this many layers.
     pub layers: Option<usize>,
     /// How the noise tree is combined with speech.
     pub combination: Combination,

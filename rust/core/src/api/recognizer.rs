@@ -30,9 +30,12 @@ const SURPRISE_DB: f32 = 3.0;
 const CLIP_SECONDS: f64 = 1.5;
 const QUIET_SNR_DB: f32 = 22.0;
 const TRIMMED_DB: f32 = 25.0;
+const EDGE_SECONDS: f64 = 0.04;
 /// The loudest frame of speech lies about the first of these over its level, and never the second.
 const PEAK_DB: f32 = 5.0;
 const OVERLOOKED_DB: f32 = 25.0;
+/// Words with these log-odds need no second try.
+const SURE: f32 = 3.0;
 const RETRY_BEAM_FACTOR: f32 = 4.0;
 
 /// Recognises speech. It is immutable, so threads may share it.
@@ -122,7 +125,7 @@ impl Recognizer {
         // A clip trimmed to its words has no pause, and their weak parts were taken for noise.
         if seconds < CLIP_SECONDS && self.may_be_trimmed(&utterance.words, seconds) {
             let retried = decode(&task, samples, setup.environment.quieter_by(TRIMMED_DB))?;
-            if self.are_sure(&retried.0.words) {
+            if self.is_better(&retried.0.words, &utterance.words) {
                 (utterance, context, decoder) = retried;
             }
         }
@@ -131,12 +134,12 @@ impl Recognizer {
         let levels = decoder.environment.levels();
         if opening.len() == samples.len()
             && loudest > levels.speech_db + OVERLOOKED_DB
-            && !self.are_sure(&utterance.words)
+            && self.weakest(&utterance.words) < SURE
         {
             let mut environment = setup.environment.clone();
             environment.set_levels(Levels { speech_db: loudest - PEAK_DB, ..levels });
             let retried = decode(&task, samples, environment)?;
-            if self.are_sure(&retried.0.words) {
+            if self.is_better(&retried.0.words, &utterance.words) {
                 (utterance, context, decoder) = retried;
             }
         }
@@ -152,21 +155,28 @@ impl Recognizer {
         Ok((transcript, decoder.explanations.unwrap_or_default()))
     }
 
-    /// By their own evidence, so that the sensitivity never changes what is decoded.
-    fn are_sure(&self, words: &[WordHypothesis]) -> bool {
-        let verifier = &self.setup.reporter.verifier;
-        let mut spoken = words.iter().filter(|word| self.setup.language.is_spoken(word.index));
-        !words.is_empty() && spoken.all(|word| verifier.standing(word).log_odds > 0.0)
+    /// The log-odds of the weakest word, by its own evidence, so that the sensitivity never changes
+    /// what is decoded.
+    fn weakest(&self, words: &[WordHypothesis]) -> f32 {
+        let log_odds =
+            words.iter().map(|word| self.setup.reporter.verifier.standing(word).log_odds);
+        log_odds.reduce(f32::min).unwrap_or(f32::MIN)
     }
 
-    /// Whether a recording of this length is in doubt, and is all words or none, or ends in one.
+    fn is_better(&self, retried: &[WordHypothesis], first: &[WordHypothesis]) -> bool {
+        self.weakest(retried) > self.weakest(first).max(0.0)
+    }
+
+    /// Whether a recording of this length is in doubt, and is all words or none, or has one at an edge.
     fn may_be_trimmed(&self, words: &[WordHypothesis], seconds: f64) -> bool {
         let features = self.setup.model.analysis.settings;
         let spoken = features.seconds_in(words.iter().map(|word| word.frames.len()).sum());
-        let reaches_the_end =
-            |last: &WordHypothesis| features.seconds_at(last.frames.end) > seconds - 0.04;
-        !self.are_sure(words)
-            && (words.last().is_none_or(reaches_the_end) || spoken > 0.65 * seconds)
+        let is_at_an_edge = |word: &WordHypothesis| {
+            features.seconds_at(word.frames.start) < EDGE_SECONDS
+                || features.seconds_at(word.frames.end) > seconds - EDGE_SECONDS
+        };
+        self.weakest(words) < SURE
+            && (words.is_empty() || words.iter().any(is_at_an_edge) || spoken > 0.65 * seconds)
     }
 }
 

@@ -156,7 +156,7 @@ impl Transcriber {
         let margin = before.take(self.features.frames_in(MARGIN_SECONDS)).count();
         let with_margins = self.recent.range(own.start - margin..).map(|(frame, _)| frame);
         let known = self.model.known_words.as_ref().filter(|_| !own.is_empty());
-        let lead = known.map(|known| known.lead(word.index, with_margins, &self.task));
+        let lead = known.and_then(|known| known.lead(word.index, with_margins, &self.task));
         let frames: Vec<_> =
             self.recent.range(own).map(|(frame, state)| (&frame.observation, *state)).collect();
         word.evidence = self.model.witness.evidence(&frames, fit, lead);

@@ -32,13 +32,13 @@ impl KnownWords {
     }
 
     /// How far `word` leads the best other one through these frames, from −1 to 1 in units of the
-    /// method's usual beam.
+    /// method's usual beam. None if no word at all gets through them.
     pub fn lead<'a>(
         &self,
         word: usize,
         frames: impl Iterator<Item = &'a DecodedFrame>,
         task: &Task,
-    ) -> f32 {
+    ) -> Option<f32> {
         let width = task.scoring.beam;
         let mut pass = Pass::new(task.last_scorer()(), &self.0, Beam::new(width, 0.0), task);
         frames.for_each(|frame| pass.step(frame));
@@ -47,6 +47,6 @@ impl KnownWords {
             let best = if ended == word { &mut own } else { &mut other };
             *best = best.max(score);
         }
-        (own - other) / width
+        (own.max(other) > -width).then_some((own - other) / width)
     }
 }

@@ -8,6 +8,9 @@ use super::spelling::{fold, trim_punctuation};
 use super::vocabulary::Vocabulary;
 use crate::{Error, Result};
 
+/// Of a phrase's pronunciations, so many are compared.
+const COMPARED_WAYS: usize = 256;
+
 /// Each phrase as the numbers of its words.
 #[derive(Default)]
 pub struct Phrases {
@@ -77,8 +80,11 @@ impl Wake {
     /// Where the words hold phrases that need no waking. A grammar's sentence must be one.
     pub fn always_live(&self, words: &[usize], language: &Language) -> Vec<Range<usize>> {
         if language.is_grammar {
-            let text = key(&language.text(words));
-            let is_live = self.always.iter().any(|own| key(&language.text(own)) == text);
+            let (text, heard) = (key(&language.text(words)), sounds(words, language));
+            let is_live = self.always.iter().any(|own| {
+                key(&language.text(own)) == text
+                    || sounds(own, language).iter().any(|way| heard.contains(way))
+            });
             return Vec::from_iter(is_live.then_some(0..words.len()));
         }
         let at = |first: usize| {
@@ -99,4 +105,15 @@ impl Wake {
 pub fn key(text: &str) -> String {
     let words: Vec<_> = text.split_whitespace().map(|word| fold(trim_punctuation(word))).collect();
     words.join(" ")
+}
+
+/// The ways to say the words, which "bay 4" and "bay four" share.
+fn sounds(words: &[usize], language: &Language) -> Vec<Vec<u32>> {
+    let spoken = words.iter().filter(|&&word| language.is_spoken(word));
+    spoken.fold(vec![Vec::new()], |ways, &word| {
+        let variants = &language.hmms.pronunciations[word];
+        let longer =
+            ways.iter().flat_map(|way| variants.iter().map(move |own| [&way[..], own].concat()));
+        longer.take(COMPARED_WAYS).collect()
+    })
 }
