@@ -74,7 +74,7 @@ def pcm16(samples: Any) -> Any:
 
 
 class Bench:
-    def __init__(self, models: Path, scratch: Path, every: int) -> None:
+    def __init__(self, models: Path, scratch: Path, every: int = 1) -> None:
         self.every = every
         self.models, self.scratch, self.grammar = models, scratch, scratch / "commands.jsgf"
         words = sorted(path.name for path in (CORPUS / "commands" / "train").iterdir())
