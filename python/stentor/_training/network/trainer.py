@@ -36,7 +36,7 @@ _DILATIONS = (1, 2, 4, 8)
 _SHARDS, _SEQUENCES = 2, 10  # fixed, so that the model does not depend on the number of cores
 _RATE, _WEIGHT_DECAY = 0.008, 0.05
 _UPDATES = (250, 1600)
-_MOST_ON_GENERAL = 1000  # updates are enough on top of the general network, unless there is talk
+_MOST_ON_GENERAL = 1000  # updates are enough on top of the general network
 _WHITENING_BATCHES = 10
 # Making a batch and embedding it takes longer than learning from it, so each is used again.
 _USES, _KEPT_BATCHES = 2, 16
@@ -131,7 +131,7 @@ class NetworkTrainer:
             frames = sum(len(example.labels) for example in examples)
             self._begin(other + 1, rng)
             self._updates, self._rate = int(np.clip(5 * frames**0.5, *_UPDATES)), _RATE
-            if self._network.general and not talk:
+            if self._network.general:
                 self._updates = min(self._updates, _MOST_ON_GENERAL)
         self._optimisers = tdnn.optimisers_of(self._network.layers, _WEIGHT_DECAY)
         self._counts, self._done = np.ones(other + 1), 0

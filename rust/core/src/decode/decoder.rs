@@ -27,6 +27,9 @@ const STRETCH_SECONDS: f32 = 12.0;
 /// A stream's draft keeps this much of the pause before an utterance.
 const LEADING_SECONDS: f32 = 0.5;
 
+/// A word takes up to this long to pay its cost and lead the pause. While speech is heard, a sentence
+/// that could go on waits so much longer.
+const ONSET_SECONDS: f32 = 0.3;
 /// In sleep no word begins, and an endpoint is looked for in one of so many frames.
 const SLEEP_STRIDE: usize = 10;
 
@@ -238,7 +241,13 @@ impl Decoder {
         }
         let seconds =
             out.seconds_spoken().unwrap_or(0.0) + features.seconds_in(self.draft.frames.len());
-        endpoint.pause_seconds(ending, seconds).is_some_and(has_paused)
+        let is_spoken = |frame: &DecodedFrame| frame.observation.clearness > 0.5;
+        let may_go_on = ending == Ending::Open
+            && self.task.language.is_grammar
+            && self.stages[index].unsettled.back().is_some_and(is_spoken);
+        let with_onset =
+            |pause| if may_go_on && pause > 0.0 { pause + ONSET_SECONDS } else { pause };
+        endpoint.pause_seconds(ending, seconds).map(with_onset).is_some_and(has_paused)
             && self.has_speech(index, out)
     }
 

@@ -32,7 +32,7 @@ impl KnownWords {
     }
 
     /// How far `word` leads the best other one through these frames, from −1 to 1 in units of the
-    /// method's usual beam. None if no word at all gets through them.
+    /// method's usual beam. None if it hears nothing but pause in them.
     pub fn lead<'a>(
         &self,
         word: usize,
@@ -47,6 +47,7 @@ impl KnownWords {
             let best = if ended == word { &mut own } else { &mut other };
             *best = best.max(score);
         }
-        (own.max(other) > -width).then_some((own - other) / width)
+        let has_speech = own.max(other) > -width || !pass.search.latest().all(|step| step.is_gap());
+        has_speech.then_some((own - other) / width)
     }
 }
