@@ -54,7 +54,7 @@ def among_each_other(log_odds: Doubles) -> Doubles:
     """Of the words of one utterance, each under the share of commands among the others."""
     posterior = log_odds
     for _ in range(10):
-        commands = expit(posterior + 3).sum() - expit(posterior + 3)
+        commands = expit(posterior + 4).sum() - expit(posterior + 4)
         prior = np.log((commands + 0.5) / (len(log_odds) - 0.5 - commands))
         posterior = log_odds + np.clip(prior, -5, 5)
     return posterior

@@ -25,7 +25,7 @@ const MANY_WORDS: usize = 12;
 /// Words that go on and on without a pause are weighed in runs of this many.
 const LONGEST_RUN: usize = 32;
 /// The bar lies about so far over even odds, because talk goes on all day and commands are few.
-const CAUTION: f32 = 3.0;
+const CAUTION: f32 = 4.0;
 /// A word with these log-odds is no talk to its neighbours.
 const SURE: f32 = 1.0;
 const PRIOR_ROUNDS: usize = 10;
