@@ -64,7 +64,7 @@ def published(*arguments, code=0, **options):
 
 def test_each_intent_calls_its_function():
     said = [
-        *("turn the lights off", "hey workshop", "turn the extractor on right now"),
+        *("turn the lights off", "hey workshop", "turn the extractor on please"),
         *("hey workshop, set the speed to a hundred and five", "stop the machine"),
         *("hey workshop", "what a fine day for a walk"),
     ]

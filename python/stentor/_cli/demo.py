@@ -46,7 +46,8 @@ def _show(trials: Sequence[Trial], title: str, columns: Sequence[str], shown: in
     from rich.console import Console
     from rich.table import Table
 
-    examples = Table("Said, at 0 dB", *columns, title=f"{title}: synthetic voices and noise")
+    said = f"Said, at {trials[-1].snr_db} dB"
+    examples = Table(said, *columns, title=f"{title}: synthetic voices and noise")
     for trial in trials[-shown:]:
         texts = (text or "(nothing)" for text in trial.heard)
         examples.add_row(

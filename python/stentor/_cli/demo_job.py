@@ -40,7 +40,7 @@ class Demo:
         self._grammar.write_text("\n".join(COMMANDS) + "\n")
         other_noise, rng = workshop_noise(60, _RATE, seed=2), np.random.default_rng(0)
         self._clips: list[tuple[str, int, Path]] = []
-        for snr_db, voice, command in product((10, 5, 0), TEST_VOICES, COMMANDS):
+        for snr_db, voice, command in product((5, 0, -5), TEST_VOICES, COMMANDS):
             speech = speak(command, voice, words_per_minute=160, pitch=50, rate=_RATE)
             mixed = np.pad(speech, _RATE)
             add_noise(mixed, other_noise, noise_gain(snr_db, speech.std()), rng)
