@@ -30,9 +30,10 @@ $(BIN)/maturin:
 
 # The C libraries, in target/release, and the example linked to each.
 C_EXAMPLE := -std=c99 -O2 -Wall -Wextra -Werror -Irust/capi/include rust/capi/examples/listen.c
+C_LINK := -lm -lpthread -ldl $(if $(filter Darwin,$(shell uname)),-dead_strip,-Xlinker --gc-sections)
 c:
 	cargo build --quiet --release -p stentor-c
-	$(CC) $(C_EXAMPLE) target/release/libstentor_c.a -lm -lpthread -ldl -o target/release/listen
+	$(CC) $(C_EXAMPLE) target/release/libstentor_c.a $(C_LINK) -o target/release/listen
 	$(CC) $(C_EXAMPLE) -Ltarget/release -lstentor_c -Wl,-rpath,"$(CURDIR)/target/release" \
 		-o target/release/listen-shared
 
@@ -105,7 +106,7 @@ test-arm: c $(BIN)/playwright $(ARM)/installed
 	PYO3_BUILD_EXTENSION_MODULE=1 ports/cargo.sh aarch64-unknown-linux-gnu build --quiet --release \
 		-p stentor-c -p stentor-python --config profile.release.lto=\"off\" \
 		--config profile.release.opt-level=1 --config profile.release.incremental=true
-	aarch64-linux-gnu-gcc $(C_EXAMPLE) $(ARM_BUILT)/libstentor_c.a -lm -lpthread -ldl -o $(ARM)/listen
+	aarch64-linux-gnu-gcc $(C_EXAMPLE) $(ARM_BUILT)/libstentor_c.a $(C_LINK) -o $(ARM)/listen
 	rm -rf $(ARM)/stentor
 	cp -R python/stentor $(ARM)
 	cp $(ARM_BUILT)/lib_core.so $(ARM)/stentor/_core.abi3.so

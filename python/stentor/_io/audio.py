@@ -93,7 +93,8 @@ def as_samples(array: ArrayLike, name: str = "the audio") -> Floats:
         if bits == 64:
             # No recorder gives 64 bits: these are narrower samples held as Python integers.
             bits = 16 if frames.min() >= -(2**15) and frames.max() < 2**15 else 32
-        frames = frames / 2.0 ** (bits - 1) - (1.0 if frames.dtype.kind == "u" else 0.0)
+        middle = 2.0 ** (bits - 1) if frames.dtype.kind == "u" else 0.0
+        frames = (frames.astype(np.float32 if bits <= 16 else float) - middle) * 2.0 ** (1 - bits)
     return mono(frames, name)
 
 

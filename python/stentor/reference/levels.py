@@ -17,7 +17,7 @@ from stentor.reference.gaussians import gaussian_scores, state_scores
 
 GRID_DB = np.arange(-192.0, 192.0)
 RATIOS_DB = np.arange(-18.0, 78.0, 3.0)
-INTERVAL_SECONDS = 0.03
+INTERVAL_SECONDS, NOISE_INTERVAL_SECONDS = 0.03, 0.06
 FRAME_CAP, WORD_CAP = 8, 15
 
 
@@ -56,7 +56,7 @@ class StandIn:
 
     @property
     def interval(self) -> int:
-        """One frame in this many is weighed."""
+        """One frame in this many is weighed for the speech."""
         return max(round(1000 * INTERVAL_SECONDS / self.settings.hop_ms), 1)
 
     def frames_in(self, seconds: float) -> int:
@@ -102,16 +102,16 @@ def noise_evidence(stand_in: StandIn, frames: Doubles) -> Doubles:
         for snr_db in (3, 12, 24, 39)
         for model, prior in zip(stand_in.under_speech(snr_db), log_prior, strict=True)
     ]
-    evidence = np.zeros(len(GRID_DB))
-    for x in frames[:: stand_in.interval]:
+    evidence, every = np.zeros(len(GRID_DB)), max(stand_in.frames_in(NOISE_INTERVAL_SECONDS), 1)
+    for x in frames[::every]:
         at_levels, top = x - stand_in.gain(GRID_DB), -np.inf
         scores = np.hstack([prior + gaussian_scores(model, at_levels) for model, prior in models])
         for model, prior in models:
             # At its own best gain, which lies between cells, a Gaussian meets c0 exactly.
             at_best = np.column_stack([model.means[:, 0], np.tile(x[1:], (len(model.means), 1))])
             top = max(top, (prior + np.diag(gaussian_scores(model, at_best))).max())
-        evidence *= 1 - stand_in.interval / stand_in.frames_in(6)
-        evidence += np.maximum(scores.max(axis=1) - top + FRAME_CAP, 0)
+        evidence *= 1 - every / stand_in.frames_in(6)
+        evidence += 2 * np.maximum(scores.max(axis=1) - top + FRAME_CAP, 0)
     return evidence
 
 

@@ -66,7 +66,7 @@ impl LevelTrackers {
 
     fn observe(&mut self, cepstra: Vec<f32>, power_db: f32, silent: bool, noise_db: f32) {
         let observation = self.observation(&cepstra, power_db, silent, noise_db);
-        self.noise.observe(&self.stand_in, &observation.frame);
+        self.noise.observe(&self.stand_in, &observation.frame, false);
         self.speech.observe(&observation);
     }
 

@@ -50,7 +50,7 @@ impl Drop for NoisySpeech {
 /// All speech states under each Gaussian of a noise model. Streams share it; since an entry
 /// depends on its key alone, what is cached never changes a result.
 pub struct CombinedModels {
-    combiner: Arc<Combiner>,
+    pub combiner: Arc<Combiner>,
     pub noise: Arc<NoiseModel>,
     budget_bytes: usize,
     /// Combine all states at once on rayon's threads, not one by one as the search reaches them.

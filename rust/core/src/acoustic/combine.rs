@@ -5,6 +5,8 @@
 
 use std::cell::RefCell;
 use std::f32::consts::FRAC_1_SQRT_2;
+use std::ops::Range;
+use std::slice::ChunksExact;
 use std::sync::Arc;
 
 use pulp::Simd;
@@ -31,13 +33,17 @@ pub enum Combination {
 }
 
 /// A set of speech mixtures over cepstra with two deltas, ready to be combined with any noise.
+#[derive(Clone)]
 pub struct Combiner {
-    speech: Blocks,
+    speech: Arc<Blocks>,
     /// For each block, the log spectrum of its static means.
-    spectra: Vec<Lanes>,
+    spectra: Arc<Vec<Lanes>>,
+    /// What a microphone or a room adds to those.
+    channel: Vec<f32>,
     rule: Combination,
-    analysis: Arc<Analysis>,
-    /// cos(πk(b + ½)/B) / B for k up to twice the highest cepstrum, `bands × k`.
+    pub analysis: Arc<Analysis>,
+    /// cos(πk(b + ½)/B) / B for k up to twice the highest cepstrum, `bands × k`. Like the next, it
+    /// has the lower half of the bands alone.
     cosines: Vec<f32>,
     /// The DCT, `bands × cepstra`.
     dct_by_band: Vec<f32>,
@@ -60,25 +66,41 @@ impl Combiner {
             let angle = std::f64::consts::PI * k as f64 * (band as f64 + 0.5) / bands as f64;
             (angle.cos() / bands as f64) as f32
         };
-        let cosines = matrix(bands, 2 * cepstra - 1, cosine);
-        let dct_by_band = matrix(bands, cepstra, |band, k| analysis.dct[k * bands + band]);
+        let half = bands.div_ceil(2);
+        let cosines = matrix(half, 2 * cepstra - 1, cosine);
+        let dct_by_band = matrix(half, cepstra, |band, k| analysis.dct[k * bands + band]);
         let (speech, mut spectra) = (Blocks::moments(speech), Vec::new());
         dispatch!(spectra_of(&analysis, &speech, &mut spectra));
-        let pairs = (0..bands).flat_map(|a| (0..=a).map(move |b| (a, b)));
-        let pairs: Vec<_> = pairs.filter(|_| rule == Combination::Pmc).collect();
-        let product = |k: usize, pair: usize| {
-            analysis.dct[k * bands + pairs[pair].0] * analysis.dct[k * bands + pairs[pair].1]
-        };
-        let counted = |pair: usize, k| {
-            product(k, pair) * if pairs[pair].0 == pairs[pair].1 { 1.0 } else { 2.0 }
-        };
-        let products =
-            (matrix(cepstra, pairs.len(), product), matrix(pairs.len(), cepstra, counted));
-        Self { speech, spectra, rule, analysis, cosines, dct_by_band, products }
+        let products = products_for(rule, &analysis);
+        let (speech, spectra, channel) = (Arc::new(speech), Arc::new(spectra), vec![0.0; bands]);
+        Self { speech, spectra, channel, rule, analysis, cosines, dct_by_band, products }
+    }
+
+    /// For the speech through a channel with these cepstra. The two share their memory.
+    pub fn through(&self, channel: &[f32]) -> Self {
+        Self { channel: self.analysis.log_spectrum(channel), ..self.clone() }
+    }
+
+    /// Likewise for a rule.
+    pub fn by(self: &Arc<Self>, rule: Combination) -> Arc<Self> {
+        let products = || products_for(rule, &self.analysis);
+        let other = || Arc::new(Self { rule, products: products(), ..Self::clone(self) });
+        if rule == self.rule { self.clone() } else { other() }
     }
 
     pub fn states(&self) -> usize {
         self.speech.states()
+    }
+
+    /// As they were given, without any channel.
+    pub fn mixtures(&self, states: Range<usize>) -> Mixtures {
+        self.speech.to_mixtures(states)
+    }
+
+    /// The log spectrum of the mean of a state's whole mixture, through the channel.
+    pub fn mean_spectrum(&self, state: usize) -> Vec<f32> {
+        let spectrum = self.analysis.log_spectrum(&self.mixtures(state..state + 1).average(0));
+        spectrum.iter().zip(&self.channel).map(|(own, channel)| own + channel).collect()
     }
 
     pub fn noise(&self, densities: &Mixtures, gaussian: usize) -> NoiseGaussian {
@@ -103,14 +125,32 @@ impl Combiner {
         ROWS.with_borrow_mut(|rows| {
             let size = self.speech.of_state(state).len() * (1 + 2 * self.speech.dim);
             rows.resize(rows.len().max(size), Lanes::default());
-            dispatch!(combine_state(self, state, noise, snr_db * NATS_PER_DB, &mut rows[..size]));
+            self.combine_into(state, noise, snr_db, &mut rows[..size]);
             then(&mut rows[..size])
         })
+    }
+
+    /// Not generic, so that the kernel is compiled only once.
+    #[inline(never)]
+    fn combine_into(&self, state: usize, noise: &NoiseGaussian, snr_db: f32, out: &mut [Lanes]) {
+        dispatch!(combine_state(self, state, noise, snr_db * NATS_PER_DB, out));
     }
 
     pub fn packed(&self, state: usize, noise: &NoiseGaussian, snr_db: f32) -> Packed {
         self.combine(state, noise, snr_db, |moments| Packed::new(moments, self.speech.dim))
     }
+}
+
+fn products_for(rule: Combination, analysis: &Analysis) -> (Vec<f32>, Vec<f32>) {
+    let Settings { bands, cepstra, .. } = analysis.settings;
+    let pairs = (0..bands).flat_map(|a| (0..=a).map(move |b| (a, b)));
+    let pairs: Vec<_> = pairs.filter(|_| rule == Combination::Pmc).collect();
+    let product = |k: usize, pair: usize| {
+        analysis.dct[k * bands + pairs[pair].0] * analysis.dct[k * bands + pairs[pair].1]
+    };
+    let counted =
+        |pair: usize, k| product(k, pair) * if pairs[pair].0 == pairs[pair].1 { 1.0 } else { 2.0 };
+    (matrix(cepstra, pairs.len(), product), matrix(pairs.len(), cepstra, counted))
 }
 
 /// Padded to whole groups of columns.
@@ -170,8 +210,8 @@ fn combine_state<S: Simd>(
         out[0] = block[0];
         let (speech, noisy) = (block[1..].as_chunks::<2>().0, out[1..].as_chunks_mut::<2>().0);
         for part in 0..Vector::<S>::PARTS {
-            for (band, lanes) in spectrum.iter_mut().zip(own) {
-                *band = Vector::load(simd, lanes, part) + gain;
+            for ((band, lanes), channel) in spectrum.iter_mut().zip(own).zip(&combiner.channel) {
+                *band = Vector::load(simd, lanes, part) + (gain + channel);
             }
             if let Some(sum) = &mut log_normal {
                 for (variance, pair) in statics.iter_mut().zip(&speech[..cepstra]) {
@@ -187,7 +227,7 @@ fn combine_state<S: Simd>(
                     variance.max(VARIANCE_FLOOR).store(&mut pair[1], part);
                 }
             }
-            transposed_product(simd, &combiner.dct_by_band, &spectrum[..bands], &mut statics);
+            cosine_transform(simd, &combiner.dct_by_band, &spectrum[..bands], &mut statics);
             for (mean, pair) in statics.iter().zip(&mut noisy[..cepstra]) {
                 mean.store(&mut pair[0], part);
             }
@@ -203,29 +243,65 @@ pub fn transposed_product<S: Simd>(
     x: &[Vector<S>],
     out: &mut [Vector<S>],
 ) {
-    let width = matrix.len() / x.len();
+    product(
+        simd,
+        matrix,
+        x.len(),
+        #[inline(always)]
+        |row| [x[row]; 2],
+        out,
+    );
+}
+
+/// The same for a matrix of cosines, of which only the lower half of the bands is given: even
+/// columns are symmetric about the middle, and odd ones antisymmetric.
+#[inline(always)]
+fn cosine_transform<S: Simd>(simd: S, half: &[f32], x: &[Vector<S>], out: &mut [Vector<S>]) {
+    product(
+        simd,
+        half,
+        x.len().div_ceil(2),
+        #[inline(always)]
+        |row| {
+            let (own, mirrored) = (x[row], x[x.len() - 1 - row]);
+            [if 2 * row + 1 == x.len() { own } else { own + mirrored }, own - mirrored]
+        },
+        out,
+    );
+}
+
+/// `x` gives a row's factor for the even columns, and that for the odd ones.
+#[inline(always)]
+fn product<S: Simd>(
+    simd: S,
+    matrix: &[f32],
+    rows: usize,
+    x: impl Fn(usize) -> [Vector<S>; 2],
+    out: &mut [Vector<S>],
+) {
+    let width = matrix.len() / rows;
     // Two groups at once keep both of a processor's multipliers busy.
     let (pairs, rest) = out[..width].as_chunks_mut::<{ 2 * GROUP }>();
     for (pair, out) in pairs.iter_mut().enumerate() {
-        *out = column_sums(simd, matrix, pair * 2 * GROUP, x);
+        *out = column_sums(simd, matrix.chunks_exact(width), pair * 2 * GROUP, &x);
     }
     if let Some(out) = rest.first_chunk_mut::<GROUP>() {
-        *out = column_sums(simd, matrix, width - GROUP, x);
+        *out = column_sums(simd, matrix.chunks_exact(width), width - GROUP, &x);
     }
 }
 
 #[inline(always)]
 fn column_sums<S: Simd, const COUNT: usize>(
     simd: S,
-    matrix: &[f32],
+    rows: ChunksExact<f32>,
     first: usize,
-    x: &[Vector<S>],
+    x: &impl Fn(usize) -> [Vector<S>; 2],
 ) -> [Vector<S>; COUNT] {
-    let (mut sums, width) = ([Vector::splat(simd, 0.0); COUNT], matrix.len() / x.len());
-    for (row, x) in x.iter().enumerate() {
-        let weights = &matrix[row * width + first..][..COUNT];
+    let mut sums = [Vector::splat(simd, 0.0); COUNT];
+    for (row, weights) in rows.enumerate() {
+        let (x, weights) = (x(row), &weights[first..][..COUNT]);
         for at in 0..COUNT {
-            sums[at] = x.mul_add(weights[at], sums[at]);
+            sums[at] = x[at % 2].mul_add(weights[at], sums[at]);
         }
     }
     sums
@@ -281,7 +357,7 @@ fn linearise<S: Simd>(
     let zero = Vector::splat(simd, 0.0);
     // A product of cosines is a sum of two, so G[i][j] = F[|i − j|] + F[i + j] with one transform F.
     let mut transform = [zero; 2 * MAX_CEPSTRA];
-    transposed_product(simd, &combiner.cosines, noise_share, &mut transform);
+    cosine_transform(simd, &combiner.cosines, noise_share, &mut transform);
 
     // For each cepstrum: the three sums of variances, then the two gaps between the means.
     let mut terms = [[zero; 5]; MAX_CEPSTRA];
@@ -296,28 +372,33 @@ fn linearise<S: Simd>(
             }
         }
     }
-    for i in 0..cepstra {
-        let mut sums = [zero; 5];
+    // Two rows of G at a time share their terms. An odd last one has a spare beside it.
+    for first in (0..cepstra).step_by(2) {
+        let mut sums = [[zero; 5]; 2];
         for (j, terms) in terms[..cepstra].iter().enumerate() {
-            let g = transform[i.abs_diff(j)] + transform[i + j];
-            let square = g * g;
-            for k in 0..5 {
-                sums[k] = if k < 3 { square } else { g }.mul_add(terms[k], sums[k]);
+            for (i, sums) in (first..).zip(&mut sums) {
+                let g = transform[i.abs_diff(j)] + transform[i + j];
+                let square = g * g;
+                for k in 0..5 {
+                    sums[k] = if k < 3 { square } else { g }.mul_add(terms[k], sums[k]);
+                }
             }
         }
-        // J² differs from G² on the diagonal alone, by 1 − 2·G[i][i].
-        let (scale, root) = if i == 0 { (0.5, FRAC_1_SQRT_2) } else { (1.0, 1.0) };
-        let diagonal = (transform[0] + transform[2 * i]).mul_add(-2.0 * scale, 1.0);
-        for order in 0..3 {
-            let ([mean, variance], out) =
-                (&speech[order * cepstra + i], &mut noisy[order * cepstra + i]);
-            let variance =
-                diagonal.mul_add(Vector::load(simd, variance, part), sums[order] * scale);
-            variance.max(VARIANCE_FLOOR).store(&mut out[1], part);
-            if order > 0 {
-                sums[2 + order]
-                    .mul_add(root, Vector::load(simd, mean, part))
-                    .store(&mut out[0], part);
+        for (i, sums) in (first..cepstra).zip(sums) {
+            // J² differs from G² on the diagonal alone, by 1 − 2·G[i][i].
+            let (scale, root) = if i == 0 { (0.5, FRAC_1_SQRT_2) } else { (1.0, 1.0) };
+            let diagonal = (transform[0] + transform[2 * i]).mul_add(-2.0 * scale, 1.0);
+            for order in 0..3 {
+                let ([mean, variance], out) =
+                    (&speech[order * cepstra + i], &mut noisy[order * cepstra + i]);
+                let variance =
+                    diagonal.mul_add(Vector::load(simd, variance, part), sums[order] * scale);
+                variance.max(VARIANCE_FLOOR).store(&mut out[1], part);
+                if order > 0 {
+                    sums[2 + order]
+                        .mul_add(root, Vector::load(simd, mean, part))
+                        .store(&mut out[0], part);
+                }
             }
         }
     }

@@ -12,14 +12,13 @@ use crate::acoustic::network::Network;
 use crate::acoustic::noise::NoiseModel;
 use crate::acoustic::projection::project;
 use crate::acoustic::site::Site;
-use crate::acoustic::speech::SpeechModel;
+use crate::acoustic::speech::{SpeechMixtures, SpeechModel};
 use crate::acoustic::talk::talk_for;
 use crate::decode::known_words::KnownWords;
 use crate::features::Analysis;
 use crate::features::narrowband::Narrowband;
 use crate::format::{Parts, Section};
 use crate::language::lexicon::Lexicon;
-use crate::math::mixture::Mixtures;
 use crate::scorers::neural::Fusion;
 use crate::verify::evidence::Witness;
 use crate::verify::weights::Calibration;
@@ -34,10 +33,9 @@ pub struct Model {
     pub(super) tuning: Tuning,
     /// Over cepstra with two deltas.
     pub(super) speech: SpeechModel,
-    pub(super) talk: Mixtures,
     pub(super) distribution: Option<Arc<Distribution>>,
     /// The same states over log-mel energies and their deltas.
-    pub(super) filterbank: Option<SpeechModel>,
+    pub(super) filterbank: Option<SpeechMixtures>,
     pub(super) site: Option<Site>,
     pub(super) library: Library,
     pub(super) network: Option<Arc<Network>>,
@@ -92,7 +90,6 @@ impl Model {
     pub(super) fn narrowed(&self) -> Option<Self> {
         let narrowband = Arc::new(Narrowband::of(self.analysis.settings)?);
         let analysis = narrowband.analysis.clone();
-        let carried = |mixtures| project(mixtures, &self.analysis.settings, &analysis).ok();
         let noise = |wide: &NoiseModel| {
             let densities = project(&wide.densities, &self.analysis.settings, &analysis).ok()?;
             Some(Arc::new(NoiseModel { densities, ..wide.clone() }))
@@ -105,36 +102,20 @@ impl Model {
             }),
             None => None,
         };
-        let SpeechModel { states, any_speech, .. } = &self.speech;
-        let speech = SpeechModel::new(carried(states)?, carried(any_speech)?);
-        let model = self.with_speech(speech, carried(&self.talk)?);
+        let model = self.with_speech(self.speech.projected(&analysis).ok()?);
         let network = self.network.clone().filter(|network| network.hears_narrow);
         Some(Self { site, network, narrowband: Some(narrowband), analysis, ..model })
     }
 
     /// The same for speech through a channel with these cepstra.
     pub(super) fn through(&self, channel: &[f32]) -> Self {
-        let coloured = |mixtures: &Mixtures| {
-            let mut coloured = mixtures.clone();
-            for gaussian in 0..mixtures.weights.len() {
-                coloured
-                    .mean_mut(gaussian)
-                    .iter_mut()
-                    .zip(channel)
-                    .for_each(|(mean, h)| *mean += h);
-            }
-            coloured
-        };
-        let SpeechModel { states, any_speech, .. } = &self.speech;
-        let speech = SpeechModel::new(coloured(states), coloured(any_speech));
-        self.with_speech(speech, coloured(&self.talk))
+        self.with_speech(self.speech.through(channel))
     }
 
     /// Without the parts that were made for the old speech.
-    fn with_speech(&self, speech: SpeechModel, talk: Mixtures) -> Self {
+    fn with_speech(&self, speech: SpeechModel) -> Self {
         Self {
             speech,
-            talk,
             distribution: None,
             filterbank: None,
             library: Library::default(),
@@ -150,13 +131,13 @@ impl Model {
     }
 
     fn read(root: &Section) -> Result<Self> {
-        let analysis = Analysis::new(root.get("features")?)?;
+        let analysis = Arc::new(Analysis::new(root.get("features")?)?);
         let (dim, bands) = (3 * analysis.settings.cepstra, analysis.settings.bands);
-        let speech = SpeechModel::read(root, dim)?;
+        let speech = SpeechMixtures::read(root, dim)?;
         let states = speech.states.states();
         let lexicon = Lexicon::read(root, states)?;
         let filterbank = root.optional("filterbank", |section| {
-            let filterbank = SpeechModel::read(section, 2 * bands)?;
+            let filterbank = SpeechMixtures::read(section, 2 * bands)?;
             (filterbank.states.states() == states)
                 .then_some(filterbank)
                 .ok_or_else(|| section.invalid("speech"))
@@ -173,15 +154,14 @@ impl Model {
         let site = root.optional("site", |site| Site::read(site, analysis.settings))?;
         Ok(Self {
             library: Library::read(&root.child("library"), &speech.states)?,
-            talk: talk_for(&analysis)?,
+            speech: SpeechModel::new(&speech, &talk_for(&analysis)?, &analysis),
             known_words: KnownWords::of(&lexicon.hmms)?,
             witness: Witness::new(analysis.settings, &lexicon.hmms, network.clone()),
-            analysis: Arc::new(analysis),
+            analysis,
             narrowband: None,
             tuning: Tuning::new(&lexicon.hmms, lexicon.own_words),
             lexicon,
             distribution: root.optional("distribution", |own| Distribution::read(own, dim))?,
-            speech,
             filterbank,
             site,
             network,

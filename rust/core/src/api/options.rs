@@ -124,7 +124,7 @@ impl Default for Options {
             heq: false,
             heq_quantiles: None,
             systems: vec![Method::Multicondition, Method::Dmhmm],
-            cache_mb: 3,
+            cache_mb: 1,
             parallel: false,
         }
     }

@@ -14,7 +14,6 @@ use crate::decode::decoder::Decoder;
 use crate::decode::recall::Recall;
 use crate::decode::task::Task;
 use crate::decode::timing::Timing;
-use crate::environment::Levels;
 use crate::features::narrowband::Bandwidth;
 use crate::features::{Frame, FrontEnd};
 use crate::language::Language;
@@ -23,6 +22,7 @@ use crate::scorers::Explanation;
 use crate::verify::context::Context;
 use crate::verify::{WordHypothesis, indices};
 
+/// So much of a long recording is rehearsed for its level. One under twice that is short.
 const OPENING_SECONDS: usize = 8;
 /// A short recording is decoded again if its words show that the level was off by this much.
 const SURPRISE_DB: f32 = 3.0;
@@ -31,9 +31,8 @@ const CLIP_SECONDS: f64 = 1.5;
 const QUIET_SNR_DB: f32 = 22.0;
 const TRIMMED_DB: f32 = 25.0;
 const EDGE_SECONDS: f64 = 0.04;
-/// The loudest frame of speech lies about the first of these over its level, and never the second.
-const PEAK_DB: f32 = 5.0;
-const OVERLOOKED_DB: f32 = 25.0;
+/// A clip in which the network hears this much pause was not trimmed.
+const UNTRIMMED_PAUSE_SECONDS: f64 = 0.25;
 /// Words with these log-odds need no second try.
 const SURE: f32 = 3.0;
 const RETRY_BEAM_FACTOR: f32 = 4.0;
@@ -85,7 +84,9 @@ impl Recognizer {
             front_end.finish(emit);
             Ok(())
         };
-        let opening = &samples[..samples.len().min(OPENING_SECONDS * rate as usize)];
+        let opening_samples = OPENING_SECONDS * rate as usize;
+        let is_short = samples.len() < 2 * opening_samples;
+        let opening = if is_short { samples } else { &samples[..opening_samples] };
         let mut bandwidth = Bandwidth::new(self.setup.model.analysis.settings, rate);
         let mut first_frames = Vec::new();
         frames_of(opening, &mut |frame| first_frames.push(frame))?;
@@ -93,7 +94,7 @@ impl Recognizer {
         // An explanation is of the model's own bands.
         let setup = self.setup.for_band(bandwidth.is_narrow && !explain);
         let task = setup.task(&setup.language, Sentence::Required)?;
-        let mut recall = Recall::new((opening.len() < samples.len()).then_some(first_frames.len()));
+        let mut recall = Recall::new((!is_short).then_some(first_frames.len()));
         let mut decode = |task: &Arc<Task>, samples: &[f32], environment| {
             let mut decoder = Decoder::new(environment, task.clone(), Timing::RECORDING);
             std::mem::swap(&mut decoder.recall, &mut recall);
@@ -109,47 +110,31 @@ impl Recognizer {
             std::mem::swap(&mut decoder.recall, &mut recall);
             Ok((transcriber.take(), transcriber.context, decoder))
         };
-        // The opening is decoded twice, so that the first words profit from their own level too.
         let (mut utterance, mut context, mut decoder) =
             decode(&task, opening, setup.environment.clone())?;
+        // The first words profit from their own level too, if they are decoded again.
         let seconds = samples.len() as f64 / f64::from(rate);
         let is_quiet = utterance.words.iter().any(|word| word.snr_db > QUIET_SNR_DB);
         let level_matters = seconds >= CLIP_SECONDS || is_quiet;
-        if opening.len() < samples.len()
-            || (level_matters && decoder.environment.surprise_db() >= SURPRISE_DB)
-        {
-            let mut environment = setup.environment.clone();
+        let mut environment = setup.environment.clone();
+        if !is_short || (level_matters && decoder.environment.surprise_db() >= SURPRISE_DB) {
             environment.remember(&decoder.environment);
-            (utterance, context, decoder) = decode(&task, samples, environment)?;
+            (utterance, context, decoder) = decode(&task, samples, environment.clone())?;
         }
         // A clip trimmed to its words has no pause, and their weak parts were taken for noise.
-        if seconds < CLIP_SECONDS && self.may_be_trimmed(&utterance.words, seconds) {
+        if seconds < CLIP_SECONDS && self.may_be_trimmed(&utterance.words, &context, seconds) {
             let retried = decode(&task, samples, setup.environment.quieter_by(TRIMMED_DB))?;
-            if self.is_better(&retried.0.words, &utterance.words) {
-                (utterance, context, decoder) = retried;
-            }
-        }
-        // Many faint sounds can outvote one loud word, and pass for the level of speech.
-        let loudest = first_frames.iter().map(|frame| frame.power_db).fold(f32::MIN, f32::max);
-        let levels = decoder.environment.levels();
-        if opening.len() == samples.len()
-            && loudest > levels.speech_db + OVERLOOKED_DB
-            && self.weakest(&utterance.words) < SURE
-        {
-            let mut environment = setup.environment.clone();
-            environment.set_levels(Levels { speech_db: loudest - PEAK_DB, ..levels });
-            let retried = decode(&task, samples, environment)?;
-            if self.is_better(&retried.0.words, &utterance.words) {
+            if self.weakest(&retried.0.words) > self.weakest(&utterance.words).max(0.0) {
                 (utterance, context, decoder) = retried;
             }
         }
         // Without rejection a sentence is owed, also where the beam has lost every path to its end.
         if !setup.options.reject
-            && opening.len() == samples.len()
+            && is_short
             && setup.language.interpret(&indices(&utterance.words)).is_none()
         {
             let wide = Arc::new(task.widened(RETRY_BEAM_FACTOR));
-            (utterance, context, decoder) = decode(&wide, samples, setup.environment.clone())?;
+            (utterance, context, decoder) = decode(&wide, samples, environment)?;
         }
         let transcript = one_result(setup, &mut utterance, &mut context);
         Ok((transcript, decoder.explanations.unwrap_or_default()))
@@ -163,19 +148,19 @@ impl Recognizer {
         log_odds.reduce(f32::min).unwrap_or(f32::MIN)
     }
 
-    fn is_better(&self, retried: &[WordHypothesis], first: &[WordHypothesis]) -> bool {
-        self.weakest(retried) > self.weakest(first).max(0.0)
-    }
-
-    /// Whether a recording of this length is in doubt, and is all words or none, or has one at an edge.
-    fn may_be_trimmed(&self, words: &[WordHypothesis], seconds: f64) -> bool {
+    /// Whether a recording of this length is in doubt and shows no pause: it is all words or none,
+    /// or has one at an edge.
+    fn may_be_trimmed(&self, words: &[WordHypothesis], context: &Context, seconds: f64) -> bool {
         let features = self.setup.model.analysis.settings;
         let spoken = features.seconds_in(words.iter().map(|word| word.frames.len()).sum());
         let is_at_an_edge = |word: &WordHypothesis| {
             features.seconds_at(word.frames.start) < EDGE_SECONDS
                 || features.seconds_at(word.frames.end) > seconds - EDGE_SECONDS
         };
-        self.weakest(words) < SURE
+        let has_pause =
+            self.setup.has_network() && context.seconds_without_speech() > UNTRIMMED_PAUSE_SECONDS;
+        !has_pause
+            && self.weakest(words) < SURE
             && (words.is_empty() || words.iter().any(is_at_an_edge) || spoken > 0.65 * seconds)
     }
 }

@@ -71,7 +71,7 @@ pub fn register(model: &Model, options: &Options) -> Result<Registration> {
     };
 
     match method {
-        Method::Plain => equalised(plain::clean(&model.speech.states), &model.distribution),
+        Method::Plain => equalised(plain::clean(&model.speech.mixtures()), &model.distribution),
         Method::Multicondition => {
             let set = library.multicondition.as_ref().ok_or_else(lacking)?;
             equalised(plain::multicondition(set), &library.distribution)
@@ -93,10 +93,11 @@ pub fn register(model: &Model, options: &Options) -> Result<Registration> {
             let gaussians = if fusion.tree {
                 tree(model, options)
             } else {
-                // Only the states that the network leaves are worth combining.
-                let usual = combining(model, options, Combination::Vts);
-                let most_columns = fusion.most_columns();
-                flat(model, options, combined::Settings { parallel: false, most_columns, ..usual })
+                // Only the states that the network leaves are worth combining, or keeping.
+                let mut settings = combining(model, options, Combination::Vts);
+                (settings.parallel, settings.cache_bytes) = (false, settings.cache_bytes / 2);
+                settings.is_sparing = fusion.is_led_by_network();
+                flat(model, options, settings)
             };
             let scoring = neural::fused(network, gaussians, fusion, model.tuning.pruned_below);
             unequalised(scoring.into())
@@ -151,22 +152,22 @@ fn talker_language(model: &Model, options: &Options) -> Result<Language> {
 
 /// One pass: over the flat HMM or, if the options ask for layers, over the tree's leaves.
 fn flat(model: &Model, options: &Options, settings: combined::Settings) -> Scoring {
-    let Model { analysis, speech, talk, site, .. } = model;
+    let Model { speech, site, .. } = model;
     if let Some((site, layers)) = site.as_ref().zip(options.layers) {
-        return combined::indexed(analysis, speech, talk, &site.tree, layers, settings);
+        return combined::indexed(speech, &site.tree, layers, settings);
     }
     let site = site.as_ref().map(|site| match options.noise_states {
         Some(states) => Arc::new(site.flat.reduced(states)),
         None => site.flat.clone(),
     });
-    combined::flat(analysis, speech, talk, site, settings)
+    combined::flat(speech, site, settings)
 }
 
 fn tree(model: &Model, options: &Options) -> Scoring {
     let tree = model.site.as_ref().map(|site| site.tree.clone());
     let (layers, settings) =
         (options.layers.unwrap_or(usize::MAX), combining(model, options, options.combination));
-    combined::tree(&model.analysis, &model.speech, &model.talk, tree, layers, settings)
+    combined::tree(&model.speech, tree, layers, settings)
 }
 
 fn combining(model: &Model, options: &Options, rule: Combination) -> combined::Settings {
@@ -177,7 +178,7 @@ fn combining(model: &Model, options: &Options, rule: Combination) -> combined::S
         outlier_in_word: model.tuning.outlier_in_word,
         talk_handicap: model.tuning.talk_handicap,
         faint_gain: model.tuning.faint_gain,
-        most_columns: usize::MAX,
+        is_sparing: false,
     }
 }
 

@@ -31,13 +31,7 @@ impl Setup {
         let registration = register(&model, options)?;
         let (site, voices) = (model.site.as_ref().map(|site| &*site.flat), registration.voices);
         Ok(Self {
-            environment: Environment::new(
-                &model.analysis,
-                &model.speech,
-                &model.talk,
-                site,
-                voices,
-            ),
+            environment: Environment::new(&model.speech, site, voices),
             reporter: Reporter::new(&model, &registration, options),
             settings: task::Settings {
                 features: model.analysis.settings,
@@ -46,7 +40,8 @@ impl Setup {
                     .tuning
                     .word_costs
                     .overridden(options.lm_weight, options.word_penalty),
-                sentence_beam_factor: model.tuning.sentence_beam_factor,
+                sentence_beam_factor: model.tuning.sentence_beam_factors
+                    [usize::from(registration.system.scoring.network.is_some())],
                 keeps_rivals: options.alternatives > 0,
                 hears_talk: registration.rejects,
                 exports_lattice: options.lattice,
@@ -62,6 +57,10 @@ impl Setup {
 
     pub fn task(&self, language: &Arc<Language>, sentence: Sentence) -> Result<Arc<Task>> {
         Task::new(&self.system, language, sentence, &self.settings).map(Arc::new)
+    }
+
+    pub fn has_network(&self) -> bool {
+        self.system.scoring.network.is_some()
     }
 
     /// For speech through a channel with these cepstra.

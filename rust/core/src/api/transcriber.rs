@@ -161,7 +161,7 @@ impl Transcriber {
             self.recent.range(own).map(|(frame, state)| (&frame.observation, *state)).collect();
         word.evidence = self.model.witness.evidence(&frames, fit, lead);
         if self.is_live && known.is_some() {
-            self.current.residuals.add(&frames, &self.model.speech.states, &self.model.analysis);
+            self.current.residuals.add(&frames, &self.model.speech, &self.model.analysis);
         }
     }
 

@@ -15,8 +15,8 @@ pub struct Tuning {
     /// rest: the words of a few takes fit a stranger far worse than talk at large does.
     pub talk_handicap: f32,
     /// A whole word that began at a breath is far ahead when the true one begins, and a grammar has
-    /// no second word to make up for it.
-    pub sentence_beam_factor: f32,
+    /// no second word to make up for it. A network is less taken in, and needs only the second factor.
+    pub sentence_beam_factors: [f32; 2],
     pub word_costs: WordCosts,
 }
 
@@ -28,16 +28,16 @@ impl Tuning {
                 faint_gain: 0.8,
                 pruned_below: -11.0,
                 talk_handicap: 3.0,
-                sentence_beam_factor: 1.0,
+                sentence_beam_factors: [1.0; 2],
                 word_costs: WordCosts::of_phones(own_words),
             }
         } else {
             Self {
                 outlier_in_word: 12.0,
                 faint_gain: 0.0,
-                pruned_below: -9.0,
+                pruned_below: -7.0,
                 talk_handicap: 7.0,
-                sentence_beam_factor: 2.5,
+                sentence_beam_factors: [2.5, 1.5],
                 word_costs: WordCosts::OF_WHOLE_WORDS,
             }
         }

@@ -30,8 +30,8 @@ const LEADING_SECONDS: f32 = 0.5;
 /// A word takes up to this long to pay its cost and lead the pause. While speech is heard, a sentence
 /// that could go on waits so much longer.
 const ONSET_SECONDS: f32 = 0.3;
-/// In sleep no word begins, and an endpoint is looked for in one of so many frames.
-const SLEEP_STRIDE: usize = 10;
+/// In sleep the noise's state is chosen this far apart.
+const SLEEP_INTERVAL_SECONDS: f32 = 0.15;
 
 /// Takes the decoded path, in order, as each part of it becomes final.
 pub trait Sink {
@@ -58,11 +58,20 @@ struct Stage {
     settled_gap: usize,
 }
 
+/// The noise state of each pass in frames that are slept through, and how many of those there were.
+#[derive(Default)]
+struct Rest {
+    noise: Vec<u32>,
+    frames: usize,
+}
+
 pub struct Decoder {
     pub environment: Environment,
     network: Option<NetworkStream>,
     /// Only in a stream with a network.
-    sleep: Option<Sleep>,
+    sleep: Option<Box<Sleep>>,
+    /// While the passes stand still, and all their frames have been emitted.
+    rest: Option<Rest>,
     /// In a recording. A later decoder of the same audio may take it over.
     pub recall: Recall,
     task: Arc<Task>,
@@ -90,13 +99,16 @@ impl Decoder {
             Stage { pass, unsettled: VecDeque::new(), settled_gap: 0 }
         };
         let heard_bands = task.narrowband.as_ref().map_or(task.features.bands, |own| own.bands.end);
+        let network =
+            scoring.network.clone().map(|own| NetworkStream::new(own, heard_bands, is_live));
         Self {
             environment,
-            network: scoring
-                .network
-                .clone()
-                .map(|own| NetworkStream::new(own, heard_bands, is_live)),
-            sleep: (is_live && scoring.network.is_some()).then(|| Sleep::new(task.features)),
+            sleep: network
+                .as_ref()
+                .filter(|_| is_live)
+                .map(|own| Box::new(Sleep::new(task.features, own))),
+            network,
+            rest: None,
             recall: Recall::default(),
             stages: scoring.passes.iter().enumerate().map(stage).collect(),
             endpoint: timing.endpoint,
@@ -109,19 +121,23 @@ impl Decoder {
 
     pub fn push(&mut self, frame: Frame, out: &mut dyn Sink) {
         self.network.iter_mut().for_each(|network| network.push(&frame));
-        self.environment.push(match &self.task.narrowband {
+        let heard = self.environment.weigh_noise(match &self.task.narrowband {
             Some(narrowband) => narrowband.frame(&frame),
             None => frame,
         });
+        match (heard, self.sleep.as_mut().zip(self.network.as_mut())) {
+            (Some(observation), Some((sleep, network))) => sleep.push(observation, network),
+            (Some(observation), None) => self.environment.weigh_speech(observation),
+            (None, _) => {}
+        }
         self.drain(out);
     }
 
     /// Decides all frames.
     pub fn finish(&mut self, out: &mut dyn Sink) {
         self.network.iter_mut().for_each(NetworkStream::finish);
+        self.sleep.iter_mut().for_each(|sleep| sleep.finish());
         self.environment.finish();
-        self.drain(out);
-        self.sleep.iter_mut().for_each(Sleep::wake);
         self.drain(out);
         for index in 0..self.stages.len() {
             let mut path = Vec::new();
@@ -150,7 +166,8 @@ impl Decoder {
 
     /// Whether, besides, no speech is on its way to the search.
     pub fn is_resting(&self, out: &dyn Sink) -> bool {
-        !self.environment.awaits_speech() && self.is_idle(out)
+        let is_stirring = self.sleep.as_ref().is_some_and(|sleep| sleep.is_stirring());
+        !is_stirring && !self.environment.awaits_speech() && self.is_idle(out)
     }
 
     pub fn switch_task(&mut self, task: Arc<Task>, out: &mut dyn Sink) {
@@ -172,13 +189,21 @@ impl Decoder {
 
     fn drain(&mut self, out: &mut dyn Sink) {
         while let Some(observation) = self.next_observation() {
+            if self.rest.take().is_some() {
+                self.stages.iter_mut().for_each(|stage| stage.pass.resume());
+            }
             out.observe(&observation);
             self.step(0, DecodedFrame::new(observation), out);
-            if self.sleep.as_ref().is_some_and(Sleep::is_drowsy) && self.is_calm(out) {
-                self.sleep.iter_mut().for_each(Sleep::fall_asleep);
+            if let Some(mut sleep) = self.sleep.take() {
+                sleep.searched(self.stages[0].pass.search.ending().is_none(), || self.is_calm(out));
+                self.sleep = Some(sleep);
             }
         }
-        self.environment.set_asleep(self.sleep.as_ref().is_some_and(Sleep::is_asleep));
+        while let Some((sleep, network)) = self.sleep.as_mut().zip(self.network.as_mut())
+            && let Some(observation) = sleep.pop_slept(network)
+        {
+            self.sleep_through(observation, out);
+        }
     }
 
     fn next_observation(&mut self) -> Option<Observation> {
@@ -188,12 +213,31 @@ impl Decoder {
             let observation = (network.frames_ready() > 0).then(|| environment.pop())??;
             return Some(Observation { network: recall.pop(network)?, ..observation });
         };
-        loop {
-            if let Some(observation) = sleep.pop(network) {
-                return Some(observation);
-            }
-            sleep.push((network.frames_ready() > sleep.unscored()).then(|| environment.pop())??);
+        while let Some(observation) = sleep.pop_awake() {
+            environment.weigh_speech(observation);
         }
+        environment.set_asleep(sleep.is_asleep());
+        let observation = sleep.has_output(network).then(|| environment.pop())??;
+        Some(Observation { network: sleep.pop_output(network)?, ..observation })
+    }
+
+    /// Emits a frame as pause, without a search.
+    fn sleep_through(&mut self, observation: Observation, out: &mut dyn Sink) {
+        if self.rest.is_none() {
+            (0..self.stages.len()).for_each(|index| self.restart(index, out));
+        }
+        let (rest, observation) =
+            (self.rest.get_or_insert_default(), self.environment.pass_over(observation));
+        if rest.frames.is_multiple_of(self.task.features.frames_in(SLEEP_INTERVAL_SECONDS)) {
+            rest.noise.clear();
+            for Stage { pass, .. } in &mut self.stages {
+                rest.noise.push(pass.follow_noise(&observation, rest.noise.last().copied()));
+            }
+        }
+        rest.frames += 1;
+        let (&last, above) = rest.noise.split_last().expect("a method has a scorer");
+        out.observe(&observation);
+        out.frame(DecodedFrame { observation, noise: above.into() }, PAUSE, last);
     }
 
     fn is_calm(&self, out: &dyn Sink) -> bool {
@@ -206,10 +250,8 @@ impl Decoder {
     fn step(&mut self, index: usize, frame: DecodedFrame, out: &mut dyn Sink) {
         let stage = &mut self.stages[index];
         stage.pass.step(&frame);
-        let may_end =
-            !frame.observation.is_slept || stage.unsettled.len().is_multiple_of(SLEEP_STRIDE);
         stage.unsettled.push_back(frame);
-        if may_end && self.utterance_is_over(index, out) {
+        if self.utterance_is_over(index, out) {
             return self.end_utterance(index, out);
         }
         let Pass { search, lag_frames, .. } = &mut self.stages[index].pass;
@@ -252,6 +294,14 @@ impl Decoder {
     }
 
     fn end_utterance(&mut self, index: usize, out: &mut dyn Sink) {
+        self.restart(index, out);
+        if index + 1 == self.stages.len() && self.endpoint.is_some() {
+            out.end_utterance();
+        }
+    }
+
+    /// Hands on all that a pass has heard, and begins its search again.
+    fn restart(&mut self, index: usize, out: &mut dyn Sink) {
         let (search, mut path) = (&mut self.stages[index].pass.search, Vec::new());
         let links = search.take_links();
         search.restart(self.task.graph.clone(), &mut path);
@@ -260,9 +310,6 @@ impl Decoder {
             self.revise(links, out);
             if self.task.keeps_links {
                 self.last_search().keep_links();
-            }
-            if self.endpoint.is_some() {
-                out.end_utterance();
             }
         }
     }

@@ -17,10 +17,6 @@ const SILENCE_SHARE: f32 = 0.05;
 /// So much silence is added to let a word finish that the end of the input has cut off.
 const CUT_OFF_SECONDS: f32 = 0.12;
 
-/// In sleep the noise's state is chosen this far apart, and a frame costs all but the pause this much.
-const SLEEP_INTERVAL_SECONDS: f32 = 0.05;
-const SLEEP_COST: f32 = 1e6;
-
 /// A frame on its way through the passes.
 pub struct DecodedFrame {
     pub observation: Observation,
@@ -42,10 +38,6 @@ pub struct Pass {
     pub lag_frames: usize,
     cut_off_frames: usize,
     silence_cost: f32,
-    sleep_interval_frames: usize,
-    /// In sleep: the noise as it was last chosen, under which state of the pass above, and for how
-    /// many more frames it holds.
-    resting: Option<(NoiseStep, Option<u32>, usize)>,
 }
 
 impl Pass {
@@ -55,8 +47,6 @@ impl Pass {
             scorer,
             sampled_talk: SampledTalk::new(task.language.hmms.stay.len()),
             silence_cost: SILENCE_SHARE * task.scoring.beam,
-            sleep_interval_frames: features.frames_in(SLEEP_INTERVAL_SECONDS),
-            resting: None,
             search: Search::new(graph.clone(), beam),
             lag_frames: features.frames_in(LAG_SECONDS),
             cut_off_frames: features.frames_in(CUT_OFF_SECONDS),
@@ -65,12 +55,7 @@ impl Pass {
 
     pub fn step(&mut self, frame: &DecodedFrame) {
         let observation = &frame.observation;
-        let above = frame.noise.last().copied();
-        if observation.is_slept {
-            return self.sleep(observation, above);
-        }
-        self.resting = None;
-        self.scorer.begin(observation, above);
+        self.scorer.begin(observation, frame.noise.last().copied());
         if observation.frame.silent {
             self.search.step(&mut Silence(self.scorer.noise(), self.silence_cost));
         } else if self.scorer.knows_talk() {
@@ -81,20 +66,16 @@ impl Pass {
         self.scorer.adapt(Feedback::BestPath(&mut self.search.latest()));
     }
 
-    /// Follows the noise alone.
-    fn sleep(&mut self, observation: &Observation, above: Option<u32>) {
-        match &mut self.resting {
-            Some((noise, parent, frames @ 1..)) if *parent == above => {
-                *frames -= 1;
-                self.search.step(&mut Silence(noise, SLEEP_COST));
-            }
-            resting => {
-                self.scorer.begin(observation, above);
-                self.search.step(&mut PauseAlone(&mut *self.scorer));
-                let noise = self.scorer.noise().unchanged();
-                *resting = Some((noise, above, self.sleep_interval_frames - 1));
-            }
-        }
+    /// The likeliest noise state in a frame that is not searched. [`Self::resume`] must come before
+    /// the next one that is.
+    pub fn follow_noise(&mut self, observation: &Observation, above: Option<u32>) -> u32 {
+        self.scorer.begin(observation, above);
+        self.scorer.noise().ids[0]
+    }
+
+    /// Begins the search afresh, in the noise as it was last followed.
+    pub fn resume(&mut self) {
+        self.search.start_over(self.scorer.noise().ids.len());
     }
 
     /// Hands out the rest of the path, with some frames beyond the last, and gives its score.
@@ -103,23 +84,6 @@ impl Pass {
         (0..self.cut_off_frames)
             .for_each(|_| self.search.step(&mut Silence(&unchanged, self.silence_cost)));
         self.search.conclude(path)
-    }
-}
-
-struct PauseAlone<'a>(&'a mut dyn Scorer);
-
-impl Scorer for PauseAlone<'_> {
-    fn noise(&self) -> &NoiseStep {
-        self.0.noise()
-    }
-
-    fn score(&mut self, requests: &[Request], scores: &mut [f32]) {
-        for (request, score) in requests.iter().zip(scores) {
-            *score = -SLEEP_COST;
-            if request.state == PAUSE {
-                self.0.score(&[*request], std::slice::from_mut(score));
-            }
-        }
     }
 }
 

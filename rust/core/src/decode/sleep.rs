@@ -1,50 +1,74 @@
-//! The cheap first stages of a stream. While the noise alone explains the frames, the network and the
-//! search for words sleep. Any other sound is shown to the network, and speech wakes the search.
+//! The cheap first stages of a stream. While nothing rings the alarm, the network and the search
+//! sleep. A sound that does is shown to the network, and speech wakes the search.
 
 use std::collections::VecDeque;
 
 use crate::acoustic::network::{NetworkOutput, NetworkStream};
-use crate::environment::Observation;
+use crate::environment::{Alarm, Observation};
 use crate::features::Settings;
 
-/// Clearness is summed over about this long, and alerts at so many seconds of clear speech.
-const MEMORY_SECONDS: f32 = 0.1;
-const ALERTING_SECONDS: f32 = 0.005;
-/// So does a frame this far over the floor: a kitchen's clatter can explain a whole word away.
-const OVER_FLOOR_DB: f32 = 7.0;
-/// The network then hears so much at a time, so that its weights are read once for it all.
+/// The network hears this much after an alarm, beyond its own lookahead.
+const ALERT_SECONDS: f32 = 0.15;
+/// It hears so much at a time, so that its weights are read once for it all; but not for so long
+/// after a word, while a result is awaited.
 const BATCH_SECONDS: f32 = 0.12;
+const HURRY_SECONDS: f32 = 1.2;
 /// A probability of speech, by the network, that wakes a stream and keeps it awake.
 const SPEECH: f32 = 0.5;
 /// So much is held back in sleep, and searched on waking: a word begins before it is clear.
-const HELD_SECONDS: f32 = 0.5;
+const HELD_SECONDS: f32 = 0.7;
 /// Sleep comes this long after the last sign of speech. The verifier weighs 0.45 s after a word.
 pub const CALM_SECONDS: f32 = 0.6;
 
+/// In frames.
+struct Countdown {
+    from: usize,
+    left: usize,
+}
+
+impl Countdown {
+    fn of(frames: usize) -> Self {
+        Self { from: frames, left: 0 }
+    }
+
+    fn count(&mut self, starts_again: bool) {
+        self.left = self.left.saturating_sub(1).max(if starts_again { self.from } else { 0 });
+    }
+
+    fn runs(&self) -> bool {
+        self.left > 0
+    }
+}
+
 pub struct Sleep {
-    features: Settings,
-    /// Of clear speech, lately.
-    clear_seconds: f32,
-    /// Whether the network has yet to hear a sound that the noise does not explain.
-    is_alert: bool,
-    calm_frames: usize,
-    /// Heard, and not yet handed on. The first so many have the network's output.
+    alarm: Alarm,
+    batch_frames: usize,
+    held_frames: usize,
+    /// Since the last alarm, the last sign of speech, and the last frame of a word.
+    alert: Countdown,
+    waking: Countdown,
+    hurry: Countdown,
     held: VecDeque<Observation>,
-    scored: usize,
-    /// The network's last, which stands for those that it is spared.
+    /// What the network has made of the next frames, before anything asked for them.
+    outputs: VecDeque<NetworkOutput>,
+    /// Its last output, which stands for those that it is spared.
     last_output: NetworkOutput,
     is_asleep: bool,
 }
 
 impl Sleep {
-    pub fn new(features: Settings) -> Self {
+    pub fn new(features: Settings, network: &NetworkStream) -> Self {
+        let mut waking = Countdown::of(features.frames_in(CALM_SECONDS));
+        waking.count(true);
         Self {
-            features,
-            clear_seconds: 0.0,
-            is_alert: false,
-            calm_frames: 0,
+            alarm: Alarm::new(features),
+            batch_frames: features.frames_in(BATCH_SECONDS),
+            held_frames: features.frames_in(HELD_SECONDS),
+            alert: Countdown::of(features.frames_in(ALERT_SECONDS) + network.lookahead_frames()),
+            waking,
+            hurry: Countdown::of(features.frames_in(HURRY_SECONDS)),
             held: VecDeque::new(),
-            scored: 0,
+            outputs: VecDeque::new(),
             last_output: NetworkOutput::default(),
             is_asleep: false,
         }
@@ -54,70 +78,72 @@ impl Sleep {
         self.is_asleep
     }
 
-    /// The frames that it holds and the network has not given up.
-    pub fn unscored(&self) -> usize {
-        self.held.len() - self.scored
+    /// Whether it holds a sound that may yet wake it.
+    pub fn is_stirring(&self) -> bool {
+        self.is_asleep && self.alert.runs()
     }
 
-    /// Takes a frame that the network is ready to score.
-    pub fn push(&mut self, observation: Observation) {
-        let hop_seconds = self.features.hop_ms / 1000.0;
-        let retention = 1.0 - hop_seconds / MEMORY_SECONDS;
-        // The constant keeps it from sinking into subnormals.
-        self.clear_seconds =
-            self.clear_seconds * retention + observation.clearness * hop_seconds + 1e-20;
-        self.is_alert |= self.clear_seconds > ALERTING_SECONDS
-            || observation.frame.power_db > observation.learned.gain_db + OVER_FLOOR_DB;
+    /// Takes the frame that the network was last given.
+    pub fn push(&mut self, observation: Observation, network: &mut NetworkStream) {
+        // While it is alert, the noise models could only tell it to stay so.
+        let rings = self.alarm.rings(&observation, self.is_asleep && !self.alert.runs());
+        self.alert.count(rings);
         self.held.push_back(observation);
-    }
-
-    /// The next frame for the search, with the network's output.
-    pub fn pop(&mut self, network: &mut NetworkStream) -> Option<Observation> {
-        let has_batch = self.unscored() >= self.features.frames_in(BATCH_SECONDS);
-        if !self.is_asleep || (self.is_alert && has_batch) {
-            self.score(network);
-        }
-        if self.is_asleep && self.held.len() <= self.features.frames_in(HELD_SECONDS) {
-            return None;
-        }
-        let mut observation = self.held.pop_front()?;
-        if self.scored > 0 {
-            self.scored -= 1;
-        } else {
-            network.skip();
-            observation.network = self.last_output.clone();
-        }
-        observation.is_slept = self.is_asleep;
-        Some(observation)
-    }
-
-    /// Whether it has been calm for long enough to fall asleep.
-    pub fn is_drowsy(&self) -> bool {
-        !self.is_asleep
-            && self.held.is_empty()
-            && self.calm_frames >= self.features.frames_in(CALM_SECONDS)
-    }
-
-    pub fn fall_asleep(&mut self) {
-        self.is_asleep = true;
-    }
-
-    pub fn wake(&mut self) {
-        (self.is_asleep, self.calm_frames) = (false, 0);
-    }
-
-    fn score(&mut self, network: &mut NetworkStream) {
-        while self.scored < self.held.len()
-            && let Some(output) = network.pop()
-        {
-            self.calm_frames += 1;
-            if output.speech().is_some_and(|speech| speech > SPEECH) {
-                self.wake();
+        let is_due = network.frames_ready() >= self.batch_frames || self.alert.left == 1;
+        if is_due && (self.alert.runs() || !self.is_asleep) {
+            while let Some(output) = self.listen(network) {
+                self.outputs.push_back(output);
             }
-            self.held[self.scored].network = output.clone();
-            (self.last_output, self.scored) = (output, self.scored + 1);
         }
-        self.is_alert = false;
+    }
+
+    /// The next frame for the search, once awake.
+    pub fn pop_awake(&mut self) -> Option<Observation> {
+        if self.is_asleep { None } else { self.held.pop_front() }
+    }
+
+    /// The next frame that has been slept through, with an output of the network. Those that were
+    /// popped awake must first have taken theirs.
+    pub fn pop_slept(&mut self, network: &mut NetworkStream) -> Option<Observation> {
+        let is_due = self.held.len() > self.held_frames && self.has_output(network);
+        let observation = is_due.then(|| self.held.pop_front())??;
+        let output = self.outputs.pop_front().unwrap_or_else(|| {
+            network.skip();
+            self.last_output.clone()
+        });
+        Some(Observation { network: output, ..observation })
+    }
+
+    /// Whether the next frame need wait no longer for the network.
+    pub fn has_output(&self, network: &NetworkStream) -> bool {
+        !self.outputs.is_empty()
+            || (network.frames_ready() > 0 && (self.is_asleep || self.hurry.runs()))
+    }
+
+    /// The network's output for the next frame that is searched.
+    pub fn pop_output(&mut self, network: &mut NetworkStream) -> Option<NetworkOutput> {
+        self.outputs.pop_front().or_else(|| self.listen(network))
+    }
+
+    /// Is told of each frame that was searched. It sleeps, once the network has heard no speech for
+    /// a while, if the search `is_calm` too.
+    pub fn searched(&mut self, is_in_word: bool, is_calm: impl FnOnce() -> bool) {
+        self.hurry.count(is_in_word);
+        self.is_asleep = !self.waking.runs() && is_calm();
+    }
+
+    /// The input has ended, and all that it holds is to be searched.
+    pub fn finish(&mut self) {
+        [&mut self.waking, &mut self.hurry].into_iter().for_each(|own| own.left = usize::MAX);
+        self.is_asleep = false;
+    }
+
+    fn listen(&mut self, network: &mut NetworkStream) -> Option<NetworkOutput> {
+        self.last_output = network.pop()?;
+        let is_speech = self.last_output.speech().is_some_and(|own| own > SPEECH);
+        self.waking.count(is_speech && self.alert.runs());
+        self.is_asleep &= !self.waking.runs();
+        Some(self.last_output.clone())
     }
 }
 
@@ -173,58 +199,68 @@ mod tests {
         NetworkStream::new(Arc::new(Network::read(&parts.root(), 4, 2).unwrap()), 4, is_live)
     }
 
-    fn frame(index: usize) -> Frame {
-        let log_mel = std::array::from_fn(|band| ((index * index + band) % 11) as f32);
+    /// Steady noise, or a sound far over it. Its power is its place in the input.
+    fn frame(index: usize, is_loud: bool) -> Frame {
+        let level = if is_loud { 3.0 } else { 0.0 };
+        let log_mel =
+            std::array::from_fn(|band| level + ((index * index + band) % 11) as f32 / 50.0);
         Frame { log_mel, cepstra: [0.0; _], power_db: index as f32, silent: false }
     }
 
-    /// What comes out of 1,000 frames, of which these are clear of the noise.
-    fn slept_through(clear: Range<usize>, mut network: NetworkStream) -> Vec<Observation> {
+    /// What comes out of 1,000 frames, of which these are loud, and whether it was slept through.
+    fn heard(loud: Range<usize>, mut network: NetworkStream) -> Vec<(Observation, bool)> {
         let one = Mixtures::single(6, [(&[0.0; 6][..], &[1.0; 6][..])].into_iter());
         let analysis = Arc::new(Analysis::new(FEATURES).unwrap());
         let combiner = Arc::new(Combiner::new(&one, Combination::Vts, analysis));
         let stand_in =
             StandIn::new(FEATURES, combiner, NoiseModel::flat(one, vec![1.0], vec![1.0]));
-        let noise = Noise::new(Arc::new(stand_in), 1000.0);
-        let (mut sleep, mut out) = (Sleep::new(FEATURES), Vec::new());
-        sleep.fall_asleep();
-        (0..12).for_each(|index| network.push(&frame(index)));
+        let noise = Noise::new(Arc::new(stand_in), 0.0);
+        let (mut sleep, mut waiting, mut out) =
+            (Sleep::new(FEATURES, &network), VecDeque::new(), Vec::new());
         for index in 0..1000 {
-            network.push(&frame(index + 12));
-            let observation = Observation::new(Arc::new(frame(index)), None, noise.clone());
-            sleep.push(Observation { clearness: clear.contains(&index).into(), ..observation });
-            out.extend(std::iter::from_fn(|| sleep.pop(&mut network)));
-            if sleep.is_drowsy() {
-                sleep.fall_asleep();
+            let frame = frame(index, loud.contains(&index));
+            network.push(&frame);
+            sleep.push(Observation::new(Arc::new(frame), None, noise.clone()), &mut network);
+            waiting.extend(std::iter::from_fn(|| sleep.pop_awake()));
+            while sleep.has_output(&network)
+                && let Some(observation) = waiting.pop_front()
+            {
+                let network = sleep.pop_output(&mut network).unwrap();
+                out.push((Observation { network, ..observation }, false));
+                sleep.searched(false, || true);
             }
+            out.extend(std::iter::from_fn(|| sleep.pop_slept(&mut network)).map(|own| (own, true)));
         }
+        assert!(out.iter().enumerate().all(|(index, own)| own.0.frame.power_db == index as f32));
+        assert!(out.len() >= 930);
         out
     }
 
     #[test]
     fn speech_wakes_it_in_time_for_its_first_sound_and_keeps_it_awake() {
-        let out = slept_through(500..530, network(-9.0, true));
-        assert!((0..1000).map(|index| index as f32).eq(out.iter().map(|own| own.frame.power_db)));
-        assert!(out[..440].iter().all(|own| own.is_slept && own.network.log_posteriors.is_empty()));
-        assert!(out[460..].iter().all(|own| !own.is_slept));
+        let out = heard(500..600, network(-9.0, true));
+        assert!(out[150..420].iter().all(|&(_, is_slept)| is_slept));
+        assert!(out[460..650].iter().all(|&(_, is_slept)| !is_slept));
+        assert!(out[800..].iter().all(|&(_, is_slept)| is_slept));
     }
 
     #[test]
     fn another_sound_is_shown_to_the_network_and_the_search_sleeps_on() {
-        let (out, mut awake) = (slept_through(500..530, network(9.0, false)), network(9.0, false));
-        assert!(out.iter().all(|own| own.is_slept));
-        (0..1012).for_each(|index| awake.push(&frame(index)));
-        let is_own =
-            |own: &Observation| own.network.log_posteriors == awake.pop().unwrap().log_posteriors;
-        assert!(!out.iter().map(is_own).collect::<Vec<_>>()[460..530].contains(&false));
-        assert!(Arc::ptr_eq(&out[600].network.log_posteriors, &out[900].network.log_posteriors));
+        let (out, mut awake) = (heard(500..530, network(9.0, false)), network(9.0, false));
+        assert!(out[150..].iter().all(|&(_, is_slept)| is_slept));
+        (0..1000).for_each(|index| awake.push(&frame(index, (500..530).contains(&index))));
+        let outputs: Vec<_> = out.into_iter().map(|own| own.0.network.log_posteriors).collect();
+        let is_own = |own: &Arc<[f32]>| *own == awake.pop().unwrap().log_posteriors;
+        assert!(!outputs.iter().map(is_own).collect::<Vec<_>>()[460..530].contains(&false));
+        assert!(Arc::ptr_eq(&outputs[200], &outputs[400]));
+        assert!(Arc::ptr_eq(&outputs[700], &outputs[900]));
     }
 
     #[test]
     fn recalled_outputs_are_those_that_a_longer_recording_has_anyway() {
         let outputs = |frames: usize, recall: &mut Recall| {
             let mut network = network(0.0, false);
-            (0..frames).for_each(|index| network.push(&frame(index)));
+            (0..frames).for_each(|index| network.push(&frame(index, false)));
             network.finish();
             (0..frames)
                 .map(|_| recall.pop(&mut network).unwrap().log_posteriors)

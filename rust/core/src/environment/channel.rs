@@ -1,8 +1,8 @@
 //! The colour that a microphone or a room gives to speech, against that of the takes.
 
 use super::Observation;
+use crate::acoustic::speech::SpeechModel;
 use crate::features::{Analysis, NATS_PER_DB};
-use crate::math::mixture::Mixtures;
 
 /// The channel stays flat as if this much clear speech had shown it so, and older speech fades.
 const PRIOR_SECONDS: f32 = 1.5;
@@ -18,7 +18,7 @@ pub struct Residuals(Vec<(f32, f32)>);
 
 impl Residuals {
     /// A word's frames, each with the state of `speech` that it was decoded in.
-    pub fn add(&mut self, word: &[(&Observation, u32)], speech: &Mixtures, analysis: &Analysis) {
+    pub fn add(&mut self, word: &[(&Observation, u32)], speech: &SpeechModel, analysis: &Analysis) {
         let Some((last, _)) = word.last() else { return };
         let mut noise = vec![0.0f32; analysis.settings.bands];
         for own in last.noises() {
@@ -29,7 +29,7 @@ impl Residuals {
         }
         self.0.resize(noise.len(), (0.0, 0.0));
         for stay in word.chunk_by(|a, b| a.1 == b.1) {
-            let spectrum = analysis.log_spectrum(&speech.average(stay[0].1 as usize));
+            let spectrum = speech.all.mean_spectrum(stay[0].1 as usize);
             for (observation, _) in stay.iter().filter(|(own, _)| !own.frame.silent) {
                 for (band, (gradient, curvature)) in self.0.iter_mut().enumerate() {
                     let speech = (spectrum[band] + observation.speech_db * NATS_PER_DB).exp();

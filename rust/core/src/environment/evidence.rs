@@ -1,14 +1,13 @@
 //! Evidence for a level: log-likelihoods on a grid, which fade as newer ones come.
 
 use crate::features::Settings;
+use crate::math::simd::highest;
 
 /// The grid has one cell a decibel.
 pub const LOWEST_DB: f32 = -192.0;
 pub const CELLS: usize = 384;
-/// Frames are weighed this far apart: neighbours overlap, and tell much the same.
-const INTERVAL_SECONDS: f32 = 0.03;
 
-/// Picks the frames to weigh.
+/// Picks the frames to weigh: neighbours overlap, and tell much the same.
 #[derive(Clone, Copy)]
 pub struct Sampler {
     pub interval: usize,
@@ -16,8 +15,8 @@ pub struct Sampler {
 }
 
 impl Sampler {
-    pub fn new(features: Settings) -> Self {
-        Self { interval: features.frames_in(INTERVAL_SECONDS), seen: 0 }
+    pub fn new(features: Settings, interval_seconds: f32) -> Self {
+        Self { interval: features.frames_in(interval_seconds), seen: 0 }
     }
 
     /// The same from the start, but picking the middle frame of each interval, not the first.
@@ -83,13 +82,7 @@ impl Evidence {
     pub fn peak_db(&self, prior: impl Fn(f32) -> f32) -> f32 {
         let total: [f32; CELLS] =
             std::array::from_fn(|cell| self.0[cell] + prior(LOWEST_DB + f32::from(cell as u16)));
-        let mut tops = [f32::MIN; 8];
-        for cells in total.as_chunks::<8>().0 {
-            tops.iter_mut()
-                .zip(cells)
-                .for_each(|(top, &cell)| *top = if cell > *top { cell } else { *top });
-        }
-        let top = tops.into_iter().fold(f32::MIN, f32::max);
+        let top = highest(&total);
         let cell = total.iter().position(|&value| value == top).unwrap_or(0).clamp(1, CELLS - 2);
         let (below, above) = (top - total[cell - 1], top - total[cell + 1]);
         LOWEST_DB + cell as f32 + 0.5 * (below - above) / (below + above + 1e-9)

@@ -1,6 +1,7 @@
 //! What is estimated from the audio itself: the levels of speech and noise, and the noise that
 //! the pauses show.
 
+mod alarm;
 pub mod channel;
 mod evidence;
 mod noise_level;
@@ -13,20 +14,21 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+pub use alarm::Alarm;
 pub use evidence::Evidence;
 pub use noise_level::NoiseLevel;
 use pauses::PauseLearner;
 pub use speech_level::{SpeechLevel, WordFit};
 pub use stand_in::StandIn;
 
-use crate::acoustic::combine::{Combination, Combiner};
+use crate::acoustic::cache::CombinedModels;
+use crate::acoustic::combine::Combiner;
 use crate::acoustic::hmms::{PAUSE, TALK};
 use crate::acoustic::network::NetworkOutput;
 use crate::acoustic::noise::NoiseModel;
 use crate::acoustic::snr::Snr;
 use crate::acoustic::speech::SpeechModel;
-use crate::features::{Analysis, Frame, MAX_CEPSTRA};
-use crate::math::mixture::Mixtures;
+use crate::features::{Frame, MAX_CEPSTRA};
 
 /// Levels are estimated with the site's flat HMM merged down to this many states.
 const STAND_IN_STATES: usize = 8;
@@ -69,6 +71,11 @@ impl Noise {
     pub fn model(&self) -> &Arc<NoiseModel> {
         &self.stand_in.noise
     }
+
+    /// That model under the states of `speech`.
+    pub fn combined(&self, speech: &Arc<Combiner>) -> Arc<CombinedModels> {
+        self.stand_in.combined(speech)
+    }
 }
 
 /// A frame with what is known of its surroundings.
@@ -83,8 +90,6 @@ pub struct Observation {
     pub clearness: f32,
     /// Empty but for methods that use a network.
     pub network: NetworkOutput,
-    /// A stream has slept through it, so it is a pause, and `network` is an earlier frame's.
-    pub is_slept: bool,
     /// The levelled cepstra after histogram equalisation, which then stand in for them.
     pub equalised: Option<Box<[f32; 3 * MAX_CEPSTRA]>>,
 }
@@ -99,7 +104,6 @@ impl Observation {
             learned,
             clearness: 0.0,
             network: NetworkOutput::default(),
-            is_slept: false,
             equalised: None,
         }
     }
@@ -144,6 +148,7 @@ pub struct Environment {
     awaiting_noise: VecDeque<Arc<Frame>>,
     awaiting_speech: VecDeque<Observation>,
     snrs: [Snr; 2],
+    is_asleep: bool,
     finished: bool,
     voices: Voices,
     /// The noise is taken to lie this far under what seems to be the pauses.
@@ -152,17 +157,10 @@ pub struct Environment {
 
 impl Environment {
     /// Before any audio. Its clones share their tables.
-    pub fn new(
-        analysis: &Arc<Analysis>,
-        speech: &SpeechModel,
-        talk: &Mixtures,
-        site: Option<&NoiseModel>,
-        voices: Voices,
-    ) -> Self {
-        let any_speech = Combiner::new(&speech.any_speech, Combination::Vts, analysis.clone());
-        let settings = analysis.settings;
+    pub fn new(speech: &SpeechModel, site: Option<&NoiseModel>, voices: Voices) -> Self {
+        let settings = speech.all.analysis.settings;
         let learner = PauseLearner::new(settings, site.is_some());
-        let learned = StandIn::new(settings, Arc::new(any_speech), learner.before_any_pause());
+        let learned = StandIn::new(settings, speech.any_speech.clone(), learner.before_any_pause());
         let site = site.map(|site| learned.with_noise(site.reduced(STAND_IN_STATES)));
         Self {
             noise_delay: 0,
@@ -171,10 +169,11 @@ impl Environment {
             site: site.map(|site| (Arc::new(site), Box::new(NoiseLevel::new(settings)))),
             learner,
             learned: Arc::new(learned),
-            speech: SpeechLevel::new(settings, speech.combiner(talk, Combination::Vts, analysis)),
+            speech: SpeechLevel::new(settings, speech.all.clone()),
             awaiting_noise: VecDeque::new(),
             awaiting_speech: VecDeque::new(),
             snrs: Default::default(),
+            is_asleep: false,
             finished: false,
             voices,
             quieter_db: 0.0,
@@ -194,28 +193,41 @@ impl Environment {
         Self { quieter_db: db, ..self.clone() }
     }
 
-    /// In sleep the noise's gain is weighed more seldom.
+    /// In sleep the noise's gain is weighed more seldom, and no frame waits for later speech.
     pub fn set_asleep(&mut self, is_asleep: bool) {
-        self.site.iter_mut().for_each(|(_, level)| level.is_asleep = is_asleep);
+        self.is_asleep = is_asleep;
     }
 
-    pub fn push(&mut self, frame: Frame) {
+    /// Gives a frame back once its noise is known, for [`Self::weigh_speech`] or [`Self::pass_over`].
+    pub fn weigh_noise(&mut self, frame: Frame) -> Option<Observation> {
         let frame = Arc::new(frame);
         if let Some((stand_in, level)) = &mut self.site {
-            level.observe(stand_in, &frame);
+            level.observe(stand_in, &frame, self.is_asleep);
         }
         self.learner.observe(&frame);
         self.awaiting_noise.push_back(frame);
-        if self.awaiting_noise.len() > self.noise_delay {
-            self.weigh_speech();
+        (self.awaiting_noise.len() > self.noise_delay).then(|| self.with_noise())?
+    }
+
+    pub fn weigh_speech(&mut self, mut observation: Observation) {
+        observation.clearness = self.speech.observe(&observation);
+        self.awaiting_speech.push_back(observation);
+    }
+
+    /// Takes a frame for a pause, and gives it its levels. No earlier one may be waiting.
+    pub fn pass_over(&mut self, observation: Observation) -> Observation {
+        if !observation.frame.silent {
+            self.speech.pass_over();
         }
+        self.learner.decoded(self.voices.pauses_are_noise);
+        self.with_speech(observation)
     }
 
     /// No more frames will come.
     pub fn finish(&mut self) {
         self.finished = true;
-        while !self.awaiting_noise.is_empty() {
-            self.weigh_speech();
+        while let Some(observation) = self.with_noise() {
+            self.weigh_speech(observation);
         }
     }
 
@@ -223,17 +235,10 @@ impl Environment {
         let waiting = self.awaiting_speech.len();
         let is_due = waiting > self.speech_delay
             && (waiting > self.first_speech_delay || self.speech.is_known());
-        if !is_due && !self.finished {
+        if !(is_due || self.finished || self.is_asleep) {
             return None;
         }
-        let mut observation = self.awaiting_speech.pop_front()?;
-        observation.speech_db = self.speech.db(observation.learned.gain_db) - self.voices.excess_db;
-        for (noise, snr) in
-            observation.site.iter_mut().chain([&mut observation.learned]).zip(&mut self.snrs)
-        {
-            noise.snr = snr.follow(observation.speech_db - noise.gain_db);
-        }
-        Some(observation)
+        self.awaiting_speech.pop_front().map(|observation| self.with_speech(observation))
     }
 
     /// Whether any frame that it still holds is clearly speech.
@@ -286,8 +291,8 @@ impl Environment {
         self.site.iter_mut().for_each(|(_, level)| level.set_db(levels.noise_db));
     }
 
-    fn weigh_speech(&mut self) {
-        let Some(frame) = self.awaiting_noise.pop_front() else { return };
+    fn with_noise(&mut self) -> Option<Observation> {
+        let frame = self.awaiting_noise.pop_front()?;
         if let Some(noise) = self.learner.relearn() {
             self.learned = Arc::new(self.learned.with_noise(noise));
         }
@@ -295,9 +300,16 @@ impl Environment {
             Noise::new(stand_in.clone(), gain_db - self.quieter_db)
         };
         let site = self.site.as_mut().map(|(stand_in, level)| noise(stand_in, level.db()));
-        let learned = noise(&self.learned, self.learner.level_db());
-        let mut observation = Observation::new(frame, site, learned);
-        observation.clearness = self.speech.observe(&observation);
-        self.awaiting_speech.push_back(observation);
+        Some(Observation::new(frame, site, noise(&self.learned, self.learner.level_db())))
+    }
+
+    fn with_speech(&mut self, mut observation: Observation) -> Observation {
+        observation.speech_db = self.speech.db(observation.learned.gain_db) - self.voices.excess_db;
+        for (noise, snr) in
+            observation.site.iter_mut().chain([&mut observation.learned]).zip(&mut self.snrs)
+        {
+            noise.snr = snr.follow(observation.speech_db - noise.gain_db);
+        }
+        observation
     }
 }

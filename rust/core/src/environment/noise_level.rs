@@ -9,6 +9,8 @@ use crate::features::{Frame, Settings};
 use crate::math::simd::{LANES, Lanes, Vector, dispatch};
 
 const MEMORY_SECONDS: f32 = 6.0;
+const INTERVAL_SECONDS: f32 = 0.06;
+const FRAME_WEIGHT: f32 = 2.0;
 /// No frame counts for more than this against any level, however odd it is.
 const CAP: f32 = 8.0;
 /// A frame may hold speech at any of these ratios, at this cost in nats.
@@ -16,7 +18,7 @@ const RATIOS_DB: [f32; 4] = [3.0, 12.0, 24.0, 39.0];
 const SPEECH_COST: f32 = 2.0;
 
 /// In sleep, one of so many picked frames is weighed for them all.
-const SLEEP_STRIDE: u8 = 5;
+const SLEEP_STRIDE: u8 = 4;
 
 /// A Gaussian's score as the level varies: `height − (steepness · (level − peak_db))²`.
 #[derive(Clone)]
@@ -35,14 +37,13 @@ pub struct NoiseLevel {
     retention: f32,
     parabolas: Vec<Parabola>,
     db: Option<f32>,
-    pub is_asleep: bool,
     /// The picked frames that the next one to be weighed will stand for.
     waiting: u8,
 }
 
 impl NoiseLevel {
     pub fn new(features: Settings) -> Self {
-        let sampler = Sampler::new(features);
+        let sampler = Sampler::new(features, INTERVAL_SECONDS);
         let retention = sampler.retention(features.frames_in(MEMORY_SECONDS) as f32);
         Self {
             evidence: Evidence::default(),
@@ -50,20 +51,20 @@ impl NoiseLevel {
             retention,
             parabolas: Vec::new(),
             db: None,
-            is_asleep: false,
             waiting: 0,
         }
     }
 
-    pub fn observe(&mut self, stand_in: &StandIn, frame: &Frame) {
+    pub fn observe(&mut self, stand_in: &StandIn, frame: &Frame, is_asleep: bool) {
         if frame.silent || !self.sampler.picks_next() {
             return;
         }
         self.waiting += 1;
-        if !self.is_asleep || self.waiting == SLEEP_STRIDE {
+        if !is_asleep || self.waiting == SLEEP_STRIDE {
             let count = std::mem::take(&mut self.waiting);
             self.evidence.fade(self.retention.powi(count.into()));
-            dispatch!(weigh_noise_levels(self, stand_in, &frame.cepstra, count.into()));
+            let weight = FRAME_WEIGHT * f32::from(count);
+            dispatch!(weigh_noise_levels(self, stand_in, &frame.cepstra, weight));
             self.db = None;
         }
     }

@@ -85,7 +85,10 @@ impl PauseLearner {
     }
 
     pub fn decoded(&mut self, is_pause: bool) {
-        if let Ok(at) = self.history.binary_search_by_key(&self.decoded, |past| past.index) {
+        // A single state keeps to the floor: what else the pauses hold would blur it.
+        if self.max_states > 1
+            && let Ok(at) = self.history.binary_search_by_key(&self.decoded, |past| past.index)
+        {
             self.history[at].decoded_as_pause = is_pause;
         }
         self.decoded += 1;
@@ -118,20 +121,15 @@ impl PauseLearner {
             at.saturating_sub(reach)..(at + reach + 1).min(self.history.len())
         };
         // The loudest within the deltas' reach: a pause must be quiet in its deltas too.
-        let loudest = |at| {
-            self.history.range(around(at, REACH)).map(|past| past.power_db).fold(f32::MIN, f32::max)
-        };
+        let powers_db: Vec<_> = self.history.iter().map(|past| past.power_db).collect();
+        let loudest = |at| powers_db[around(at, REACH)].iter().copied().fold(f32::MIN, f32::max);
         let loudness: Vec<_> = (0..self.history.len()).map(loudest).collect();
         let reach = self.settings.frames_in(NEIGHBOURHOOD_SECONDS);
         let quietest = least_within(&loudness, reach);
         let quiet = |at: usize| loudness[at] < quietest[at] + QUIET_DB;
-        // A single state keeps to the floor: what else the pauses hold would blur it.
-        let decoded = |at| {
-            self.max_states > 1
-                && self.history.range(around(at, REACH)).all(|past| past.decoded_as_pause)
-        };
+        let decoded = |at| self.history.range(around(at, REACH)).all(|past| past.decoded_as_pause);
         (0..self.history.len())
-            .filter(|&at| decoded(at) || quiet(at))
+            .filter(|&at| quiet(at) || (self.history[at].decoded_as_pause && decoded(at)))
             .map(|at| &self.history[at])
             .collect()
     }

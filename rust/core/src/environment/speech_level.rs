@@ -8,7 +8,7 @@ use std::sync::Arc;
 use pulp::Simd;
 
 use super::evidence::{Evidence, Sampler};
-use super::{Noise, Observation};
+use super::{Levels, Noise, Observation};
 use crate::acoustic::combine::Combiner;
 use crate::acoustic::snr::Snr;
 use crate::features::{Frame, Settings};
@@ -18,6 +18,9 @@ use crate::math::simd::dispatch;
 /// Evidence is forgotten over this much clear speech, or this much pause.
 const SPEECH_MEMORY_SECONDS: f32 = 4.0;
 const PAUSE_MEMORY_SECONDS: f32 = 60.0;
+const INTERVAL_SECONDS: f32 = 0.03;
+/// Frames that are passed over fade the evidence this seldom.
+const PASSED_SECONDS: f32 = 0.5;
 /// A frame is evidence if speech explains it better than noise does by this many nats.
 const MARGIN: f32 = 2.0;
 /// No frame, and no word, counts for more than this against any level, however odd it is.
@@ -56,16 +59,14 @@ struct Trusted {
     pause_retention: f32,
 }
 
-/// The scores of a decoded word.
-#[derive(Clone, Default)]
-struct Word {
-    speech_db: f32,
-    noise_db: f32,
-    at_levels: [f32; WORD_STEPS],
+/// A frame of a decoded word, and what else would explain it.
+struct WordFrame {
+    observation: Observation,
+    state: usize,
+    /// The noise that fits best under any speech, by its place among the frame's, and its state.
+    noise: (usize, usize),
     as_noise: f32,
     as_any_speech: f32,
-    /// What the frames that fit worst would gain from a floor under them, at each level.
-    outliers: [f32; WORD_STEPS],
 }
 
 /// How well the Gaussians of a decoded word, at their best level, explain its frames.
@@ -95,16 +96,18 @@ pub struct SpeechLevel {
     clearness: f32,
     features: Settings,
     sampler: Sampler,
+    passed_sampler: Sampler,
     /// The frames to weigh of the word being decoded, with their states.
     word: Vec<(Observation, usize)>,
     word_sampler: Sampler,
-    last_word: Option<Word>,
+    /// The levels that the first word and the last were decoded at.
+    outer_words: Option<[Levels; 2]>,
     db: Option<f32>,
 }
 
 impl SpeechLevel {
     pub fn new(features: Settings, speech: Arc<Combiner>) -> Self {
-        let sampler = Sampler::new(features);
+        let sampler = Sampler::new(features, INTERVAL_SECONDS);
         Self {
             speech,
             of_frames: Evidence::default(),
@@ -113,9 +116,10 @@ impl SpeechLevel {
             clearness: 0.0,
             features,
             sampler,
+            passed_sampler: Sampler::new(features, PASSED_SECONDS).centred(),
             word: Vec::new(),
             word_sampler: sampler.centred(),
-            last_word: None,
+            outer_words: None,
             db: None,
         }
     }
@@ -128,36 +132,41 @@ impl SpeechLevel {
         if !self.sampler.picks_next() {
             return self.clearness;
         }
-        self.db = None;
-        let noise_alone = observation.noise_alone() + MARGIN;
-        let (mut gains, mut top) = (Evidence::default(), 0.0f32);
-        for noise in observation.noises() {
-            let [lowest, highest] = FRAME_RANGE_DB
-                .map(|db| Snr::nearest(observation.frame.power_db + db - noise.gain_db));
-            let mut scores = [f32::MIN; Snr::COUNT];
-            let scores = &mut scores[..=usize::from(highest.0 - lowest.0)];
-            dispatch!(score_ratios(noise, &observation.frame, lowest, scores));
-            scores.iter_mut().for_each(|score| *score -= noise_alone);
-            top = scores.iter().copied().fold(top, f32::max);
-            gains.raise_to(noise.gain_db + lowest.db(), Snr::STEP_DB, scores);
-        }
-        let [in_speech, in_pause] = [SPEECH_MEMORY_SECONDS, PAUSE_MEMORY_SECONDS]
-            .map(|seconds| self.features.frames_in(seconds) as f32);
-        self.clearness = (top / FRAME_CAP).clamp(1e-6, 1.0);
-        let retention = self.sampler.retention(in_pause.min(in_speech / self.clearness));
-        if let Some(trusted) = &mut self.trusted {
-            // The floor keeps them from sinking into subnormals.
-            trusted.retention = (trusted.retention * retention).max(1e-9);
-            trusted.pause_retention =
-                (trusted.pause_retention * self.sampler.retention(in_pause)).max(1e-9);
-        }
-        self.of_frames.fade(retention);
-        self.of_words.fade(retention);
+        let mut gains = Evidence::default();
+        let top = gain_at_levels(observation, |first_db, own| {
+            gains.raise_to(first_db, Snr::STEP_DB, own)
+        });
+        self.clearness = clearness_of(top);
+        self.fade(self.sampler);
         let too_faint_db = observation.frame.power_db - OUTSHONE_DB;
         self.of_frames.fade_under(too_faint_db, 1.0 - OUTSHONE_SHARE * self.clearness);
         gains.0.iter_mut().for_each(|gain| *gain = (*gain - (top - FRAME_CAP).max(0.0)).max(0.0));
         self.of_frames.add(&gains, FRAME_WEIGHT);
         self.clearness
+    }
+
+    /// A frame that is known to be a pause.
+    pub fn pass_over(&mut self) {
+        self.clearness = clearness_of(0.0);
+        if self.passed_sampler.picks_next() {
+            self.fade(self.passed_sampler);
+        }
+    }
+
+    /// By one of the sampler's intervals, at the present clearness.
+    fn fade(&mut self, sampler: Sampler) {
+        let [in_speech, in_pause] = [SPEECH_MEMORY_SECONDS, PAUSE_MEMORY_SECONDS]
+            .map(|seconds| self.features.frames_in(seconds) as f32);
+        let retention = sampler.retention(in_pause.min(in_speech / self.clearness));
+        if let Some(trusted) = &mut self.trusted {
+            // The floor keeps them from sinking into subnormals.
+            trusted.retention = (trusted.retention * retention).max(1e-9);
+            trusted.pause_retention =
+                (trusted.pause_retention * sampler.retention(in_pause)).max(1e-9);
+        }
+        self.of_frames.fade(retention);
+        self.of_words.fade(retention);
+        self.db = None;
     }
 
     pub fn trust(&mut self) {
@@ -191,40 +200,59 @@ impl SpeechLevel {
         self.word_sampler = self.sampler.centred();
         // The level at its end: a stream's first word begins before anything is known of it.
         let Some((last, _)) = self.word.last() else { return WordFit::default() };
-        let mut word =
-            Word { speech_db: last.speech_db, noise_db: last.learned.gain_db, ..Word::default() };
-        let frames = self.word.len() as f32;
-        let mut noises = Vec::new();
-        for (observation, state) in &self.word {
-            noises.push(dispatch!(score_levels(&self.speech, observation, *state, &mut word)));
-        }
+        let levels = Levels { speech_db: last.speech_db, noise_db: last.learned.gain_db };
+        let mut word: Vec<_> =
+            self.word.drain(..).map(|(own, state)| dispatch!(word_frame(own, state))).collect();
+        let offset_db = |step: usize| WORD_LOWEST_DB + step as f32 * WORD_STEP_DB;
+        // The word's score, and what its worst frames would gain from a floor under them.
+        let scores = around_the_peak(|step| {
+            let speech_db = levels.speech_db + offset_db(step);
+            word.iter().fold([0.0; 2], |[total, outliers], frame| {
+                let score = total_under(
+                    &self.speech,
+                    frame.state,
+                    std::slice::from_ref(frame),
+                    speech_db,
+                    |_, own| own,
+                );
+                [total + score, outliers + (frame.as_any_speech - OUTLIER - score).max(0.0)]
+            })
+        });
+        let (step, [top, outliers]) = (scores.into_iter().enumerate())
+            .fold((0, scores[0]), |best, own| if own.1[0] > best.1[0] { own } else { best });
+        let as_noise: f32 = word.iter().map(|frame| frame.as_noise).sum();
+        let as_any_speech: f32 = word.iter().map(|frame| frame.as_any_speech).sum();
+
         // A word that noise explains nearly as well may be none, and counts for little.
-        let top = word.at_levels.into_iter().fold(f32::MIN, f32::max);
-        let floor = word.as_noise.max(top - WORD_CAP);
-        let mut gains = Evidence::default();
-        gains.raise_to(
-            word.speech_db + WORD_LOWEST_DB,
-            WORD_STEP_DB,
-            &word.at_levels.map(|score| score - floor),
-        );
+        let (floor, mut gains) = (as_noise.max(top - WORD_CAP), Evidence::default());
+        let over_floor = scores.map(|[score, _]| score - floor);
+        gains.raise_to(levels.speech_db + WORD_LOWEST_DB, WORD_STEP_DB, &over_floor);
         self.of_words.add(&gains, WORD_WEIGHT);
-        let step = word.at_levels.iter().position(|&score| score == top).unwrap_or(0);
-        let (level_db, mut as_talk) = (WORD_LOWEST_DB + step as f32 * WORD_STEP_DB, 0.0);
-        for ((observation, _), noise) in self.word.drain(..).zip(noises) {
-            let (talk, speech_db) = (self.speech.states() - 1, word.speech_db + level_db);
-            let own = score_under(&self.speech, talk, &observation, noise, speech_db);
-            as_talk += own.max(observation.noise_alone());
-        }
-        let fit = WordFit {
+        self.outer_words = Some([self.outer_words.map_or(levels, |[first, _]| first), levels]);
+        self.db = None;
+
+        // Talk has many Gaussians, and is combined once with each state of the noise.
+        word.sort_by_key(|frame| frame.noise);
+        let (talk, speech_db) = (self.speech.states() - 1, levels.speech_db + offset_db(step));
+        let as_talk: f32 = word
+            .chunk_by(|a, b| {
+                a.noise == b.noise && Arc::ptr_eq(a.under().model(), b.under().model())
+            })
+            .map(|own| {
+                total_under(&self.speech, talk, own, speech_db, |frame, score| {
+                    score.max(frame.as_noise)
+                })
+            })
+            .sum();
+        let frames = word.len() as f32;
+        WordFit {
             frames,
-            over_noise: (top - word.as_noise) / frames,
-            over_filler: (top - word.as_any_speech) / frames,
-            over_filler_floored: (top + word.outliers[step] - word.as_any_speech) / frames,
-            over_talk: (top + word.outliers[step] - as_talk) / frames,
-            level_db,
-        };
-        (self.last_word, self.db) = (Some(word), None);
-        fit
+            over_noise: (top - as_noise) / frames,
+            over_filler: (top - as_any_speech) / frames,
+            over_filler_floored: (top + outliers - as_any_speech) / frames,
+            over_talk: (top + outliers - as_talk) / frames,
+            level_db: offset_db(step),
+        }
     }
 
     pub fn db(&mut self, noise_db: f32) -> f32 {
@@ -237,9 +265,8 @@ impl SpeechLevel {
     }
 
     pub fn surprise_db(&self) -> f32 {
-        self.last_word
-            .as_ref()
-            .map_or(0.0, |word| (self.estimate_db(word.noise_db) - word.speech_db).abs())
+        let off_db = |word: &Levels| (self.estimate_db(word.noise_db) - word.speech_db).abs();
+        self.outer_words.iter().flatten().map(off_db).fold(0.0, f32::max)
     }
 
     pub fn remember(&mut self, rehearsal: &Self) {
@@ -262,6 +289,32 @@ impl SpeechLevel {
     }
 }
 
+/// In nats: how far any speech, at any level, beats the noise alone in a frame.
+pub fn speech_gain(observation: &Observation) -> f32 {
+    gain_at_levels(observation, |_, _| ())
+}
+
+fn clearness_of(gain: f32) -> f32 {
+    (gain / FRAME_CAP).clamp(1e-6, 1.0)
+}
+
+/// The most that any speech gains on the noise alone. For each noise, `each` is told the lowest
+/// level that is tried, and the gains from there on.
+fn gain_at_levels(observation: &Observation, mut each: impl FnMut(f32, &[f32])) -> f32 {
+    let (noise_alone, mut top) = (observation.noise_alone() + MARGIN, 0.0);
+    for noise in observation.noises() {
+        let [lowest, highest] =
+            FRAME_RANGE_DB.map(|db| Snr::nearest(observation.frame.power_db + db - noise.gain_db));
+        let mut scores = [f32::MIN; Snr::COUNT];
+        let scores = &mut scores[..=usize::from(highest.0 - lowest.0)];
+        dispatch!(score_ratios(noise, &observation.frame, lowest, scores));
+        scores.iter_mut().for_each(|score| *score -= noise_alone);
+        top = scores.iter().copied().fold(top, f32::max);
+        each(noise.gain_db + lowest.db(), scores);
+    }
+    top
+}
+
 /// The frame's score as any speech, at each ratio from `lowest` on.
 #[inline(always)]
 fn score_ratios<S: Simd>(simd: S, noise: &Noise, frame: &Frame, lowest: Snr, scores: &mut [f32]) {
@@ -274,52 +327,56 @@ fn score_ratios<S: Simd>(simd: S, noise: &Noise, frame: &Frame, lowest: Snr, sco
     }
 }
 
-/// One of an observation's noises, and a state of its stand-in.
-#[derive(Clone, Copy)]
-struct NoiseState {
-    noise: usize,
-    state: usize,
+/// The scores at each of a word's steps. They have one peak, so those beyond a step that has fallen
+/// by the cap are not computed, and are given as that step's.
+fn around_the_peak(scores_at: impl Fn(usize) -> [f32; 2]) -> [[f32; 2]; WORD_STEPS] {
+    const MIDDLE: usize = WORD_STEPS / 2;
+    let mut scores = [scores_at(MIDDLE); WORD_STEPS];
+    let mut top = scores[MIDDLE][0];
+    let steps =
+        (1..=MIDDLE).flat_map(|n| [(MIDDLE + n, MIDDLE + n - 1), (MIDDLE - n, MIDDLE - n + 1)]);
+    for (step, inner) in steps {
+        scores[step] =
+            if scores[inner][0] < top - WORD_CAP { scores[inner] } else { scores_at(step) };
+        top = top.max(scores[step][0]);
+    }
+    scores
 }
 
-/// Adds the frame's score in a speech state at each level, under the noise state that fits best.
+impl WordFrame {
+    fn under(&self) -> &Noise {
+        self.observation.noises().nth(self.noise.0).unwrap_or(&self.observation.learned)
+    }
+}
+
 #[inline(always)]
-fn score_levels<S: Simd>(
-    simd: S,
-    speech: &Combiner,
-    observation: &Observation,
-    state: usize,
-    word: &mut Word,
-) -> NoiseState {
-    let mut best = (f32::MIN, NoiseState { noise: 0, state: 0 });
+fn word_frame<S: Simd>(simd: S, observation: Observation, state: usize) -> WordFrame {
+    let (mut top, mut best) = (f32::MIN, (0, 0));
     for (index, noise) in observation.noises().enumerate() {
         let x = noise.levelled(&observation.frame);
         let (fit, state) = noise.stand_in.likeliest_under_speech(simd, noise.snr, &x);
-        best = if fit > best.0 { (fit, NoiseState { noise: index, state }) } else { best };
+        (top, best) = if fit > top { (fit, (index, state)) } else { (top, best) };
     }
-    let ((fit, noise), alone) = (best, observation.noise_alone());
-    word.as_noise += alone;
-    word.as_any_speech += fit.max(alone);
-    for (step, sum) in word.at_levels.iter_mut().enumerate() {
-        let speech_db = word.speech_db + WORD_LOWEST_DB + step as f32 * WORD_STEP_DB;
-        let score = score_under(speech, state, observation, noise, speech_db);
-        *sum += score;
-        word.outliers[step] += (fit.max(alone) - OUTLIER - score).max(0.0);
-    }
-    noise
+    let as_noise = observation.noise_alone();
+    WordFrame { observation, state, noise: best, as_noise, as_any_speech: top.max(as_noise) }
 }
 
-fn score_under(
+/// Sums what each frame's score in a state `counts` for. All are under the first one's noise.
+fn total_under(
     speech: &Combiner,
     state: usize,
-    observation: &Observation,
-    under: NoiseState,
+    frames: &[WordFrame],
     speech_db: f32,
+    counts: impl Fn(&WordFrame, f32) -> f32,
 ) -> f32 {
-    let noise = observation.noises().nth(under.noise).unwrap_or(&observation.learned);
-    let (x, dim) = (noise.levelled(&observation.frame), noise.model().densities.dim);
-    let (gaussian, mut score) = (&noise.stand_in.gaussians[under.state], 0.0);
-    speech.combine(state, gaussian, speech_db - noise.gain_db, |noisy| {
-        score_moments(noisy, &x[..dim], &mut score)
-    });
-    score + noise.stand_in.log_prior[under.state]
+    let (noise, noise_state) = (frames[0].under(), frames[0].noise.1);
+    let (stand_in, dim) = (&noise.stand_in, noise.model().densities.dim);
+    speech.combine(state, &stand_in.gaussians[noise_state], speech_db - noise.gain_db, |noisy| {
+        let own = |frame: &WordFrame| {
+            let mut score = 0.0;
+            score_moments(noisy, &noise.levelled(&frame.observation.frame)[..dim], &mut score);
+            counts(frame, score + stand_in.log_prior[noise_state])
+        };
+        frames.iter().map(own).sum()
+    })
 }

@@ -4,11 +4,15 @@ use std::sync::{Arc, OnceLock};
 
 use pulp::Simd;
 
+use crate::acoustic::cache::CombinedModels;
 use crate::acoustic::combine::{Combiner, NoiseGaussian};
 use crate::acoustic::noise::NoiseModel;
 use crate::acoustic::snr::Snr;
 use crate::features::{Frame, MAX_CEPSTRA, Settings};
 use crate::math::packed::{Packed, best_of};
+
+/// Learned noise is soon replaced, and keeps the words under it for a few ratios only.
+const COMBINED_BYTES: usize = 1 << 18;
 
 /// Any speech under each state of a small flat noise HMM, at every speech-to-noise ratio.
 pub struct StandIn {
@@ -20,6 +24,7 @@ pub struct StandIn {
     /// The noise states as one mixture.
     pub alone: Packed,
     under_speech: [OnceLock<Vec<Packed>>; Snr::COUNT],
+    combined: OnceLock<Arc<CombinedModels>>,
 }
 
 impl StandIn {
@@ -37,11 +42,21 @@ impl StandIn {
             log_prior,
             alone,
             under_speech: Default::default(),
+            combined: OnceLock::new(),
         }
     }
 
     pub fn with_noise(&self, noise: NoiseModel) -> Self {
         Self::new(self.settings, self.combiner.clone(), noise)
+    }
+
+    /// The passes over a frame share these, if they have the same speech.
+    pub fn combined(&self, speech: &Arc<Combiner>) -> Arc<CombinedModels> {
+        let new = || {
+            Arc::new(CombinedModels::new(speech.clone(), self.noise.clone(), COMBINED_BYTES, false))
+        };
+        let shared = self.combined.get_or_init(new);
+        if Arc::ptr_eq(&shared.combiner, speech) { shared.clone() } else { new() }
     }
 
     /// One mixture for each noise state.

@@ -7,12 +7,14 @@ mod resample;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use pulp::Simd;
 use serde::Deserialize;
 
 pub use mel::Analysis;
 use mel::Workspace;
 use resample::Resampler;
 
+use crate::math::simd::{LANES, Lanes, Vector, dispatch};
 use crate::{Error, Result};
 
 pub const MAX_BANDS: usize = 48;
@@ -207,6 +209,7 @@ impl FrontEnd {
         let Settings { bands, cepstra, .. } = self.analysis.settings;
         let centre = self.emitted;
         let mut frame = self.statics[centre].clone();
+        let mut window = [&self.statics[centre]; 2 * REACH + 1];
         for direction in [-1, 1] {
             // At the signal's ends and at gaps, the last frame with sound is repeated.
             let mut at = centre;
@@ -215,11 +218,12 @@ impl FrontEnd {
                 if !frame.silent && self.statics.get(next).is_some_and(|other| !other.silent) {
                     at = next;
                 }
-                let tap = REACH.wrapping_add_signed(direction * distance as isize);
-                accumulate_deltas(&mut frame.log_mel, &self.statics[at].log_mel[..bands], tap);
-                accumulate_deltas(&mut frame.cepstra, &self.statics[at].cepstra[..cepstra], tap);
+                window[REACH.wrapping_add_signed(direction * distance as isize)] =
+                    &self.statics[at];
             }
         }
+        dispatch!(add_deltas(&mut frame.log_mel, window.map(|own| &own.log_mel[..]), bands));
+        dispatch!(add_deltas(&mut frame.cepstra, window.map(|own| &own.cepstra[..]), cepstra));
         if self.emitted == REACH {
             self.statics.pop_front();
         } else {
@@ -230,12 +234,31 @@ impl FrontEnd {
 }
 
 /// Both filters sum to zero, so they may weigh differences from the centre, which round better.
-fn accumulate_deltas(features: &mut [f32], neighbour: &[f32], tap: usize) {
-    let (statics, rest) = features.split_at_mut(neighbour.len());
-    let (delta, delta_delta) = rest.split_at_mut(neighbour.len());
-    for (((x, centre), d), dd) in neighbour.iter().zip(statics).zip(delta).zip(delta_delta) {
-        *d += DELTA[tap] * (x - *centre);
-        *dd += DELTA_DELTA[tap] * (x - *centre);
+#[inline(always)]
+fn add_deltas<S: Simd>(
+    simd: S,
+    features: &mut [f32],
+    window: [&[f32]; 2 * REACH + 1],
+    count: usize,
+) {
+    let mut deltas = [[Lanes::default(); MAX_BANDS / LANES]; 2];
+    for block in 0..count.div_ceil(LANES) {
+        // A last block runs on into the zeros where the deltas will be.
+        let lanes = |statics: &[f32]| Lanes(statics.as_chunks().0[block]);
+        for part in 0..Vector::<S>::PARTS {
+            let centre = Vector::load(simd, &lanes(window[REACH]), part);
+            let [mut delta, mut delta_delta] = [Vector::splat(simd, 0.0); 2];
+            for (tap, statics) in window.into_iter().enumerate() {
+                let gap = Vector::load(simd, &lanes(statics), part) - centre;
+                delta = gap.mul_add(DELTA[tap], delta);
+                delta_delta = gap.mul_add(DELTA_DELTA[tap], delta_delta);
+            }
+            delta.store(&mut deltas[0][block], part);
+            delta_delta.store(&mut deltas[1][block], part);
+        }
+    }
+    for (own, deltas) in features.chunks_exact_mut(count).skip(1).zip(&deltas) {
+        own.copy_from_slice(&bytemuck::cast_slice(deltas)[..count]);
     }
 }
 

@@ -164,6 +164,25 @@ impl Blocks {
             .chunks_exact(stride)
     }
 
+    /// What [`Self::moments`] was given for these states.
+    pub fn to_mixtures(&self, states: Range<usize>) -> Mixtures {
+        let (mut weights, mut means, mut variances) = (Vec::new(), Vec::new(), Vec::new());
+        let mut offsets = vec![0];
+        for state in states {
+            for (block, lane) in
+                self.of_state(state).flat_map(|own| (0..LANES).map(move |lane| (own, lane)))
+            {
+                if block[0].0[lane] > LOG_ZERO {
+                    weights.push(block[0].0[lane].exp().max(f32::MIN_POSITIVE));
+                    means.extend(block[1..].iter().step_by(2).map(|row| row.0[lane]));
+                    variances.extend(block[2..].iter().step_by(2).map(|row| row.0[lane]));
+                }
+            }
+            offsets.push(weights.len());
+        }
+        Mixtures { dim: self.dim, offsets, weights, means, variances }
+    }
+
     pub fn first_block(&self, state: usize) -> usize {
         self.offsets[state]
     }

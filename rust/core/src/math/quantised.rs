@@ -5,6 +5,7 @@
 //! Σ w·x = middle·Σ x + spacing·unit·Σ q·n.
 
 use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
+use prefetch_index::prefetch_index;
 
 use super::convolution::Shape;
 use super::integers::Integers;
@@ -15,6 +16,10 @@ const TILE: usize = 32;
 /// So many registers of outputs, for so many steps, are summed at once.
 const REGISTERS: usize = 2;
 const STEPS: usize = 6;
+/// AVX-512 has twice as many registers.
+const WIDE_STEPS: usize = 2 * STEPS;
+/// The weights outgrow the processor's caches, and are asked for this far ahead.
+const PREFETCH_ROWS: usize = 32;
 
 /// A tile's weights for two inputs: for each output, the one and then the other.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -71,6 +76,9 @@ impl ByteConvolution {
     pub fn apply(&self, input: &[f32], rounded: &mut Rounded, output: &mut Vec<f32>) {
         let steps = self.shape.steps_in(input);
         let first = output.len();
+        // Grown by doubling, a stream's buffers would be half as large as the weights.
+        output.reserve_exact(steps * self.shape.outputs);
+        rounded.counts.reserve_exact(input.len() - rounded.counts.len());
         output.resize(first + steps * self.shape.outputs, 0.0);
         // A single step waits for its weights, and wider registers would only slow the clock.
         dispatch_widest!(steps > 1, convolve(self, input, rounded, &mut output[first..]));
@@ -116,8 +124,12 @@ fn convolve<S: Integers>(
         while !rest.is_empty() {
             let tile = Place { shape: weights.shape, rows, columns, first, step };
             let count = match rest.len() / outputs {
+                WIDE_STEPS.. if S::F32_LANES == 16 => {
+                    tile.write::<S, WIDE_STEPS>(simd, rounded, rest)
+                }
                 STEPS.. => tile.write::<S, STEPS>(simd, rounded, rest),
-                3.. => tile.write::<S, 3>(simd, rounded, rest),
+                4.. => tile.write::<S, 4>(simd, rounded, rest),
+                2.. => tile.write::<S, 2>(simd, rounded, rest),
                 _ => tile.write::<S, 1>(simd, rounded, rest),
             };
             (step, rest) = (step + count, &mut rest[count * outputs..]);
@@ -199,6 +211,7 @@ fn sums<S: Integers, const COUNT: usize>(
     }
     let mut sums = [[S::Sums::zeroed(); REGISTERS]; COUNT];
     for pair in 0..pairs {
+        prefetch_index(rows, pair + PREFETCH_ROWS);
         let (one, other) =
             rows[pair].0[part * REGISTERS * bytes..][..REGISTERS * bytes].split_at(bytes);
         let weights = [simd.widen(one), simd.widen(other)];

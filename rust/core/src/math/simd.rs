@@ -274,6 +274,16 @@ pub fn largest<S: Simd>(simd: S, terms: &[Lanes]) -> f32 {
     top.largest()
 }
 
+/// The largest of values that are not laid out in lanes. It compiles to vector code all the same.
+pub fn highest(values: &[f32]) -> f32 {
+    let higher = |top: f32, &own: &f32| if own > top { own } else { top };
+    let (blocks, rest) = values.as_chunks::<LANES>();
+    let tops = blocks.iter().fold([f32::MIN; LANES], |tops, block| {
+        std::array::from_fn(|lane| higher(tops[lane], &block[lane]))
+    });
+    tops.iter().chain(rest).fold(f32::MIN, higher)
+}
+
 /// ln Σ eˣ over all lanes.
 #[inline(always)]
 pub fn log_sum_exp<S: Simd>(simd: S, terms: &[Lanes]) -> f32 {

@@ -15,8 +15,7 @@ use crate::acoustic::noise_index::NoiseIndex;
 use crate::acoustic::snr::Snr;
 use crate::acoustic::speech::SpeechModel;
 use crate::environment::{Noise, Observation};
-use crate::features::{Analysis, MAX_CEPSTRA};
-use crate::math::mixture::Mixtures;
+use crate::features::MAX_CEPSTRA;
 use crate::math::simd::{dispatch, log_add};
 use crate::search::{NoiseStep, Request, Scorer};
 
@@ -30,6 +29,9 @@ const OUTLIER_IN_PAUSE: f32 = 30.0;
 const FAINT_DB: [f32; 2] = [12.0, 0.0];
 /// The combined models far outgrow the processor's caches, so each is fetched so many requests early.
 const PREFETCH_AHEAD: usize = 3;
+/// A sparing scorer tries all noise states this far apart, and in between only the likeliest few.
+const SURVEY_SECONDS: f32 = 0.03;
+const FOLLOWED_BETWEEN_SURVEYS: usize = 2;
 /// A pass looks at the cache's budget this often: what it then lets go must be combined again.
 const BUDGET_FRAMES: usize = 50;
 
@@ -45,48 +47,38 @@ pub struct Settings {
     pub talk_handicap: f32,
     /// The scores of faint speech count for up to this share more.
     pub faint_gain: f32,
-    /// A frame offers the search no more noise states than this.
-    pub most_columns: usize,
+    /// The search is offered only the likeliest noise state, and most are tried only in surveys.
+    pub is_sparing: bool,
 }
 
 /// One pass. Without a site's noise, the learned noise stands alone.
-pub fn flat(
-    analysis: &Arc<Analysis>,
-    speech: &SpeechModel,
-    talk: &Mixtures,
-    site: Option<Arc<NoiseModel>>,
-    settings: Settings,
-) -> Scoring {
-    layered(Combined::new(analysis, speech, talk, site, settings), vec!["noise".into()])
+pub fn flat(speech: &SpeechModel, site: Option<Arc<NoiseModel>>, settings: Settings) -> Scoring {
+    layered(Combined::new(speech, site, settings), vec!["noise".into()])
 }
 
 /// One pass over the leaves of the tree's first `max_layers`, with those above as their index.
 pub fn indexed(
-    analysis: &Arc<Analysis>,
     speech: &SpeechModel,
-    talk: &Mixtures,
     tree: &NoiseModel,
     max_layers: usize,
     settings: Settings,
 ) -> Scoring {
     let index = NoiseIndex::new(tree, max_layers);
     let settings = Settings { parallel: false, ..settings };
-    let scorer = Combined::new(analysis, speech, talk, Some(index.leaves.clone()), settings);
+    let scorer = Combined::new(speech, Some(index.leaves.clone()), settings);
     layered(Combined { index: Some(Arc::new(index)), ..scorer }, vec!["noise".into()])
 }
 
 /// A pass for each layer, up to `max_layers`.
 pub fn tree(
-    analysis: &Arc<Analysis>,
     speech: &SpeechModel,
-    talk: &Mixtures,
     tree: Option<Arc<NoiseModel>>,
     max_layers: usize,
     settings: Settings,
 ) -> Scoring {
     let layers = tree.as_ref().map_or(1, |tree| tree.layers()).min(max_layers);
     let names = (1..=layers).map(|layer| format!("layer {layer}")).collect();
-    layered(Combined::new(analysis, speech, talk, tree, settings), names)
+    layered(Combined::new(speech, tree, settings), names)
 }
 
 fn layered(scorer: Combined, names: Vec<String>) -> Scoring {
@@ -172,10 +164,13 @@ impl Group {
         self.snr = self.snr.filter(|&snr| !self.models.recalls(held, snr));
     }
 
-    /// Scores the frame in each state, or in those that an index leads to and those `followed`.
-    fn fit(&mut self, any_speech: usize, followed: impl Iterator<Item = usize>) {
+    /// Scores the frame in the states `followed`; in a survey, also in all others, or in those that
+    /// an index leads to.
+    fn fit(&mut self, any_speech: usize, followed: impl Iterator<Item = usize>, is_survey: bool) {
         let Self { gaussians, states, x, .. } = self;
-        let Some(index) = &self.index else { return dispatch!(fit(gaussians, x, any_speech)) };
+        if is_survey && self.index.is_none() {
+            return dispatch!(fit(gaussians, x, any_speech));
+        }
         gaussians.iter_mut().for_each(|gaussian| gaussian.fit = f32::MIN);
         let mut fit_once = |state: usize| {
             let own = &mut gaussians[states[state].clone()];
@@ -184,7 +179,7 @@ impl Group {
             }
             best_fit(own)
         };
-        index.descend(&mut fit_once);
+        self.index.iter().filter(|_| is_survey).for_each(|index| index.descend(&mut fit_once));
         followed.for_each(|state| _ = fit_once(state));
     }
 
@@ -209,25 +204,20 @@ struct Combined {
     settings: Settings,
     scale: f32,
     frames: usize,
+    survey_frames: usize,
     groups: Vec<Group>,
     states: NoiseStates,
 }
 
 impl Combined {
-    fn new(
-        analysis: &Arc<Analysis>,
-        speech: &SpeechModel,
-        talk: &Mixtures,
-        site: Option<Arc<NoiseModel>>,
-        settings: Settings,
-    ) -> Self {
-        let combiner = speech.combiner(talk, settings.rule, analysis);
+    fn new(speech: &SpeechModel, site: Option<Arc<NoiseModel>>, settings: Settings) -> Self {
+        let (combiner, features) = (speech.all.by(settings.rule), speech.all.analysis.settings);
         // Of a tree, only the states that the search visits are worth combining.
         let eager = settings.parallel && site.as_ref().is_some_and(|site| site.layers() == 1);
         let models = |noise| {
             Arc::new(CombinedModels::new(combiner.clone(), noise, settings.cache_bytes, eager))
         };
-        let (site, any_speech) = (site.map(models), speech.states.states());
+        let (site, any_speech) = (site.map(models), speech.states());
         Self {
             combiner,
             any_speech,
@@ -235,6 +225,7 @@ impl Combined {
             index: None,
             is_last: true,
             frames: 0,
+            survey_frames: if settings.is_sparing { features.frames_in(SURVEY_SECONDS) } else { 1 },
             settings,
             scale: 1.0,
             groups: Vec::new(),
@@ -257,9 +248,9 @@ impl Combined {
     }
 
     /// Makes the groups those of the HMM under `parent`, and of the learned noise.
-    fn regroup(&mut self, parent: Option<usize>, learned: &Arc<NoiseModel>) {
+    fn regroup(&mut self, parent: Option<usize>, learned: &Noise) {
         let of_site = self.site.iter().map(|site| (&site.noise, parent));
-        let wanted = of_site.chain(self.is_last.then_some((learned, None)));
+        let wanted = of_site.chain(self.is_last.then_some((learned.model(), None)));
         if wanted.clone().count() == self.groups.len()
             && wanted
                 .clone()
@@ -280,13 +271,8 @@ impl Combined {
                         Group { index: self.index.clone(), ..Group::new(site.clone(), parent, 0) }
                     }
                     (None, site) => {
-                        let models =
-                            CombinedModels::new(self.combiner.clone(), learned.clone(), 0, false);
-                        Group::new(
-                            Arc::new(models),
-                            None,
-                            site.as_ref().map_or(0, |site| site.noise.nodes.len()),
-                        )
+                        let first_id = site.as_ref().map_or(0, |site| site.noise.nodes.len());
+                        Group::new(learned.combined(&self.combiner), None, first_id)
                     }
                 },
             );
@@ -300,7 +286,9 @@ impl FrameScorer for Combined {
         let faintness = ((clear - snr_db) / (clear - faint)).clamp(0.0, 1.0);
         self.scale = 1.0 + self.settings.faint_gain * faintness;
         let learned = &observation.learned;
-        self.regroup(above.map(|node| node as usize), learned.model());
+        self.regroup(above.map(|node| node as usize), learned);
+        let is_survey = self.frames.is_multiple_of(self.survey_frames)
+            || self.states.columns[0].branch.is_none();
         self.frames += 1;
         for (place, group) in self.groups.iter_mut().enumerate() {
             let is_learned = Arc::ptr_eq(&group.branch.model, learned.model());
@@ -309,12 +297,14 @@ impl FrameScorer for Combined {
             }
             let site = observation.site.as_ref().filter(|_| !is_learned);
             group.begin(observation, site.unwrap_or(learned));
-            let followed = self.states.offered().filter(|column| column.branch == Some(place));
-            group.fit(self.any_speech, followed.map(|column| column.state));
+            let followed =
+                self.states.likeliest(if is_survey { 0 } else { FOLLOWED_BETWEEN_SURVEYS });
+            let followed = followed.filter(|column| column.branch == Some(place));
+            group.fit(self.any_speech, followed.map(|column| column.state), is_survey);
         }
         let groups = &self.groups;
         self.states.choose(
-            self.settings.most_columns,
+            if self.settings.is_sparing { 1 } else { usize::MAX },
             groups.len(),
             |index| &groups[index].branch,
             |index, state| best_fit(groups[index].of_state(state)),

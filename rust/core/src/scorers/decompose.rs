@@ -9,7 +9,7 @@ use super::noise_states::{Branch, NoiseStates};
 use super::talker::Talker;
 use super::{Alignment, Explanation, FrameScorer, NoiseLabels, Scoring, Source};
 use crate::acoustic::hmms::{PAUSE, WordHmms};
-use crate::acoustic::speech::SpeechModel;
+use crate::acoustic::speech::SpeechMixtures;
 use crate::environment::Observation;
 use crate::features::{Analysis, MAX_BANDS};
 use crate::language::grammar::WordGraph;
@@ -47,7 +47,7 @@ pub struct Settings {
 /// talker may say, and how it is spelled.
 pub fn scoring(
     analysis: &Arc<Analysis>,
-    speech: &SpeechModel,
+    speech: &SpeechMixtures,
     sources: &[(String, Arc<NoiseModel>)],
     talker: Option<(&WordGraph, &WordHmms)>,
     settings: Settings,

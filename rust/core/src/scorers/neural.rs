@@ -8,6 +8,7 @@ use super::{Feedback, FrameScorer, NewScorer, Scoring};
 use crate::acoustic::hmms::{PAUSE, TALK};
 use crate::acoustic::network::Network;
 use crate::environment::Observation;
+use crate::math::simd::highest;
 use crate::search::{NoiseStep, Request, Scorer};
 
 const ALONE_BEAM: f32 = 160.0;
@@ -49,10 +50,10 @@ fn usual_prior_scale() -> f32 {
 }
 
 impl Fusion {
-    /// How many noise states a frame need offer the search. Beside a network that outweighs the
-    /// Gaussians threefold, the second and third gain nothing on the development clips and orders.
-    pub fn most_columns(&self) -> usize {
-        if self.weight >= 3.0 { 1 } else { usize::MAX }
+    /// Whether the network outweighs the Gaussians. A second and a third noise state in a frame then
+    /// gain nothing on the development clips, orders and five-take streams.
+    pub fn is_led_by_network(&self) -> bool {
+        self.weight > 1.0
     }
 
     pub fn is_sound(&self) -> bool {
@@ -125,14 +126,9 @@ impl Scores {
         // One step of the network stands for several frames.
         if !Arc::ptr_eq(&self.log_posteriors, log_posteriors) {
             self.log_posteriors = log_posteriors.clone();
-            let speech = (0..).zip(&log_posteriors[..]).skip(1);
-            let (likeliest, _) =
-                speech.fold(
-                    (0, f32::MIN),
-                    |best, (class, &own)| {
-                        if own > best.1 { (class, own) } else { best }
-                    },
-                );
+            let top = highest(&log_posteriors[1..]);
+            let likeliest =
+                1 + log_posteriors[1..].iter().position(|&own| own == top).unwrap_or(0) as u32;
             self.talk = self.of(likeliest) - self.weight * TALK_HANDICAP;
         }
     }

@@ -114,9 +114,9 @@ impl NoiseStates {
         self.columns.iter_mut().for_each(|column| column.branch = column.branch.and_then(&moved));
     }
 
-    /// Those that the search was last offered.
-    pub fn offered(&self) -> impl Iterator<Item = &Column> {
-        self.columns[..self.offered].iter()
+    /// Those that the search was last offered, or the first `least` if they are more.
+    pub fn likeliest(&self, least: usize) -> impl Iterator<Item = &Column> {
+        self.columns.iter().take(self.offered.max(least))
     }
 
     /// Offers the search only the states that could explain the frame whatever was said, by `fit`,

@@ -221,7 +221,7 @@ impl Search {
         let mut best = f32::NEG_INFINITY;
         for candidate in &mut self.candidates {
             candidate.token.score += self.scores[candidate.request as usize];
-            best = best.max(candidate.token.score);
+            best = if candidate.token.score > best { candidate.token.score } else { best };
         }
         self.offset += f64::from(best);
         self.frame_beam = self.beam.nats();
@@ -404,6 +404,13 @@ impl Search {
     pub fn restart(&mut self, graph: Arc<Graph>, path: &mut Vec<Step>) {
         self.abandon(path);
         *self = Self::starting_in(graph, self.beam, self.entering.width, self.best.1);
+    }
+
+    /// Forgets all paths, and begins again in the first of so many columns.
+    pub fn start_over(&mut self, columns: usize) {
+        let links = self.trace.links.as_ref().map(|_| Links::new());
+        *self = Self::starting_in(self.graph.clone(), self.beam, columns, 0);
+        self.trace.links = links;
     }
 
     /// Logs the words that end, for a word graph. It must come before the first frame.

@@ -83,6 +83,10 @@ impl NoiseStep {
     ) -> &'a [Token] {
         match &self.sources[..] {
             [] => row,
+            [only] if only.arcs.len() == 1 && only.after == 1 && row.len() == 1 => {
+                few[0] = Token { score: row[0].score + only.arcs[0].1, ..row[0] };
+                &few[..1]
+            }
             [only] if only.after <= FEW => {
                 *few = [DEAD; FEW];
                 for (token, weights) in row.iter().zip(&only.few) {

@@ -80,6 +80,11 @@ impl Context {
         self.sounds.range_mut(kept).for_each(|sound| sound.talk = 0.0);
     }
 
+    /// In the frames that it has kept, by the network.
+    pub fn seconds_without_speech(&self) -> f64 {
+        self.features.seconds_in(self.sounds.iter().filter(|sound| sound.by_network < 0.5).count())
+    }
+
     /// Whether all that is weighed after words that end in this frame has been heard.
     pub fn has_heard_after(&self, end: usize) -> bool {
         let reach = self.features.frames_in(AFTER_SECONDS[AFTER_SECONDS.len() - 1]);

@@ -12,6 +12,7 @@ use crate::acoustic::hmms::{PAUSE, WordHmms};
 use crate::acoustic::network::{Network, NetworkOutput};
 use crate::environment::{Observation, WordFit};
 use crate::features::Settings;
+use crate::math::simd::highest;
 
 /// A whole word is weighed in so many parts, as a word of phones is in its phones.
 const PARTS: usize = 4;
@@ -69,10 +70,6 @@ fn mean(values: impl ExactSizeIterator<Item = f32>) -> f32 {
     values.sum::<f32>() / count as f32
 }
 
-fn highest(values: impl Iterator<Item = f32>) -> f32 {
-    values.fold(f32::MIN, f32::max)
-}
-
 /// The mean of a series, and its mean in the part where that is lowest.
 fn overall_and_worst(series: &[f32], parts: &[Range<usize>]) -> [f32; 2] {
     let over = |part: &Range<usize>| mean(series[part.clone()].iter().copied());
@@ -118,9 +115,8 @@ impl Witness {
         let snr_db = last.speech_db + fit.level_db - last.noise_db();
         let likeliest = |(observation, _): &Aligned| match &observation.network.general {
             Some(general) => general.likeliest,
-            None => {
-                observation.network.log_posteriors.iter().copied().reduce(f32::max).unwrap_or(0.0)
-            }
+            None if observation.network.log_posteriors.is_empty() => 0.0,
+            None => highest(&observation.network.log_posteriors),
         };
         [
             (self.features.seconds_in(frames.len()) as f32).clamp(0.03, 1.5).ln(),
@@ -145,7 +141,7 @@ impl Witness {
             (fit.level_db / 10.0).min(0.0),
             log_stretch.min(0.0),
             -log_stretch.max(0.0),
-            -highest(stays.map(|(own, usual)| own / usual)).max(1.0).ln(),
+            -stays.map(|(own, usual)| own / usual).fold(1.0, f32::max).ln(),
         ]
     }
 
@@ -178,7 +174,7 @@ impl Witness {
                 sums[unit as usize] += own.max(2.0 * FRAME_FLOOR).exp();
             }
             sums.iter_mut().for_each(|sum: &mut f32| *sum = sum.ln().max(FRAME_FLOOR));
-            let top = highest(log_posteriors.iter().copied());
+            let top = highest(log_posteriors);
             for &(_, state) in step {
                 behind.push((log_posteriors[state as usize] - top).max(FRAME_FLOOR));
                 by_unit.push(sums.clone());
@@ -192,7 +188,7 @@ impl Witness {
                 |unit: usize| by_unit[part.clone()].iter().map(|sums| sums[unit]).sum::<f32>();
             let own = unit_at(part.start);
             let others = (0..units).filter(|&unit| unit != own).map(total);
-            (total(own) - highest(others)) * self.features.hop_ms / 100.0
+            (total(own) - others.fold(f32::MIN, f32::max)) * self.features.hop_ms / 100.0
         };
         let leads: Vec<_> = parts.iter().map(lead).collect();
         let share = |unit: usize| mean(by_unit.iter().map(|sums| sums[unit].exp()));

@@ -16,8 +16,8 @@ use crate::math::simd::{LANES, Lanes, dispatch, largest, log_sum_exp};
 
 /// Up to this many steps are taken at a time, so that the weights are read once for them all.
 const BATCH_STEPS: usize = 48;
-/// A stream has seldom more than one to take, and so keeps less room for them.
-const LIVE_BATCH_STEPS: usize = 12;
+/// A stream has seldom more than a few to take, and so keeps less room for them.
+const LIVE_BATCH_STEPS: usize = 6;
 
 /// What a network makes of a frame.
 #[derive(Clone, Default)]
