@@ -97,6 +97,7 @@ bench-web: web c $(BIN)/playwright
 # A Raspberry Pi 4's processor. Emulation tells nothing of speed, so the build is barely optimised.
 ARM := target/arm
 ARM_BUILT := target/cross/aarch64-unknown-linux-gnu/release
+ARM_PACKAGES := $(CURDIR)/$(ARM)/root/site-packages
 export QEMU := qemu-aarch64 -cpu cortex-a72 -L $(CURDIR)/$(ARM)/root
 $(ARM)/installed: ports/arm-python.sh pyproject.toml | $(BIN)/maturin
 	ports/arm-python.sh $(ARM)/root
@@ -107,10 +108,11 @@ test-arm: c $(BIN)/playwright $(ARM)/installed
 		-p stentor-c -p stentor-python --config profile.release.lto=\"off\" \
 		--config profile.release.opt-level=1 --config profile.release.incremental=true
 	aarch64-linux-gnu-gcc $(C_EXAMPLE) $(ARM_BUILT)/libstentor_c.a $(C_LINK) -o $(ARM)/listen
-	rm -rf $(ARM)/stentor
-	cp -R python/stentor $(ARM)
-	cp $(ARM_BUILT)/lib_core.so $(ARM)/stentor/_core.abi3.so
-	PYTHONPATH=$(ARM):tests OPENBLAS_NUM_THREADS=1 $(QEMU) $(ARM)/root/usr/bin/python3 -s ports/kernels.py
+	rm -rf $(ARM_PACKAGES)/stentor
+	cp -R python/stentor $(ARM_PACKAGES)
+	cp $(ARM_BUILT)/lib_core.so $(ARM_PACKAGES)/stentor/_core.abi3.so
+	PYTHONPATH=$(ARM_PACKAGES):tests OPENBLAS_NUM_THREADS=1 \
+		$(QEMU) $(ARM)/root/usr/bin/python3 -s ports/kernels.py
 	$(BIN)/pytest -q ports/test_words.py -k arm
 
 fuzz: install

@@ -19,10 +19,11 @@ done
 rm -r "$root/apt"
 [ -e "$root/lib" ] || ln -s usr/lib "$root/lib"
 
+# Hypothesis reads the source of every module outside a folder of this name.
 version=$(readlink "$root/usr/bin/python3")
 python -c 'import tomllib
 print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"], sep="\n")' |
-  pip install --quiet --target "$root/usr/lib/python3/dist-packages" --only-binary :all: \
+  pip install --quiet --target "$root/site-packages" --only-binary :all: \
     --python-version "${version#python}" --platform manylinux_2_28_aarch64 \
     --platform manylinux2014_aarch64 --requirement /dev/stdin hypothesis pytest soxr
 # Far sooner done here than under emulation, if the two Pythons are of one version.

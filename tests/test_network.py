@@ -1,5 +1,6 @@
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -24,6 +25,12 @@ SAID = ["left", "go", "stop", "öffne", "go"]
 TEXT = " ".join(SAID)
 
 
+@pytest.fixture(scope="module")
+def host():
+    """A model to put a network in. Loading one spares the training under emulation."""
+    return stentor.load(Path(__file__).parent / "data" / "words-1.stentor")
+
+
 def with_random_network(model, rng, width=20, dilations=(1, 3)):
     classes = len(model._parameters.speech.sizes) + 1
     layers = tdnn.initial_layers(96, width, dilations, classes, rng)
@@ -34,8 +41,8 @@ def with_random_network(model, rng, width=20, dilations=(1, 3)):
 
 
 @given(rngs, st.integers(1, 18), st.lists(st.integers(1, 9), max_size=3), st.integers(14, 120))
-def test_inference_equals_the_reference(clean_model, rng, width, dilations, frames):
-    net, engine = with_random_network(clean_model, rng, 4 * width, dilations)
+def test_inference_equals_the_reference(host, rng, width, dilations, frames):
+    net, engine = with_random_network(host, rng, 4 * width, dilations)
     log_mel = rng.normal(0, 8, (frames, 24)).astype(np.float32)
     expected = log_posteriors(net, log_mel)
     for is_live in (True, False):
@@ -66,10 +73,10 @@ def with_factorised_network(model, rng, stride, skip_delay, eight_bit=()):
 
 @given(rngs, st.integers(1, 4), st.integers(0, 2), st.integers(20, 140), st.booleans())
 def test_factorised_layers_in_eight_bits_equal_the_reference(
-    clean_model, rng, stride, skip_delay, frames, is_quantised
+    host, rng, stride, skip_delay, frames, is_quantised
 ):
     exact = with_factorised_network(
-        clean_model, rng, stride, skip_delay, ["network"] * is_quantised
+        host, rng, stride, skip_delay, ["network"] * is_quantised
     )
     log_mel, stored = (
         rng.normal(0, 3, (frames, 24)).astype(np.float32),
@@ -113,15 +120,15 @@ def test_a_built_in_network_in_integers_is_near_the_reference_in_floats(name):
 
 
 @given(rngs, st.integers(1, 3), st.integers(20, 140), st.integers(12, 24))
-def test_a_network_on_a_general_one_equals_the_reference(clean_model, rng, stride, frames, heard):
-    states = len(clean_model._parameters.stay)
+def test_a_network_on_a_general_one_equals_the_reference(host, rng, stride, frames, heard):
+    states = len(host._parameters.stay)
     head, whitening = (tdnn.initial_layer(1, 1, 12, size, 1, rng) for size in (30, 8))
     general = General(
         factorised(rng, 48 * stride, 16, 12, 1), head, whitening, np.zeros((states, 8))
     )
     layers = tdnn.initial_layers(48 * stride + 8, 20, (2,), states + 1, rng)
     net = Network(layers, 3, tdnn.MEMORY_FRAMES, np.zeros(states + 1), stride, general)
-    engine = stentor.Model(replace(clean_model._parameters, network=net))._engine
+    engine = stentor.Model(replace(host._parameters, network=net))._engine
     log_mel = rng.normal(0, 3, (frames, 24)).astype(np.float32)
     expected = log_posteriors(net, log_mel, heard)
     for is_live in (True, False):
