@@ -1,6 +1,5 @@
 import shutil
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,7 +18,7 @@ from stentor._training.network import tdnn
 from stentor._training.network.augmentation import Augmenter, Example, NoisePool, non_word
 from stentor._training.network.general import general_network
 from stentor.reference.network import convolve_bytes, log_posteriors
-from strategies import rngs
+from strategies import random_mixtures, rngs
 
 SAID = ["left", "go", "stop", "öffne", "go"]
 TEXT = " ".join(SAID)
@@ -27,8 +26,11 @@ TEXT = " ".join(SAID)
 
 @pytest.fixture(scope="module")
 def host():
-    """A model to put a network in. Loading one spares the training under emulation."""
-    return stentor.load(Path(__file__).parent / "data" / "words-1.stentor")
+    """Random Gaussians to put a network beside, which spare an emulator any training."""
+    features, rng = FeatureSettings.for_rate(RATE), np.random.default_rng(0)
+    speech, any_speech = (random_mixtures(rng, [1] * n, 3 * features.cepstra) for n in (41, 1))
+    words, stay = [[*range(1, 21)], [*range(21, 41)]], np.full(41, 0.5, np.float32)
+    return stentor.Model(Parameters(features, ["go", "stop"], words, speech, stay, any_speech))
 
 
 def with_random_network(model, rng, width=20, dilations=(1, 3)):
@@ -75,9 +77,7 @@ def with_factorised_network(model, rng, stride, skip_delay, eight_bit=()):
 def test_factorised_layers_in_eight_bits_equal_the_reference(
     host, rng, stride, skip_delay, frames, is_quantised
 ):
-    exact = with_factorised_network(
-        host, rng, stride, skip_delay, ["network"] * is_quantised
-    )
+    exact = with_factorised_network(host, rng, stride, skip_delay, ["network"] * is_quantised)
     log_mel, stored = (
         rng.normal(0, 3, (frames, 24)).astype(np.float32),
         unpack(Parameters, *pack(exact)),
@@ -320,6 +320,9 @@ def test_background_talk_and_a_noise_library_are_learned_from(
         for m in (taught, fused_model)
     )
     assert with_talk > 1.5 * without
+    # Only a network that has met a library keeps its say at a new site.
+    weights = [m.add_noise(noise_file)._parameters.fusion.weight for m in (taught, fused_model)]
+    assert weights[0] > 1 > weights[1]
 
 
 def test_the_report_names_doubtful_clips(cli, data, tmp_path):

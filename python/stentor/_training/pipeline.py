@@ -59,9 +59,12 @@ _DISTRIBUTION_FRAMES = 40_000
 _MOST_COMMAND_WORDS = 500  # takes with more are not the commands themselves, but speech at large
 _SAMPLED_CLIPS = 500
 _BACKWARDS_TAKES = 30
-# The general network has met noises of all kinds. The prior's scale was tuned on five takes of
-# digits in babble, and the beam on synthetic words in loud noise.
-_FUSION_ON_GENERAL = Fusion(beam=65, prior_scale=0.6, unmet_noise_weight=1.5)
+# The prior's scale was tuned on five takes of digits in babble, and the beam on synthetic words in
+# loud noise.
+_FUSION_ON_GENERAL = Fusion(beam=65, prior_scale=0.6)
+# Layers that have met only synthetic noise hear words in real noise, on the general network too: at
+# this weight they made 70 % more errors on the development digits than at the usual one.
+_UNMET_NOISE_WEIGHT_WITH_LIBRARY = 1.5
 
 
 def train(recipe: Recipe) -> tuple[Parameters, str]:
@@ -180,7 +183,10 @@ def _begin_network(
     site = [sound[: int(_TRAINING_NOISE * len(sound))] for sound in inputs.site_features]
     network = trainer.run(examples, site, _BEFORE_TRIALS, recipe.progress)
     if network.general:
-        model = replace(model, fusion=_FUSION_ON_GENERAL, eight_bit=EIGHT_BIT)
+        fusion = _FUSION_ON_GENERAL
+        if library:
+            fusion = replace(fusion, unmet_noise_weight=_UNMET_NOISE_WEIGHT_WITH_LIBRARY)
+        model = replace(model, fusion=fusion, eight_bit=EIGHT_BIT)
     return replace(model, network=network), trainer
 
 
