@@ -242,7 +242,8 @@ fn add_deltas<S: Simd>(
     count: usize,
 ) {
     let mut deltas = [[Lanes::default(); MAX_BANDS / LANES]; 2];
-    for block in 0..count.div_ceil(LANES) {
+    let [first, second] = deltas.each_mut().map(|own| &mut own[..count.div_ceil(LANES)]);
+    for (block, (first, second)) in first.iter_mut().zip(second).enumerate() {
         // A last block runs on into the zeros where the deltas will be.
         let lanes = |statics: &[f32]| Lanes(statics.as_chunks().0[block]);
         for part in 0..Vector::<S>::PARTS {
@@ -253,8 +254,8 @@ fn add_deltas<S: Simd>(
                 delta = gap.mul_add(DELTA[tap], delta);
                 delta_delta = gap.mul_add(DELTA_DELTA[tap], delta_delta);
             }
-            delta.store(&mut deltas[0][block], part);
-            delta_delta.store(&mut deltas[1][block], part);
+            delta.store(first, part);
+            delta_delta.store(second, part);
         }
     }
     for (own, deltas) in features.chunks_exact_mut(count).skip(1).zip(&deltas) {
