@@ -76,8 +76,7 @@ $(BIN)/playwright: | $(BIN)/maturin
 # The page, and in it the JavaScript package.
 SITE := target/site
 web:
-	ports/cargo.sh wasm32-unknown-unknown build --quiet --release -p stentor-web \
-		--config profile.release.lto=false
+	ports/cargo.sh wasm32-unknown-unknown build --quiet --release -p stentor-web
 	rm -rf $(SITE)
 	mkdir -p $(SITE)
 	cp -R web/stentor web/*.js web/*.html web/*.css web/*.svg $(SITE)

@@ -163,11 +163,18 @@ def recognition(bench: Bench) -> Iterator[Row]:
 
 
 def idle(bench: Bench) -> Iterator[Row]:
+    length = max(IDLE_SECONDS // bench.every, 50) * RATE
+    for site in ("laundry", "kitchen"):
+        noise = unseen_noise(site, RATE)
+        yield streamed(bench, f"`{site}`", site, np.resize(noise / np.abs(noise).max() / 2, length))
+    hiss = np.random.default_rng(0).normal(0, 1e-3, length)
+    yield streamed(bench, "synthetic faint hiss", "kitchen", hiss)
+
+
+def streamed(bench: Bench, name: str, site: str, noise: Any) -> Row:
     """Both get the noise in chunks of 100 ms. Each round is an utterance to pocketsphinx."""
-    noise = unseen_noise("laundry", RATE)
-    noise = np.resize(noise / np.abs(noise).max() / 2, max(IDLE_SECONDS // bench.every, 50) * RATE)
     rounds = np.array_split(pcm16(noise).reshape(-1, RATE // 10), ROUNDS)
-    model, decoder = stentor.load(bench.on_site("laundry")), bench.sphinx()
+    model, decoder = stentor.load(bench.on_site(site)), bench.sphinx()
     stream = stentor.Recognizer(model, grammar=bench.grammar, threads=1).stream(RATE)
 
     def sphinx(turn: int) -> None:
@@ -183,7 +190,7 @@ def idle(bench: Bench) -> Iterator[Row]:
 
     ratios = race(ours, sphinx)
     note = f"{len(noise) / RATE / sum(took):.0f} times real time"
-    yield "A stream of `laundry` alone", "pocketsphinx", ratios, note
+    return f"A stream of {name} alone", "pocketsphinx", ratios, note
 
 
 def process(bench: Bench) -> Iterator[Row]:

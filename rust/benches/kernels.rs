@@ -88,7 +88,8 @@ fn integers(criterion: &mut Criterion) {
     group.bench_function("peak", |bencher| bencher.iter(peak));
 
     let size = |shape: Shape| shape.taps * shape.inputs * shape.outputs;
-    for (name, steps) in [("a recording's 48 steps", 48), ("a stream's one step", 1)] {
+    // A recording's batch, a stream's, and a stream's while a result is awaited.
+    for (name, steps) in [("48 steps", 48), ("4 steps", 4), ("1 step", 1)] {
         let layer = |shape: Shape| {
             let codes: Vec<_> = (0..size(shape)).map(|at| (at * 37) as u8).collect();
             let [low, high, bias] = [-1.0, 1.0, 0.0].map(|around| values(shape.outputs, around));
