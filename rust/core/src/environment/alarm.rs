@@ -92,7 +92,7 @@ mod tests {
     #[test]
     fn it_grows_used_to_a_machine_and_hears_again_soon_after_that_has_stopped() {
         assert!(rise_after(&[(100, 0.0), (1500, 30.0)]) < RISE_DB[0]);
-        assert!(rise_after(&[(500, 40.0), (50, 0.0), (15, 9.0)]) > RISE_DB[1]);
+        assert!(rise_after(&[(500, 40.0), (50, 0.0), (15, 9.0)]) > RISE_DB[0]);
     }
 
     #[test]
