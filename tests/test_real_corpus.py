@@ -25,11 +25,27 @@ RUNS = {
 }
 
 
+@pytest.fixture(scope="module")
+def work(shared, tmp_path_factory):
+    """The scorer's folder of models. One training of the digits serves three of its runs."""
+    folder, corpus = tmp_path_factory.mktemp("work") / "digits", shared / "corpus"
+    folder.mkdir()
+    model = stentor.train(
+        corpus / "digits" / "train",
+        noise_library=corpus / "noise" / "library",
+        methods=["vts", "tree", "multiset"],
+    )
+    for name in ("None-vts", "None-tree", "library-multiset"):
+        model.save(folder / f"train-{name}.stentor")
+    return folder.parent
+
+
 @pytest.mark.parametrize("run", RUNS)
-def test_errors_stay_within_their_limits(shared, run):
+def test_errors_stay_within_their_limits(shared, work, run):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    arguments = [*RUNS[run].split(), "--work", work, "--reuse"]
     done = subprocess.run(
-        [sys.executable, shared / "bench" / "score.py", *RUNS[run].split()],
+        [sys.executable, shared / "bench" / "score.py", *arguments],
         env=os.environ | {"PATH": path},
         capture_output=True,
         text=True,
