@@ -2,7 +2,7 @@
 
     python benches/rejection.py KITCHEN_MODEL LAUNDRY_MODEL
 
-The models are `commands` trained with each site's noise. The picture goes to docs/trade-off.svg.
+The models are `commands` with each site's noise. The picture goes to docs/trade-off.svg.
 """
 
 from __future__ import annotations
