@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import stentor
 from stentor import _core
-from stentor.reference.sentences import rescore
+from stentor.reference.sentences import best_through_edges, rescore
 from strategies import rngs
 
 WORDS = ["a", "b", "c", "d", "e"]
@@ -76,12 +76,22 @@ def test_members_of_a_class_are_equally_likely_even_if_unseen(folder):
     assert log10_of(text, "abc") == log10_of(text, "aec") > log10_of(text, "adc")
 
 
+def random_edges(rng, nodes):
+    pairs = [(a, b) for a, b in itertools.combinations(range(nodes), 2) if b < a + 3] * 2
+    return [(a, b, [None, *range(5)][rng.integers(6)], rng.normal(0, 3)) for a, b in sorted(pairs)]
+
+
+@given(rngs, st.integers(2, 6))
+def test_the_best_sentences_through_the_edges_equal_brute_force(rng, nodes):
+    edges = random_edges(rng, nodes)
+    right = [(words, pytest.approx(own, abs=1e-4)) for words, own in best_through_edges(edges, 0.5)]
+    assert _core.best_through_edges(edges, 0.5) == right
+
+
 @given(rngs, st.integers(2, 6))
 def test_rescoring_equals_brute_force(folder, rng, nodes):
     text = random_lm(folder, rng, 3)
-    pairs = [(a, b) for a, b in itertools.combinations(range(nodes), 2) if b < a + 3] * 2
-    edges = [(a, b, [None, *range(5)][rng.integers(6)], rng.normal(0, 3)) for a, b in sorted(pairs)]
-    (theirs,) = arpa.loads(text)
+    edges, (theirs,) = random_edges(rng, nodes), arpa.loads(text)
 
     def own_score(words):
         marked = ["<s>", *(WORDS[word] for word in words), "</s>"]

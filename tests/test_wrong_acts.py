@@ -12,8 +12,8 @@ import soundfile as sf
 import stentor
 from sounds import RATE, machine_noise, sentence
 from stentor._evaluation import near_misses
-from stentor._evaluation.commands import Commands
 from stentor._io.corpus import Clip, split_words
+from stentor._runtime.commands import Commands
 from test_evaluation import Counting, Page, timeless
 from voices import RATE as VOICE_RATE
 from voices import spoken

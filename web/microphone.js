@@ -20,7 +20,9 @@ export async function openMicrophone(onLost) {
   });
   const [track] = media.getAudioTracks();
   const context = new AudioContext();
+  const closing = new AbortController();
   const close = () => {
+    closing.abort();
     track.stop();
     context.close();
   };
@@ -32,7 +34,16 @@ export async function openMicrophone(onLost) {
     });
     // Its output is silence. Some browsers run only the nodes that lead to the speakers.
     context.createMediaStreamSource(media).connect(capture).connect(context.destination);
-    context.resume();
+    // A call, another app or a change of device interrupts it, and a browser may leave it so.
+    const resume = () => {
+      if (context.state !== "running" && context.state !== "closed") context.resume().catch(() => {});
+    };
+    context.addEventListener("statechange", resume);
+    // Some allow that only once the page is seen again, or touched.
+    for (const name of ["visibilitychange", "pointerdown", "keydown"]) {
+      document.addEventListener(name, resume, { signal: closing.signal });
+    }
+    resume();
     track.onended = onLost;
     const settings = Object.entries(track.getSettings());
     const isRaw = !settings.some(([name, isOn]) => name in RAW && isOn);

@@ -41,6 +41,15 @@ export interface Stream extends Freeable {
   feed(samples: Float32Array): Result[];
   /** Ends the input, and returns what was still undecided. */
   finish(): Result[];
+  /** Ends the utterance, as when a button is let go. The stream goes on, with its levels. */
+  flush(): Result[];
+  /** From now on, what is fed only counts as time. An utterance that is under way is dropped. */
+  mute(): Result[];
+  unmute(): void;
+  /** One of the grammar's contexts or, with null, all. It holds for speech that has begun, too. */
+  setContext(name: string | null): void;
+  /** What in the grammar and its lists may not do as was meant, or has been left out. */
+  warnings(): string[];
   /** The words so far of the utterance under way. They may yet change or be rejected. */
   partial(): string;
   /** From the next utterance on; null allows any sequence of the model's own words. */
@@ -74,6 +83,8 @@ export interface Options {
   /** JSGF, or one phrase a line. */
   grammar?: string | null;
   imports?: Record<string, string>;
+  /** One of the grammar's contexts, to hear in place of all its sentences. */
+  context?: string | null;
   lists?: Record<string, List>;
   /** Phrases of which one must come before each command. */
   wake?: string[];
@@ -139,6 +150,9 @@ export interface Result {
   doubt: Doubt | null;
   /** The words of a result that is incomplete. */
   partial: string | null;
+  /** Of the utterance's speech, whether or not it was a command. */
+  start: number | null;
+  end: number | null;
 }
 
 export type Rejection = "noise" | "other-speech" | "incomplete" | "low-confidence";
@@ -164,4 +178,6 @@ export interface Candidate {
   end: number;
   /** The least at which it passes. It may lie outside 0 to 1. */
   sensitivity: number;
+  /** The start and the end of each stretch of speech that a wildcard has taken. */
+  wildcards: [number, number][];
 }

@@ -154,6 +154,11 @@ const recognizer = (engine, handle) => ({
 const stream = (handle) => ({
   feed: (samples) => handle.call("feed", {}, bytesOfSamples(samples)),
   finish: () => handle.call("finish"),
+  flush: () => handle.call("flush"),
+  mute: () => handle.call("mute"),
+  unmute: () => void handle.call("unmute"),
+  setContext: (name) => void handle.call("set_context", { name }),
+  warnings: () => handle.call("warnings"),
   partial: () => handle.call("partial"),
   setGrammar: (grammar) => void handle.call("set_grammar", { grammar }),
   setList: (name, list) => void handle.call("set_list", { name, list }),

@@ -150,6 +150,8 @@ class Site:
     flat: NoiseModel
     tree: NoiseTree
     sources: list[Source]
+    # Of the sample against full scale: the mean power, and that of the quietest moments.
+    levels_db: list[float] | None = field(default=None, metadata=ADDED_LATER)
 
 
 @dataclass(frozen=True)
@@ -207,6 +209,8 @@ class Layer:
     # Adds its own input, or with 2 that of the layer before; with 0, neither.
     skip: int = field(default=1, metadata=ADDED_LATER)
     skip_delay: int = field(default=0, metadata=ADDED_LATER)  # from so many steps ago
+    # Where its weights are kept in eight bits, the engine rounds its inputs to seven, not to 16.
+    seven_bit_inputs: bool = field(default=False, metadata=ADDED_LATER)
 
 
 @dataclass(frozen=True)
@@ -292,6 +296,8 @@ class Tuning:
     lm_share: float  # of a method's language weight, that an n-gram model gets
     # The least and most that a word costs before the language weight; else the method's penalty.
     word_nats: list[float] | None
+    # Of the beam: the most that a pause within a sentence costs.
+    long_pause_share: float = field(default=0.0, metadata=ADDED_LATER)
 
 
 @dataclass(frozen=True)
@@ -338,6 +344,9 @@ class Parameters:
     talk: list[Talk] = field(default_factory=list, metadata=ADDED_LATER)
     tuning: Tuning | None = field(default=None, metadata=ADDED_LATER)
     second_pass: SecondPass | None = field(default=None, metadata=ADDED_LATER)
+    # What it has been adapted to since its training: for each step its name, the model that it
+    # began with, the names of the inputs, and their amount.
+    history: list[dict[str, Any]] = field(default_factory=list, metadata=ADDED_LATER)
     # The fields that it cannot be heard without. An engine that lacks one refuses the file.
     needs: list[str] = field(default_factory=list, metadata=ADDED_LATER)
     format: int = 2  # a file states it beside the header

@@ -29,6 +29,7 @@ _OF_PHONES = Tuning(
     sentence_lag_seconds=10.0,
     lm_share=1.0,
     word_nats=[3.0, 6.5],  # short words of phones fit almost anywhere
+    long_pause_share=0.3,
 )
 
 

@@ -31,6 +31,8 @@ class Candidate:
     end: float
     sensitivity: float
     """The least at which it passes. It may lie outside 0 to 1."""
+    wildcards: list[tuple[float, float]] = field(default_factory=list)
+    """The start and the end of each stretch of speech that a wildcard has taken."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,11 +109,38 @@ class Result:
     """What most speaks against a whole sentence of the grammar that was turned down."""
     partial: str | None = None
     """The words of a result that is incomplete."""
+    start: float | None = None
+    """Where the utterance's speech began, whether or not it was a command."""
+    end: float | None = None
+    time: str | None = field(default=None, compare=False)
+    """From a live source: the time of day at which it became final, in ISO 8601."""
+    clips: list[str] = field(default_factory=list, compare=False)
+    """From a stream that saves: its recordings, which are written within two more seconds."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Metrics:
+    """How a stream has fared since it was opened."""
+
+    audio_s: float
+    lost_s: float
+    """Of audio that never reached it, as `Stream.count_lost` was told."""
+    results: dict[str, int]
+    """How many there were of "command", of each event, and of each reason for a rejection."""
+    lag_s: float | None
+    """From the end of the last command to its result, the time to compute it included."""
+    level_db: float | None
+    """Of the last second of input, against full scale."""
+    levels: Levels
+    faults: list[str]
+    """Those of the input just now: "dead", "hum", "clipping" and "noise"."""
 
 
 def result_of(line: str) -> Result:
     """From the engine's JSON."""
     fields = json.loads(line)
+    for candidate in fields["candidates"]:
+        candidate["wildcards"] = [*map(tuple, candidate["wildcards"])]
     kinds = {
         "words": Word,
         "background": Word,

@@ -56,14 +56,26 @@ def equalise(frame: Doubles, source: Doubles, target: Doubles) -> Doubles:
 
 
 def rescore(edges: Sequence[Edge], score: Callable[[list[int]], float]) -> tuple[float, list[int]]:
-    """Tries every path from the first node to the last; `score` gives a sentence's own score."""
-    last = max(edge[1] for edge in edges)
+    """Tries every path; `score` gives a sentence's own score."""
+    return max((acoustic + score(words), words) for acoustic, words, _ in _paths(edges))
 
-    def paths(node: int) -> Iterator[tuple[float, list[int]]]:
-        if node == last:
-            yield 0.0, []
-        for _, to, word, acoustic in (edge for edge in edges if edge[0] == node):
-            for rest, words in paths(to):
-                yield acoustic + rest, words if word is None else [word, *words]
 
-    return max((acoustic + score(words), words) for acoustic, words in paths(0))
+def best_through_edges(edges: Sequence[Edge], word_penalty: float) -> list[tuple[list[int], float]]:
+    """The sentences of the paths that are the best through some edge, the best first."""
+    paths = [(own - word_penalty * len(words), words, used) for own, words, used in _paths(edges)]
+    found: dict[tuple[int, ...], float] = {}
+    passed = set[int]()
+    for score, words, used in sorted(paths, key=lambda path: -path[0]):
+        if not used <= passed:
+            found.setdefault((*words,), score)
+        passed |= used
+    return [([*words], score) for words, score in found.items()]
+
+
+def _paths(edges: Sequence[Edge], node: int = 0) -> Iterator[tuple[float, list[int], set[int]]]:
+    """To the last node: each one's acoustic score, its words, and the numbers of its edges."""
+    if node == max(edge[1] for edge in edges):
+        yield 0.0, [], set()
+    for number, (start, to, word, acoustic) in enumerate(edges):
+        for rest, words, used in _paths(edges, to) if start == node else ():
+            yield acoustic + rest, words if word is None else [word, *words], {number, *used}

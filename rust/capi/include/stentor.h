@@ -128,6 +128,18 @@ enum StentorStatus stentor_stream_feed_i16(struct StentorStream *stream,
 enum StentorStatus stentor_stream_finish(struct StentorStream *stream);
 
 /**
+ * Ends the utterance, as when a button is let go. The stream goes on, with its levels.
+ */
+enum StentorStatus stentor_stream_flush(struct StentorStream *stream);
+
+/**
+ * From now on, what is fed only counts as time. An utterance that is under way is dropped.
+ */
+enum StentorStatus stentor_stream_mute(struct StentorStream *stream);
+
+enum StentorStatus stentor_stream_unmute(struct StentorStream *stream);
+
+/**
  * Takes the oldest result that is waiting. With none, both its strings are null.
  */
 enum StentorStatus stentor_stream_next(struct StentorStream *stream, struct StentorResult *out);
@@ -149,6 +161,25 @@ enum StentorStatus stentor_stream_set_grammar(struct StentorStream *stream, cons
 enum StentorStatus stentor_stream_set_list(struct StentorStream *stream,
                                            const char *name,
                                            const char *list);
+
+/**
+ * Listens for one of the grammar's contexts or, with null, for all its sentences. That holds for
+ * speech which has already begun, too.
+ */
+enum StentorStatus stentor_stream_set_context(struct StentorStream *stream, const char *name);
+
+/**
+ * Goes on with another recogniser's model, grammar and options, once no utterance is under way.
+ * Times run on, and no audio is lost.
+ */
+enum StentorStatus stentor_stream_set_recognizer(struct StentorStream *stream,
+                                                 const struct StentorRecognizer *recognizer);
+
+/**
+ * What in the grammar and its lists may not do as was meant, or has been left out, a line for
+ * each. The string lasts until this is called again.
+ */
+enum StentorStatus stentor_stream_warnings(struct StentorStream *stream, const char **out);
 
 /**
  * The levels as tracked so far, to be saved.

@@ -42,6 +42,7 @@ pub struct StentorStream {
     /// What the caller last got pointers to.
     result: [CString; 2],
     partial: CString,
+    warnings: CString,
 }
 
 /// An utterance that has ended. Its strings last until the stream's next `stentor_stream_next`.
@@ -167,7 +168,7 @@ pub unsafe extern "C" fn stentor_recognizer_new(
         options.grammar =
             unsafe { text(grammar, "grammar") }?.map(String::from).or(options.grammar);
         let recognizer = Recognizer::new(given(model, "model")?.0.clone(), &options)?;
-        // There are no warnings here, and no word may be dropped in silence.
+        // No word may be dropped in silence.
         match recognizer.missing_words() {
             [] => Ok(StentorRecognizer(recognizer)),
             missing => Err(Error::Model(format!(
@@ -197,6 +198,7 @@ pub extern "C" fn stentor_stream_new(
             results: VecDeque::new(),
             result: Default::default(),
             partial: CString::default(),
+            warnings: CString::default(),
         })
     })
 }
@@ -240,6 +242,23 @@ pub unsafe extern "C" fn stentor_stream_feed_i16(
 #[unsafe(no_mangle)]
 pub extern "C" fn stentor_stream_finish(stream: Option<&mut StentorStream>) -> StentorStatus {
     with_stream(stream, |it| it.stream.finish().map(|new| it.results.extend(new)))
+}
+
+/// Ends the utterance, as when a button is let go. The stream goes on, with its levels.
+#[unsafe(no_mangle)]
+pub extern "C" fn stentor_stream_flush(stream: Option<&mut StentorStream>) -> StentorStatus {
+    with_stream(stream, |it| it.stream.flush().map(|new| it.results.extend(new)))
+}
+
+/// From now on, what is fed only counts as time. An utterance that is under way is dropped.
+#[unsafe(no_mangle)]
+pub extern "C" fn stentor_stream_mute(stream: Option<&mut StentorStream>) -> StentorStatus {
+    with_stream(stream, |it| it.stream.mute().map(|new| it.results.extend(new)))
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn stentor_stream_unmute(stream: Option<&mut StentorStream>) -> StentorStatus {
+    with_stream(stream, |it| it.stream.unmute())
 }
 
 /// Takes the oldest result that is waiting. With none, both its strings are null.
@@ -295,6 +314,39 @@ pub unsafe extern "C" fn stentor_stream_set_list(
         let list = serde_json::from_str(given(unsafe { text(list, "list") }?, "list")?)
             .map_err(|error| Error::Option(format!("in `list`: {error}")))?;
         it.stream.set_list(given(unsafe { text(name, "name") }?, "name")?, list)
+    })
+}
+
+/// Listens for one of the grammar's contexts or, with null, for all its sentences. That holds for
+/// speech which has already begun, too.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn stentor_stream_set_context(
+    stream: Option<&mut StentorStream>,
+    name: *const c_char,
+) -> StentorStatus {
+    with_stream(stream, |it| it.stream.set_context(unsafe { text(name, "name") }?))
+}
+
+/// Goes on with another recogniser's model, grammar and options, once no utterance is under way.
+/// Times run on, and no audio is lost.
+#[unsafe(no_mangle)]
+pub extern "C" fn stentor_stream_set_recognizer(
+    stream: Option<&mut StentorStream>,
+    recognizer: Option<&StentorRecognizer>,
+) -> StentorStatus {
+    with_stream(stream, |it| it.stream.set_recognizer(&given(recognizer, "recognizer")?.0))
+}
+
+/// What in the grammar and its lists may not do as was meant, or has been left out, a line for
+/// each. The string lasts until this is called again.
+#[unsafe(no_mangle)]
+pub extern "C" fn stentor_stream_warnings(
+    stream: Option<&mut StentorStream>,
+    out: Option<&mut *const c_char>,
+) -> StentorStatus {
+    with_stream(stream, |it| {
+        it.warnings = c_string(&it.stream.warnings().join("\n"));
+        given(out, "out").map(|out| *out = it.warnings.as_ptr())
     })
 }
 

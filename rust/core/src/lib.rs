@@ -45,7 +45,7 @@ pub use verify::verdict::{Alternative, Candidate, Doubt, Event, Rejection, Word}
 pub mod internal {
     pub use crate::acoustic::combine::Combiner;
     pub use crate::acoustic::discrete::{CODES, Codebooks, Tables, score_codes};
-    pub use crate::acoustic::encoder::attend;
+    pub use crate::acoustic::encoder::{Encoder, attend};
     pub use crate::acoustic::equalisation::{QUANTILES, equalise, quantiles};
     pub use crate::acoustic::hmms::WordHmms;
     pub use crate::acoustic::log_max::{Component, score_log_max};

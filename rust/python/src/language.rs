@@ -40,8 +40,8 @@ pub struct Lexicon(pub core::Lexicon);
 
 #[pymethods]
 impl Lexicon {
-    fn pronounce(&self, words: Vec<String>) -> PyResult<Vec<Vec<Pronunciation>>> {
-        self.0.pronounce(&words).map_err(raise)
+    fn pronounce(&self, py: Python<'_>, words: Vec<String>) -> PyResult<Vec<Vec<Pronunciation>>> {
+        py.detach(|| self.0.pronounce(&words)).map_err(raise)
     }
 
     /// The words of a wake phrase, as a recogniser would take them.
@@ -53,18 +53,26 @@ impl Lexicon {
     }
 
     #[pyo3(signature = (text, imports = Imports::new(), lists = "{}"))]
-    fn grammar(&self, text: String, imports: Imports, lists: &str) -> PyResult<Grammar> {
+    fn grammar(
+        &self,
+        py: Python<'_>,
+        text: String,
+        imports: Imports,
+        lists: &str,
+    ) -> PyResult<Grammar> {
         let (text, lists) = (Some(text), from_json(lists)?);
         let definition = Definition { text, imports, lists, ..Definition::default() };
-        let language = Language::new(&definition, &self.0).map_err(raise)?;
+        let language = py.detach(|| Language::new(&definition, &self.0)).map_err(raise)?;
+        let lexicon = self.0.clone();
         let notes = language.notes.as_ref().map(|notes| self.0.describe(notes));
-        Ok(Grammar { language, notes })
+        Ok(Grammar { language, lexicon, notes })
     }
 }
 
 #[pyclass(frozen)]
 pub struct Grammar {
     language: Language,
+    lexicon: core::Lexicon,
     #[pyo3(get)]
     notes: Option<String>,
 }
@@ -76,8 +84,17 @@ impl Grammar {
         self.language.graph.warnings.clone()
     }
 
-    fn samples(&self, count: usize) -> Vec<String> {
-        self.language.samples(count)
+    #[getter]
+    fn contexts(&self) -> Vec<String> {
+        self.language.graph.contexts.clone()
+    }
+
+    fn samples(&self, py: Python<'_>, count: usize) -> Vec<String> {
+        py.detach(|| self.language.samples(count))
+    }
+
+    fn written(&self, text: &str) -> PyResult<Option<String>> {
+        self.language.written(text, &self.lexicon).map_err(raise)
     }
 
     fn interpret(&self, text: &str) -> String {

@@ -55,7 +55,9 @@ mod _core {
     #[pymodule_export]
     use super::model::{Model, Recognizer, read_parts, write_parts};
     #[pymodule_export]
-    use super::sentences::{Codebooks, equalise, quantiles, rescore, score_codes, vote};
+    use super::sentences::{
+        Codebooks, best_through_edges, equalise, quantiles, rescore, score_codes, vote,
+    };
     #[pymodule_export]
     use super::stream::Stream;
 }

@@ -3,19 +3,22 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use numpy::{
     PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods,
 };
 use pyo3::prelude::*;
 use stentor::internal::{
-    Data, Explanation, FORMAT, Frame, NetworkOutput, NetworkStream, Parts, Tensor,
+    Data, Encoder, Explanation, FORMAT, Frame, NetworkOutput, NetworkStream, Parts, Tensor,
 };
 
 use crate::kernels::{Matrix, matrix};
 use crate::language::Lexicon;
 use crate::stream::Stream;
 use crate::{from_json, raise, to_json};
+
+const SIGNAL_INTERVAL: Duration = Duration::from_millis(100);
 
 pub type Tensors<'py> = BTreeMap<String, Array<'py>>;
 type NewTensors<'py> = BTreeMap<String, Bound<'py, PyAny>>;
@@ -74,8 +77,9 @@ pub struct Model(Arc<stentor::Model>);
 #[pymethods]
 impl Model {
     #[new]
-    fn new(header: &str, tensors: Tensors) -> PyResult<Self> {
-        Ok(Self(Arc::new(stentor::Model::from_parts(&parts(header, tensors)?).map_err(raise)?)))
+    fn new(py: Python<'_>, header: &str, tensors: Tensors) -> PyResult<Self> {
+        let parts = parts(header, tensors)?;
+        Ok(Self(Arc::new(py.detach(|| stentor::Model::from_parts(&parts)).map_err(raise)?)))
     }
 
     /// For each frame: its log posteriors, and then any embedding with its two log posteriors.
@@ -117,6 +121,18 @@ impl Model {
         encoder.map(|own| matrix(py, own.log_posteriors(samples), own.states())).transpose()
     }
 
+    /// The same from its log-mel input, row after row.
+    fn encode_frames<'py>(
+        &self,
+        py: Python<'py>,
+        log_mel: PyReadonlyArray1<f32>,
+    ) -> PyResult<Option<Matrix<'py>>> {
+        let (encoder, log_mel) =
+            (self.0.second_pass().map(|own| &own.encoder), log_mel.as_slice()?);
+        let encode = |own: &Encoder| matrix(py, py.detach(|| own.of_frames(log_mel)), own.states());
+        encoder.map(encode).transpose()
+    }
+
     /// Its words, with those of a user's lexicon over them.
     fn lexicon(&self, text: Option<&str>) -> PyResult<Lexicon> {
         self.0.lexicon().with(text).map(Lexicon).map_err(raise)
@@ -124,7 +140,32 @@ impl Model {
 }
 
 #[pyclass(frozen)]
-pub struct Recognizer(stentor::Recognizer);
+pub struct Recognizer(pub stentor::Recognizer);
+
+impl Recognizer {
+    /// Ctrl-C ends a long one.
+    fn transcribe(
+        &self,
+        py: Python<'_>,
+        samples: &[f32],
+        rate: u32,
+        explain: bool,
+    ) -> PyResult<(String, Vec<Explanation>)> {
+        let (mut interruption, mut checked) = (None, Instant::now());
+        let mut check = || {
+            // Another thread may hold the GIL for long, so it is seldom asked for.
+            if checked.elapsed() > SIGNAL_INTERVAL {
+                interruption = Python::attach(|py| py.check_signals()).err();
+                checked = Instant::now();
+            }
+            interruption.as_ref().map_or(Ok(()), |_| Err(stentor::Error::Option(String::new())))
+        };
+        let outcome = py.detach(|| self.0.transcribe(samples, rate, explain, &mut check));
+        let (transcript, frames) =
+            outcome.map_err(|error| interruption.unwrap_or_else(|| raise(error)))?;
+        Ok((to_json(&transcript), frames))
+    }
+}
 
 #[pymethods]
 impl Recognizer {
@@ -140,9 +181,7 @@ impl Recognizer {
         samples: PyReadonlyArray1<f32>,
         rate: u32,
     ) -> PyResult<String> {
-        let samples = samples.as_slice()?;
-        py.detach(|| self.0.recognize(samples, rate).map(|transcript| to_json(&transcript)))
-            .map_err(raise)
+        Ok(self.transcribe(py, samples.as_slice()?, rate, false)?.0)
     }
 
     fn explain<'py>(
@@ -151,18 +190,16 @@ impl Recognizer {
         samples: PyReadonlyArray1<f32>,
         rate: u32,
     ) -> PyResult<(String, Bound<'py, PyArray1<f32>>)> {
-        let samples = samples.as_slice()?;
-        let (transcript, frames) =
-            py.detach(|| self.0.transcribe(samples, rate, true)).map_err(raise)?;
-        Ok((to_json(&transcript), PyArray1::from_iter(py, frames.into_iter().flat_map(row))))
+        let (transcript, frames) = self.transcribe(py, samples.as_slice()?, rate, true)?;
+        Ok((transcript, PyArray1::from_iter(py, frames.into_iter().flat_map(row))))
     }
 
     fn missing_words(&self) -> Vec<String> {
         self.0.missing_words().into()
     }
 
-    fn stream(&self, rate: u32) -> PyResult<Stream> {
-        self.0.stream(rate).map(Stream::new).map_err(raise)
+    fn stream(&self, py: Python<'_>, rate: u32) -> PyResult<Stream> {
+        py.detach(|| self.0.stream(rate)).map(Stream::new).map_err(raise)
     }
 }
 

@@ -75,18 +75,29 @@ pub fn equalise<'py>(
     Ok(PyArray1::from_vec(py, x))
 }
 
+/// From, to, the word, and the acoustic score.
+type Edges = Vec<(usize, usize, Option<u32>, f32)>;
+
+fn lattice(edges: Edges) -> Lattice {
+    let frames = (0..=edges.iter().map(|edge| edge.1 as u32).max().unwrap_or(0)).collect();
+    let edge = |(from, to, word, acoustic)| Edge { from, to, word, acoustic, language: 0.0 };
+    Lattice { frames, edges: edges.into_iter().map(edge).collect() }
+}
+
+#[pyfunction]
+pub fn best_through_edges(edges: Edges, word_penalty: f32) -> Vec<(Vec<usize>, f64)> {
+    lattice(edges).sentences(Weights::penalty(word_penalty))
+}
+
 #[pyfunction]
 pub fn rescore(
-    edges: Vec<(usize, usize, Option<u32>, f32)>,
+    edges: Edges,
     arpa: &str,
     words: Vec<String>,
     weights: (f32, f32),
 ) -> PyResult<Option<(Vec<usize>, f64)>> {
-    let frames = (0..=edges.iter().map(|edge| edge.1 as u32).max().unwrap_or(0)).collect();
-    let edge = |(from, to, word, acoustic)| Edge { from, to, word, acoustic, language: 0.0 };
-    let lattice = Lattice { frames, edges: edges.into_iter().map(edge).collect() };
     let ngram = NGram::parse(arpa, &words).map_err(raise)?;
-    Ok(lattice.best(Some(&ngram), Weights { language: weights.0, word_penalty: weights.1 }))
+    Ok(lattice(edges).best(Some(&ngram), Weights { language: weights.0, word_penalty: weights.1 }))
 }
 
 #[pyfunction]

@@ -7,6 +7,7 @@ use pyo3::prelude::*;
 use stentor::internal::Imports;
 use stentor::{Levels, Transcript};
 
+use crate::model::Recognizer;
 use crate::{from_json, raise, to_json};
 
 /// The lock lets an audio callback feed it while another thread reads its partial result.
@@ -43,6 +44,26 @@ impl Stream {
         self.with(py, |stream| stream.finish().map(lines))
     }
 
+    fn flush(&self, py: Python<'_>) -> PyResult<Vec<String>> {
+        self.with(py, |stream| stream.flush().map(lines))
+    }
+
+    fn mute(&self, py: Python<'_>) -> PyResult<Vec<String>> {
+        self.with(py, |stream| stream.mute().map(lines))
+    }
+
+    fn unmute(&self, py: Python<'_>) -> PyResult<()> {
+        self.with(py, |stream| stream.unmute())
+    }
+
+    fn set_context(&self, py: Python<'_>, name: Option<&str>) -> PyResult<()> {
+        self.with(py, |stream| stream.set_context(name))
+    }
+
+    fn set_recognizer(&self, py: Python<'_>, recognizer: &Recognizer) -> PyResult<()> {
+        self.with(py, |stream| stream.set_recognizer(&recognizer.0))
+    }
+
     fn partial(&self, py: Python<'_>) -> PyResult<String> {
         self.with(py, |stream| Ok(stream.partial()))
     }
@@ -56,9 +77,9 @@ impl Stream {
         self.with(py, |stream| stream.set_grammar_with(text, &imports))
     }
 
-    fn set_list(&self, py: Python<'_>, name: &str, list: &str) -> PyResult<()> {
+    fn set_list(&self, py: Python<'_>, name: &str, list: &str) -> PyResult<Vec<String>> {
         let list = from_json(list)?;
-        self.with(py, |stream| stream.set_list(name, list))
+        self.with(py, |stream| stream.set_list(name, list).map(|()| stream.warnings().into()))
     }
 
     fn levels(&self, py: Python<'_>) -> PyResult<(f32, f32)> {

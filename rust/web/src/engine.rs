@@ -18,6 +18,11 @@ pub enum Request {
     NewStream { id: u32, recognizer: u32, rate: u32 },
     Feed { id: u32 },
     Finish { id: u32 },
+    Flush { id: u32 },
+    Mute { id: u32 },
+    Unmute { id: u32 },
+    SetContext { id: u32, name: Option<String> },
+    Warnings { id: u32 },
     Partial { id: u32 },
     SetGrammar { id: u32, grammar: Option<String> },
     SetList { id: u32, name: String, list: List },
@@ -62,6 +67,13 @@ impl Engine {
             }
             Request::Feed { id } => json(&find(streams, id)?.feed(&samples())?),
             Request::Finish { id } => json(&find(streams, id)?.finish()?),
+            Request::Flush { id } => json(&find(streams, id)?.flush()?),
+            Request::Mute { id } => json(&find(streams, id)?.mute()?),
+            Request::Unmute { id } => json(&find(streams, id)?.unmute()?),
+            Request::SetContext { id, name } => {
+                json(&find(streams, id)?.set_context(name.as_deref())?)
+            }
+            Request::Warnings { id } => json(&find(streams, id)?.warnings()),
             Request::Partial { id } => json(&find(streams, id)?.partial()),
             Request::SetGrammar { id, grammar } => {
                 json(&find(streams, id)?.set_grammar(grammar.as_deref())?)

@@ -4,13 +4,11 @@ use std::collections::HashMap;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-#[cfg(feature = "threads")]
-use rayon::prelude::*;
-
 use crate::acoustic::combine::{Combiner, NoiseGaussian};
 use crate::acoustic::noise::NoiseModel;
 use crate::acoustic::snr::Snr;
 use crate::math::packed::Packed;
+use crate::math::threads;
 
 /// The speech under one Gaussian of noise at one ratio. A state is combined when first scored.
 pub struct NoisySpeech {
@@ -101,10 +99,9 @@ impl CombinedModels {
         drop(cache);
         if cfg!(feature = "threads") && self.eager && !new.is_empty() {
             let states = self.combiner.states();
-            let jobs = 0..new.len() * states;
-            #[cfg(feature = "threads")]
-            let jobs = jobs.into_par_iter();
-            jobs.for_each(|job| _ = found[new[job / states]].state(job % states));
+            threads::map(new.len() * states, |job| {
+                _ = found[new[job / states]].state(job % states)
+            });
         }
         found
     }

@@ -5,6 +5,7 @@ mod languages;
 pub mod method;
 pub mod model;
 pub mod options;
+mod recent;
 pub mod recognizer;
 mod registry;
 mod reporter;

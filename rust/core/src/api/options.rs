@@ -25,6 +25,8 @@ pub struct Options {
     /// Names that a grammar refers to, by list: `room` for `<room>`. A list takes the place of a
     /// rule with its name.
     pub lists: BTreeMap<String, List>,
+    /// One of the grammar's contexts, to hear in place of all its sentences.
+    pub context: Option<String>,
     /// Words to make the grammar without, so that `evaluate` can try it on near misses.
     #[doc(hidden)]
     pub left_out: Vec<String>,
@@ -104,6 +106,7 @@ impl Default for Options {
             grammar: None,
             imports: BTreeMap::new(),
             lists: BTreeMap::new(),
+            context: None,
             left_out: Vec::new(),
             lm: None,
             lm_weight: None,

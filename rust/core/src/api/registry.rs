@@ -100,9 +100,7 @@ pub fn register(model: &Model, options: &Options) -> Result<Registration> {
                 flat(model, options, settings)
             };
             let scoring = neural::fused(network, gaussians, fusion, model.tuning.pruned_below);
-            let cascade =
-                model.second_pass.clone().map(|own| (own, neural::first_pass(network, fusion)));
-            unequalised(Scoring { cascade, ..scoring }.into())
+            unequalised(Scoring { second_pass: model.second_pass.clone(), ..scoring }.into())
         }
         Method::Klatt => {
             let scoring = klatt::scoring(analysis.clone(), &filterbank()?.states);

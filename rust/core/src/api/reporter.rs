@@ -31,6 +31,10 @@ impl Reporter {
         let Verdict { utterance, command, .. } = verdict;
         let surroundings = utterance.as_ref().map(|own| &own.surroundings);
         let sets = command.noise_states.iter().filter_map(|&state| self.sets.get(state as usize));
+        let speech = utterance.as_ref().and_then(|own| {
+            let frames = own.surroundings.speech.as_ref()?;
+            Some([frames.start, frames.end].map(|frame| own.segment.task.seconds_at(frame)))
+        });
         Transcript {
             text: command.text,
             words: command.words,
@@ -52,6 +56,8 @@ impl Reporter {
             slot_confidence: command.slot_confidence,
             doubt: verdict.doubt,
             partial: verdict.partial,
+            start: speech.map(|[start, _]| start),
+            end: speech.map(|[_, end]| end),
         }
     }
 

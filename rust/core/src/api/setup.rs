@@ -61,6 +61,7 @@ impl Setup {
                     word_penalty: options.word_penalty,
                     own_words: model.lexicon.own_words,
                 },
+                long_pause_share: model.tuning.long_pause_share,
                 sentence_lag_seconds: model.tuning.sentence_lag_seconds,
                 sentence_beam_factor: model.tuning.sentence_beam_factors
                     [usize::from(registration.system.scoring.network.is_some())],
@@ -85,7 +86,7 @@ impl Setup {
     pub fn recording_task(&self) -> Result<Arc<Task>> {
         let may_be_empty = self.settings.hears_talk;
         self.task(
-            &self.language,
+            self.language.in_context(self.options.context.as_deref())?,
             if may_be_empty { Sentence::Optional } else { Sentence::Required },
         )
     }

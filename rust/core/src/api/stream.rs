@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::languages::Languages;
+use super::recent::Recent;
 use super::recognizer::Recognizer;
 use super::setup::Setup;
 use super::transcript::Transcript;
@@ -11,13 +12,13 @@ use crate::decode::segment::{Segment, indices};
 use crate::decode::segmenter::Segmenter;
 use crate::decode::task::Task;
 use crate::decode::timing::Timing;
-use crate::environment::Levels;
 use crate::environment::channel::{Channel, Residuals};
+use crate::environment::{Environment, Levels};
 use crate::features::FrontEnd;
 use crate::features::narrowband::Bandwidth;
-use crate::language::Definition;
 use crate::language::grammar::{Imports, List, excerpt};
 use crate::language::graph::Sentence;
+use crate::language::{Definition, Language};
 use crate::verify::judge::Judge;
 use crate::verify::verdict::{Event, Verdict};
 use crate::{Error, Result};
@@ -26,6 +27,10 @@ use crate::{Error, Result};
 const NOISE_CONTEXT_SECONDS: f64 = 3.0;
 /// Audio is taken in this many pieces a second, wherever the caller's chunks end.
 const TICKS_PER_SECOND: u64 = 100;
+/// Speech that has not reached the search lies within so many of the last seconds.
+const UNSEARCHED_SECONDS: u64 = 1;
+/// An answer that began no longer ago is heard again in a new context.
+const ANSWER_SECONDS: u64 = 15;
 
 /// One source of audio. It is cheap, holds all that changes, and its memory stays flat.
 pub struct Stream {
@@ -40,8 +45,10 @@ pub struct Stream {
     /// As the caller has set them, until a command shows better.
     given_levels: Option<Levels>,
     languages: Arc<Languages>,
-    /// Of the grammar that was last set.
+    /// Of the grammar that was last set, with all its contexts.
     definition: Definition,
+    language: Arc<Language>,
+    context: Option<String>,
     rate: u32,
     front_end: FrontEnd,
     decoder: Decoder,
@@ -50,7 +57,13 @@ pub struct Stream {
     /// Speech was rejected, and the level tracker has yet to forget it.
     has_rejected: bool,
     next_grammar: Option<Arc<Task>>,
+    /// Whether that is for the speech under way too.
+    is_urgent: bool,
+    /// A stream of another recogniser, which is to take this one's place.
+    successor: Option<Box<Stream>>,
+    recent: Recent,
     consumed: u64,
+    is_muted: bool,
     finished: bool,
 }
 
@@ -60,7 +73,8 @@ impl Recognizer {
         let analysis = &self.setup.model.analysis;
         let bandwidth = Bandwidth::new(analysis.settings, rate);
         let setup = self.setup.for_band(bandwidth.is_narrow);
-        let task = setup.task(&setup.language, Sentence::Optional)?;
+        let context = setup.options.context.clone();
+        let task = live_task(setup, &setup.language, context.as_deref())?;
         Ok(Stream {
             wide: self.setup.clone(),
             setup: setup.clone(),
@@ -71,22 +85,35 @@ impl Recognizer {
             given_levels: None,
             languages: self.languages.clone(),
             definition: setup.options.definition(),
+            language: setup.language.clone(),
+            context,
             rate,
             front_end: FrontEnd::new(analysis.clone(), rate)?,
-            decoder: live_decoder(setup, &task),
+            decoder: live_decoder(setup, &task, setup.environment.clone()),
             segmenter: Segmenter::new(&task, true),
             judge: setup.judge.clone(),
             has_rejected: false,
             next_grammar: None,
+            is_urgent: false,
+            successor: None,
+            recent: Recent::default(),
             consumed: 0,
+            is_muted: false,
             finished: false,
         })
     }
 }
 
-fn live_decoder(setup: &Setup, task: &Arc<Task>) -> Decoder {
-    let timing = Timing::live(&task.scoring, setup.options.pauses());
-    Decoder::new(setup.environment.clone(), task.clone(), timing)
+/// The graphs of all the contexts are made now, so that a switch need not wait for one.
+fn live_task(setup: &Setup, language: &Arc<Language>, context: Option<&str>) -> Result<Arc<Task>> {
+    for (_, own) in &language.contexts {
+        setup.task(own, Sentence::Optional)?;
+    }
+    setup.task(language.in_context(context)?, Sentence::Optional)
+}
+
+fn live_decoder(setup: &Setup, task: &Arc<Task>, environment: Environment) -> Decoder {
+    Decoder::new(environment, task.clone(), Timing::live(&task.scoring, setup.options.pauses()))
 }
 
 impl Stream {
@@ -95,19 +122,24 @@ impl Stream {
     pub fn feed(&mut self, mut samples: &[f32]) -> Result<Vec<Transcript>> {
         self.check_open()?;
         FrontEnd::check(samples)?;
+        self.catch_up()?;
         let (tick, mut results) = (u64::from(self.rate) / TICKS_PER_SECOND, Vec::new());
         while !samples.is_empty() {
             let piece;
             (piece, samples) =
                 samples.split_at(samples.len().min((tick - self.consumed % tick) as usize));
-            self.front_end.push(piece, |frame| {
-                self.bandwidth.observe(&frame);
-                self.decoder.push(frame, &mut self.segmenter);
-            })?;
             self.consumed += piece.len() as u64;
+            if self.is_muted {
+                self.recent.forget_before(self.consumed);
+            } else {
+                self.recent.extend(piece);
+                self.front_end.push(piece, |frame| {
+                    self.bandwidth.observe(&frame);
+                    self.decoder.push(frame, &mut self.segmenter);
+                })?;
+            }
             if self.consumed.is_multiple_of(tick) {
-                self.collect(&mut results);
-                self.follow_the_input()?;
+                self.tick(&mut results)?;
             }
         }
         Ok(results)
@@ -117,13 +149,33 @@ impl Stream {
     pub fn finish(&mut self) -> Result<Vec<Transcript>> {
         self.check_open()?;
         self.finished = true;
-        self.front_end.finish(|frame| self.decoder.push(frame, &mut self.segmenter));
-        self.decoder.finish(&mut self.segmenter);
-        self.segmenter.end_utterance();
+        self.conclude()
+    }
+
+    /// Ends the utterance, as when a button is let go, and returns what was still undecided. The
+    /// stream goes on, with its levels.
+    pub fn flush(&mut self) -> Result<Vec<Transcript>> {
+        self.check_open()?;
+        let results = self.conclude()?;
+        self.recent.forget_before(self.consumed);
+        self.resume().map(|()| results)
+    }
+
+    /// From now on, what is fed only counts as time. It returns the utterances that had ended and
+    /// were still undecided. One that is under way is dropped, since half of it may mean another.
+    pub fn mute(&mut self) -> Result<Vec<Transcript>> {
+        self.check_open()?;
         let mut results = Vec::new();
-        self.next_grammar = None;
-        self.collect(&mut results);
-        Ok(results)
+        self.collect(true, &mut results);
+        self.abandon();
+        self.is_muted = true;
+        self.recent.forget_before(self.consumed);
+        self.resume().map(|()| results)
+    }
+
+    pub fn unmute(&mut self) -> Result<()> {
+        self.check_open()?;
+        if std::mem::take(&mut self.is_muted) { self.resume() } else { Ok(()) }
     }
 
     /// The words so far of the command under way. They may yet change or be rejected.
@@ -159,6 +211,9 @@ impl Stream {
         text: Option<&str>,
         imports: &Imports,
     ) -> Result<Vec<String>> {
+        if let Some(successor) = &mut self.successor {
+            return successor.set_grammar_with(text, imports);
+        }
         let (text, imports) = (text.map(String::from), imports.clone());
         self.define(Definition { text, imports, ..self.definition.clone() })
     }
@@ -167,6 +222,9 @@ impl Stream {
     /// option `lists`, or a rule of the grammar.
     pub fn set_list(&mut self, name: &str, list: List) -> Result<()> {
         self.check_open()?;
+        if let Some(successor) = &mut self.successor {
+            return successor.set_list(name, list);
+        }
         let mut definition = self.definition.clone();
         let is_known = definition.lists.insert(name.into(), list).is_some()
             || (definition.text.is_some() && self.languages.get(&definition)?.graph.has_list(name));
@@ -188,10 +246,48 @@ impl Stream {
     fn define(&mut self, definition: Definition) -> Result<Vec<String>> {
         self.check_open()?;
         let language = self.languages.get(&definition)?;
-        self.next_grammar = Some(self.setup.task(&language, Sentence::Optional)?);
-        self.definition = definition;
+        let context = self.context.clone().filter(|own| language.in_context(Some(own)).is_ok());
+        self.next_grammar = Some(live_task(&self.setup, &language, context.as_deref())?);
+        (self.definition, self.language, self.context) = (definition, language, context);
         self.switch_grammar_if_idle();
-        Ok(language.graph.warnings.clone())
+        Ok(self.language.graph.warnings.clone())
+    }
+
+    /// What in the grammar and the lists that were last set may not do as was meant, or has been
+    /// left out.
+    pub fn warnings(&self) -> &[String] {
+        &self.successor.as_deref().unwrap_or(self).language.graph.warnings
+    }
+
+    /// Listens for one of the grammar's contexts or, with `None`, for all its sentences. That holds
+    /// for speech which has already begun, too.
+    pub fn set_context(&mut self, name: Option<&str>) -> Result<()> {
+        self.check_open()?;
+        if let Some(successor) = &mut self.successor {
+            successor.set_context(name)?;
+            if self.language.in_context(name).is_err() {
+                return Ok(());
+            }
+        }
+        if name != self.context.as_deref() {
+            let language = self.language.in_context(name)?;
+            self.next_grammar = Some(self.setup.task(language, Sentence::Optional)?);
+            (self.context, self.is_urgent) = (name.map(String::from), true);
+        }
+        Ok(())
+    }
+
+    /// Goes on with another recogniser's model, grammar and options, once no utterance is under
+    /// way. Times run on, no audio is lost, and the context stays if the new grammar has it.
+    pub fn set_recognizer(&mut self, recognizer: &Recognizer) -> Result<()> {
+        self.check_open()?;
+        let mut successor = Box::new(recognizer.stream(self.rate)?);
+        let context = self.successor.as_deref().unwrap_or(self).context.as_deref();
+        if context.is_some() && successor.language.in_context(context).is_ok() {
+            successor.set_context(context)?;
+        }
+        self.successor = Some(successor);
+        Ok(())
     }
 
     /// The levels as tracked so far, to be saved.
@@ -217,17 +313,28 @@ impl Stream {
         }
     }
 
-    fn collect(&mut self, results: &mut Vec<Transcript>) {
+    fn frame_at(&self, sample: u64) -> usize {
         let features = self.setup.model.analysis.settings;
-        let seconds = self.consumed as f64 / f64::from(self.rate);
-        let now = (seconds * f64::from(features.rate)) as usize / features.hop_samples();
-        let mut verdicts = self.judge.verdicts(&mut self.segmenter, now, self.finished);
+        let own = u128::from(sample) * u128::from(features.rate) / u128::from(self.rate);
+        (own / features.hop_samples() as u128) as usize
+    }
+
+    fn is_idle(&self) -> bool {
+        self.judge.waiting().is_none() && self.decoder.is_idle(&self.segmenter)
+    }
+
+    fn hears_speech(&self) -> bool {
+        !self.is_idle() || self.decoder.hears_talk(&self.segmenter)
+    }
+
+    /// With `is_over`, nothing is waited for.
+    fn collect(&mut self, is_over: bool, results: &mut Vec<Transcript>) {
+        let (seconds, now) =
+            (self.consumed as f64 / f64::from(self.rate), self.frame_at(self.consumed));
+        let mut verdicts = self.judge.verdicts(&mut self.segmenter, now, is_over);
         verdicts.iter().for_each(|verdict| self.learn_from(verdict));
         // Not in the middle of what may be a command.
-        if (self.has_rejected || self.judge.expects_command())
-            && self.judge.waiting().is_none()
-            && self.decoder.is_idle(&self.segmenter)
-        {
+        if (self.has_rejected || self.judge.expects_command()) && self.is_idle() {
             let later = self.judge.rest(now);
             if std::mem::take(&mut self.has_rejected)
                 || later.iter().any(|verdict| verdict.rejected.is_some())
@@ -238,9 +345,81 @@ impl Stream {
         }
         let transcript =
             |verdict| Transcript { at: Some(seconds), ..self.setup.reporter.transcript(verdict) };
-        results.extend(verdicts.into_iter().map(transcript));
+        for result in verdicts.into_iter().map(transcript) {
+            let end = result.candidates.last().map(|own| own.end).or(result.end).unwrap_or(0.0);
+            self.recent.forget_before(self.consumed.min((end * f64::from(self.rate)) as u64));
+            results.push(result);
+        }
         self.segmenter.forget_noise_before(NOISE_CONTEXT_SECONDS);
+    }
+
+    fn tick(&mut self, results: &mut Vec<Transcript>) -> Result<()> {
+        self.collect(false, results);
         self.switch_grammar_if_idle();
+        let may_be_answer = !self.language.contexts.is_empty() && self.hears_speech();
+        let kept = if may_be_answer { ANSWER_SECONDS } else { UNSEARCHED_SECONDS };
+        self.recent.forget_before(self.consumed.saturating_sub(kept * u64::from(self.rate)));
+        if self.successor.is_some() && self.is_idle() && !self.judge.expects_command() {
+            return self.hand_over();
+        }
+        self.follow_the_input()
+    }
+
+    /// Decides all that has been fed. The decoder is spent after it.
+    fn conclude(&mut self) -> Result<Vec<Transcript>> {
+        self.catch_up()?;
+        self.front_end.finish(|frame| self.decoder.push(frame, &mut self.segmenter));
+        self.decoder.finish(&mut self.segmenter);
+        self.segmenter.end_utterance();
+        let mut results = Vec::new();
+        self.collect(true, &mut results);
+        Ok(results)
+    }
+
+    /// Gives up the utterance under way, without a result. The decoder is spent after it.
+    fn abandon(&mut self) {
+        self.has_rejected |= !self.is_idle();
+        self.decoder.finish(&mut self.segmenter);
+    }
+
+    /// With a new decoder that keeps the levels and the noise, from the first of the recent samples.
+    fn resume(&mut self) -> Result<()> {
+        let language = self.language.in_context(self.context.as_deref())?;
+        let (task, frame) =
+            (self.setup.task(language, Sentence::Optional)?, self.frame_at(self.recent.first()));
+        (self.next_grammar, self.is_urgent) = (None, false);
+        self.decoder = live_decoder(&self.setup, &task, self.decoder.environment.reopened());
+        self.segmenter.move_to(frame, &task);
+        self.judge.move_to(frame);
+        self.front_end = FrontEnd::new(self.wide.model.analysis.clone(), self.rate)?;
+        let Self { front_end, recent, decoder, segmenter, .. } = self;
+        front_end.push(recent.samples(), |frame| decoder.push(frame, segmenter))
+    }
+
+    /// Brings a new context to the speech that began before it was set.
+    fn catch_up(&mut self) -> Result<()> {
+        if !std::mem::take(&mut self.is_urgent) {
+            return Ok(());
+        }
+        if !self.hears_speech() {
+            self.switch_grammar_if_idle();
+            return Ok(());
+        }
+        self.abandon();
+        self.resume()
+    }
+
+    fn hand_over(&mut self) -> Result<()> {
+        let Some(mut next) = self.successor.take() else { return Ok(()) };
+        if next.setup.model.analysis.settings == self.setup.model.analysis.settings
+            && self.decoder.environment.knows_speech_level()
+        {
+            next.decoder.environment.set_levels(self.levels());
+        }
+        (next.consumed, next.is_muted) = (self.consumed, self.is_muted);
+        next.recent = std::mem::take(&mut self.recent);
+        *self = *next;
+        self.resume()
     }
 
     /// Only accepted speech teaches the level and the channel.
@@ -270,7 +449,8 @@ impl Stream {
     }
 
     fn switch_grammar_if_idle(&mut self) {
-        if let Some(task) = self.next_grammar.take_if(|_| self.decoder.is_idle(&self.segmenter)) {
+        let may_switch = |_: &mut _| !self.is_urgent && self.decoder.is_idle(&self.segmenter);
+        if let Some(task) = self.next_grammar.take_if(may_switch) {
             self.decoder.switch_task(task.clone(), &mut self.segmenter);
             self.segmenter.switch_task(task);
         }
@@ -305,7 +485,7 @@ impl Stream {
         let task = setup.task(self.segmenter.language(), Sentence::Optional)?;
         self.decoder.finish(&mut self.segmenter);
         self.segmenter.end_utterance();
-        self.decoder = live_decoder(&setup, &task);
+        self.decoder = live_decoder(&setup, &task, setup.environment.clone());
         self.segmenter.switch_model(task);
         self.setup = setup;
         Ok(())

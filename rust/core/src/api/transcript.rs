@@ -50,4 +50,7 @@ pub struct Transcript {
     pub doubt: Option<Doubt>,
     /// The words of a result that is incomplete.
     pub partial: Option<String>,
+    /// Of the utterance's speech, whether or not it was a command.
+    pub start: Option<f64>,
+    pub end: Option<f64>,
 }

@@ -16,6 +16,8 @@ pub struct Tuning {
     pub sentence_lag_seconds: f32,
     pub lm_share: f32,
     pub word_nats: Option<[f32; 2]>,
+    #[serde(default)]
+    pub long_pause_share: f32,
 }
 
 impl Tuning {
@@ -24,7 +26,7 @@ impl Tuning {
         let amounts = [own.outlier_in_word, own.faint_gain, -own.pruned_below, own.talk_handicap];
         let mut amounts = amounts
             .into_iter()
-            .chain([own.sentence_lag_seconds, own.lm_share])
+            .chain([own.sentence_lag_seconds, own.lm_share, own.long_pause_share])
             .chain(own.word_nats.unwrap_or_default());
         let is_sound = amounts.all(|amount| (0.0..=100.0).contains(&amount))
             && own.sentence_beam_factors.iter().all(|factor| (0.1..=100.0).contains(factor));

@@ -73,6 +73,13 @@ impl Activity {
         self.sounds.range_mut(kept).for_each(|sound| sound.unexplained *= 1.0 - probability);
     }
 
+    /// The next frame is this one. Nobody has spoken in any that are left out.
+    pub fn move_to(&mut self, frame: usize) {
+        let kept = if frame > self.frames() { 0 } else { self.kept(0..frame).end };
+        self.sounds.truncate(kept);
+        self.first_frame = frame - kept;
+    }
+
     pub fn forget_before(&mut self, frame: usize) {
         let stale = self.kept(0..frame).end;
         self.sounds.drain(..stale);

@@ -52,7 +52,8 @@ pub struct Cascade {
 impl Cascade {
     /// None for a task without a second pass.
     pub fn new(task: &Arc<Task>, endpoint: Option<&Endpoint>) -> Option<Self> {
-        let (second, scorer) = task.scoring.cascade.clone()?;
+        let (second, scorer) =
+            task.scoring.second_pass.clone().zip(task.scoring.networks_alone.clone())?;
         Some(Self {
             task: task.clone(),
             second,

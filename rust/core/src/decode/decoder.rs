@@ -19,6 +19,7 @@ use crate::environment::{Environment, Observation};
 use crate::features::Frame;
 use crate::language::graph::Ending;
 use crate::scorers::{Alignment, Explanation, Feedback};
+use crate::search::lattice::Lattice;
 use crate::search::{Links, Search, Step};
 
 /// Passes before the last are after the noise's path alone, which needs less care.
@@ -27,6 +28,7 @@ const UPPER_BEAM_SHARE: f32 = 0.4;
 const STRETCH_SECONDS: f32 = 12.0;
 /// A stream's draft keeps this much of the pause before an utterance.
 const LEADING_SECONDS: f32 = 0.5;
+const LONGEST_SENTENCE_SECONDS: f32 = 30.0;
 
 /// A sound that lies further under the speech's level does not hold an answer back.
 const FAINT_SPEECH_DB: f32 = 18.0;
@@ -78,6 +80,9 @@ impl Decoder {
             let mut pass;
             if index + 1 == scoring.passes.len() {
                 pass = task.pass(scorer, task.beam, task.keeps_links);
+                if task.keeps_sentences() {
+                    pass.search.keep_links();
+                }
             } else {
                 pass = task.pass(scorer, task.beam.scaled(UPPER_BEAM_SHARE), false);
                 pass.lag_frames = task.features.frames_in(timing.upper_lag_seconds);
@@ -149,6 +154,14 @@ impl Decoder {
     /// Whether no utterance is under way.
     pub fn is_idle(&self, out: &Segmenter) -> bool {
         !self.is_in_utterance(out) && !self.cascade.iter().any(|cascade| cascade.has_speech())
+    }
+
+    /// Whether speech is under way that fits no sentence, as an answer to the next question may.
+    pub fn hears_talk(&self, out: &Segmenter) -> bool {
+        let mut latest = self.stages.iter().flat_map(|stage| stage.pass.search.latest());
+        out.has_talk()
+            || !self.draft.is_all_pause()
+            || latest.any(|step| step.state() == Some(TALK))
     }
 
     /// Whether, besides, no speech is on its way to the search.
@@ -370,7 +383,7 @@ impl Decoder {
         self.forward(index, &path, out);
         if index + 1 == self.stages.len() {
             self.revise(links, out);
-            if self.task.keeps_links {
+            if self.task.keeps_links || self.task.keeps_sentences() {
                 self.last_search().keep_links();
             }
         }
@@ -397,6 +410,7 @@ impl Decoder {
         self.draft.path.extend(path);
         if !self.task.holds_back() {
             self.emit(self.draft.path.len(), out);
+            self.forget_links(out);
         } else if self.endpoint.is_some() {
             let idle = self.draft.path.iter().take_while(|step| step.is_gap()).count();
             let leading = self.task.features.frames_in(LEADING_SECONDS);
@@ -406,7 +420,26 @@ impl Decoder {
         }
     }
 
+    /// Those from before the utterance, or all of one that is longer than any sentence.
+    fn forget_links(&mut self, out: &Segmenter) {
+        let stage = self.stages.last_mut().expect("a method has a scorer");
+        let (search, longest) =
+            (&mut stage.pass.search, self.task.features.frames_in(LONGEST_SENTENCE_SECONDS));
+        let unsettled = search.unsettled();
+        let Some(links) = search.links() else { return };
+        let settled = links.frames().saturating_sub(unsettled);
+        if settled > longest || (stage.settled_gap > 0 && out.seconds_spoken().is_none()) {
+            links.forget(settled);
+        }
+    }
+
     fn revise(&mut self, links: Links, out: &mut Segmenter) {
+        let task = &self.task;
+        if task.keeps_sentences() && (out.seconds_spoken().is_some() || !self.draft.is_all_gap()) {
+            let lattice =
+                Lattice::new(&links, &task.graph, &task.language, task.weights, task.rivals_beam());
+            out.sentences(lattice.sentences(task.weights));
+        }
         if !self.draft.frames.is_empty() {
             self.draft.links = links;
             self.task.revise(&mut self.draft);

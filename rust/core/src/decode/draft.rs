@@ -46,6 +46,10 @@ impl Draft {
         self.path.iter().filter_map(Step::state).take(self.frames.len())
     }
 
+    pub fn is_all_pause(&self) -> bool {
+        self.states().all(|state| state == PAUSE)
+    }
+
     pub fn is_all_gap(&self) -> bool {
         self.states().all(|state| matches!(state, PAUSE | TALK))
     }

@@ -60,13 +60,14 @@ impl<'a> Recording<'a> {
     }
 
     /// `take_segments` is called as a long recording goes by, so that they need not all be held.
+    /// Its error ends the decoding.
     /// With `explain`, it gives what the method can tell of each frame too.
     pub fn decode(
         &self,
         task: &Arc<Task>,
         environment: &Environment,
         explain: bool,
-        take_segments: &mut dyn FnMut(&mut Segmenter),
+        take_segments: &mut dyn FnMut(&mut Segmenter) -> Result<()>,
     ) -> Result<(Segmenter, Vec<Explanation>)> {
         let outputs = OutputCache::new((!self.is_short).then_some(self.opening.len()));
         let mut run = Run::new(task, environment.clone(), outputs, explain).over(&self.opening);
@@ -84,14 +85,16 @@ impl<'a> Recording<'a> {
         }
 
         // Beside a second pass the Gaussians have too little say to be worth its time again.
-        let level_matters = task.scoring.cascade.is_none()
+        let level_matters = task.scoring.second_pass.is_none()
             && (!is_clip || run.words().any(|word| word.snr_db > QUIET_SNR_DB));
         if !self.is_short {
             run = run.again(task, environment);
-            analyse(&self.analysis, self.samples, self.rate, |frame| {
-                run.decoder.push(frame, &mut run.segmenter);
-                take_segments(&mut run.segmenter);
-            })?;
+            let mut front_end = FrontEnd::new(self.analysis.clone(), self.rate)?;
+            for second in self.samples.chunks(self.rate as usize) {
+                front_end.push(second, |frame| run.decoder.push(frame, &mut run.segmenter))?;
+                take_segments(&mut run.segmenter)?;
+            }
+            front_end.finish(|frame| run.decoder.push(frame, &mut run.segmenter));
             run = run.over(&[]);
         } else if level_matters && run.decoder.environment.surprise_db() >= SURPRISE_DB {
             run = run.again(task, environment).over(&self.opening);

@@ -53,6 +53,10 @@ pub struct Surroundings {
     pub noise: Vec<NoisePath>,
     pub background: Vec<TalkerWord>,
     pub lattice: Option<String>,
+    /// Those of a grammar that were nearly as likely, with their scores, the best first.
+    pub sentences: Vec<(Vec<usize>, f64)>,
+    /// From the first frame that was no pause to the last.
+    pub speech: Option<Range<usize>>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -71,12 +75,6 @@ pub struct NoiseSegment {
 }
 
 impl Segment {
-    /// Its audio at the model's rate: a hop for each frame, from the start of the first.
-    pub fn samples(&self) -> Vec<f32> {
-        let hops = self.frames.iter().map(|frame| &frame.decoded.observation.frame.samples[..]);
-        hops.collect::<Vec<_>>().concat()
-    }
-
     /// Where these frames of the input lie among its own, as far as it has them.
     pub fn places(&self, frames: Range<usize>) -> Range<usize> {
         let place = |frame: usize| frame.saturating_sub(self.first_frame).min(self.frames.len());

@@ -80,6 +80,10 @@ impl Segmenter {
         &self.words
     }
 
+    pub fn has_talk(&self) -> bool {
+        self.surroundings.talk_frames > 0
+    }
+
     /// The first frame of the utterance's words, or of any that are still to come.
     pub fn speech_start(&self) -> usize {
         self.first_word_start.unwrap_or(self.word_start)
@@ -112,6 +116,13 @@ impl Segmenter {
         (self.surroundings, self.task) = (silent(&task), task);
     }
 
+    /// Drops all that it holds, and goes on from an earlier or a later frame of the input.
+    pub fn move_to(&mut self, frame: usize, task: &Arc<Task>) {
+        let fresh = Self { count: frame, word_start: frame, ..Self::new(task, self.is_live) };
+        self.activity = replace(self, fresh).activity;
+        self.activity.move_to(frame);
+    }
+
     /// `noise_state` is that of the last pass.
     pub(super) fn frame(&mut self, decoded: DecodedFrame, state: u32, noise_state: u32) {
         if state == PAUSE && self.task.scoring.has_sure_pauses {
@@ -121,6 +132,9 @@ impl Segmenter {
             self.follow_noise(&decoded, noise_state);
         }
         self.count += 1;
+        if state != PAUSE {
+            self.surroundings.speech.get_or_insert(self.count - 1..self.count).end = self.count;
+        }
         self.paused = if state == PAUSE { self.paused + 1 } else { 0 };
         self.surroundings.talk_frames += usize::from(state == TALK);
         if matches!(state, PAUSE | TALK) {
@@ -182,6 +196,11 @@ impl Segmenter {
         let seconds_at = |frame| self.task.seconds_at(self.count + frame);
         let vocabulary = &self.task.language.vocabulary;
         self.surroundings.lattice = Some(lattice.to_slf(vocabulary, weights, seconds_at));
+    }
+
+    /// The best sentences in the word graph of the utterance under way.
+    pub(super) fn sentences(&mut self, sentences: Vec<(Vec<usize>, f64)>) {
+        self.surroundings.sentences = sentences;
     }
 
     /// What follows is another utterance.

@@ -19,6 +19,8 @@ use crate::search::Beam;
 
 /// Rivals must stay in the beam to be told.
 const RIVALS_BEAM_FACTOR: f32 = 3.0;
+/// Of the beam.
+const RIVAL_SENTENCE_SHARE: f32 = 0.5;
 /// Giving up half a sentence costs as much as so many words. With less, noise in a speaker's pause
 /// breaks up the development orders.
 const RESTART_FACTOR: f32 = 2.0;
@@ -48,6 +50,8 @@ pub struct Settings {
     pub sentence_beam_factor: f32,
     /// How long the paths within a sentence of a grammar stay undecided.
     pub sentence_lag_seconds: f32,
+    /// Of the beam: the most that a pause within one costs.
+    pub long_pause_share: f32,
     pub keeps_rivals: bool,
     /// Whether graphs get a path for any speech.
     pub hears_talk: bool,
@@ -88,6 +92,8 @@ impl Task {
                 sentence,
                 talk_cost: system.scoring.word_penalty,
                 hears_talk: settings.hears_talk,
+                long_pause_cost: system.scoring.beam
+                    * if language.is_grammar { settings.long_pause_share } else { 0.0 },
             })
         };
         let voter = |system| {
@@ -156,6 +162,16 @@ impl Task {
         self.keeps_links || !self.revisers.is_empty()
     }
 
+    /// Whether a sentence is to be weighed against the others in its word graph.
+    pub fn keeps_sentences(&self) -> bool {
+        self.language.is_grammar && self.language.hmms.has_phones() && self.voters.is_empty()
+    }
+
+    /// A sentence that lies further behind the best is no rival.
+    pub fn rivals_beam(&self) -> f32 {
+        RIVAL_SENTENCE_SHARE * self.scoring.beam
+    }
+
     /// Whether the search may start afresh in any long pause of a recording.
     pub fn may_restart(&self) -> bool {
         !self.language.is_grammar && !self.exports_lattice
@@ -186,6 +202,7 @@ impl Task {
             sentence: Sentence::Required,
             talk_cost: self.scoring.word_penalty,
             hears_talk: self.hears_talk,
+            long_pause_cost: 0.0,
         };
         let mut graph = WordGraph::sentence(words);
         // Words from a word graph have lost their wildcards.

@@ -223,6 +223,15 @@ impl Environment {
         }
     }
 
+    /// After [`Self::finish`], more frames will come after all.
+    pub fn reopened(&self) -> Self {
+        Self { finished: false, is_asleep: false, ..self.clone() }
+    }
+
+    pub fn knows_speech_level(&self) -> bool {
+        self.speech.is_known()
+    }
+
     pub fn pop(&mut self) -> Option<Observation> {
         let waiting = self.awaiting_speech.len();
         let is_due = waiting > self.speech_delay

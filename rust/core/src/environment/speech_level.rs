@@ -11,9 +11,9 @@ use super::evidence::{Evidence, Sampler};
 use super::{Levels, Noise, Observation};
 use crate::acoustic::combine::Combiner;
 use crate::acoustic::snr::Snr;
-use crate::features::{Frame, Settings};
+use crate::features::{Frame, NATS_PER_DB, Settings};
 use crate::math::mixture::score_moments;
-use crate::math::simd::dispatch;
+use crate::math::simd::{dispatch, highest};
 
 /// Evidence is forgotten over this much clear speech, or this much pause.
 const SPEECH_MEMORY_SECONDS: f32 = 4.0;
@@ -48,6 +48,10 @@ const MAX_WORD_SECONDS: f32 = 3.9;
 const KNOWN_EVIDENCE: f32 = 16.0;
 /// However much rejected speech follows, the commands' evidence keeps a peak as high as a word's.
 const LASTING_EVIDENCE: f32 = 25.0;
+/// A tone has few bands within this of its strongest, and none of them as low as a voice's.
+const TONE_DB: f32 = 22.0;
+const BANDS_FOR_EACH_OF_A_TONE: usize = 5;
+const TONE_HZ: f32 = 500.0;
 
 /// The evidence as the last command left it, and how much has faded since.
 #[derive(Clone)]
@@ -130,6 +134,10 @@ impl SpeechLevel {
             return 0.0;
         }
         if !self.sampler.picks_next() {
+            return self.clearness;
+        }
+        if is_tone(&observation.frame, self.features) {
+            self.clearness = clearness_of(0.0);
             return self.clearness;
         }
         let mut gains = Evidence::default();
@@ -292,6 +300,15 @@ impl SpeechLevel {
 /// In nats: how far any speech, at any level, beats the noise alone in a frame.
 pub fn speech_gain(observation: &Observation) -> f32 {
     gain_at_levels(observation, |_, _| ())
+}
+
+/// A beep or a chime fits some speech better than it fits the noise, and would set the level.
+fn is_tone(frame: &Frame, features: Settings) -> bool {
+    let bands = &frame.log_mel[..features.bands];
+    let (top, low) = (highest(bands), features.band_at(TONE_HZ).max(0.0) as usize);
+    let is_strong = |own: &&f32| **own > top - TONE_DB * NATS_PER_DB;
+    bands.iter().filter(is_strong).count() <= features.bands / BANDS_FOR_EACH_OF_A_TONE
+        && !bands.iter().take(low).any(|own| is_strong(&own))
 }
 
 fn clearness_of(gain: f32) -> f32 {

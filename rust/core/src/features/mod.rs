@@ -30,7 +30,7 @@ const DELTA_DELTA: [f32; 9] = [0.04, 0.04, 0.01, -0.04, -0.1, -0.04, 0.01, 0.04,
 pub const REACH: usize = 4;
 
 /// Everything that decides a model's features.
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Copy, Debug, Deserialize, PartialEq)]
 pub struct Settings {
     pub rate: u32,
     pub frame_ms: f32,

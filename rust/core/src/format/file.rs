@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use safetensors::tensor::TensorView;
 use serde_json::json;
@@ -11,6 +11,7 @@ use super::{KEY, Parts, Tensor};
 use crate::{Error, Result};
 
 const MAX_BYTES: u64 = 4 << 30;
+const MAX_LINKS: usize = 40;
 
 impl Parts {
     pub fn read(path: &Path) -> Result<Self> {
@@ -28,16 +29,32 @@ impl Parts {
             .map_err(|error| Error::Model(format!("{}: {error}", path.display())))
     }
 
-    /// Replaces the file at `path` whole, or leaves it as it was.
+    /// Replaces the file at `path` whole, or leaves it as it was. A file keeps its owner and its
+    /// permissions, and a link leads to the new content.
     pub fn write(&self, path: &Path) -> Result<()> {
         let attempt = || -> std::io::Result<()> {
+            let (path, old) = (&behind_links(path), std::fs::metadata(path).ok());
+            let bytes = self.to_bytes().map_err(std::io::Error::other)?;
+            if old.as_ref().is_some_and(|old| !old.is_file()) {
+                return std::fs::write(path, bytes); // a pipe or a device must not be replaced
+            }
             let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
             let mut builder = tempfile::Builder::new();
             // Temporary files are private by default; a model should follow the umask.
             #[cfg(unix)]
             builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
             let mut file = builder.tempfile_in(folder.unwrap_or(Path::new(".")))?;
-            file.write_all(&self.to_bytes().map_err(std::io::Error::other)?)?;
+            if let Some(old) = old {
+                #[cfg(unix)]
+                {
+                    use std::os::unix::fs::{MetadataExt, fchown};
+                    // Only root may give a file away, and others only to a group of theirs.
+                    _ = fchown(&file, Some(old.uid()), Some(old.gid()))
+                        .or_else(|_| fchown(&file, None, Some(old.gid())));
+                }
+                file.as_file().set_permissions(old.permissions())?;
+            }
+            file.write_all(&bytes)?;
             file.as_file().sync_all()?;
             file.persist(path)?;
             Ok(())
@@ -59,4 +76,10 @@ impl Parts {
             json!({ "format": self.format, "checksum": self.checksum(), "header": self.header });
         safetensors::serialize(views?, Some(HashMap::from([(KEY.into(), envelope.to_string())])))
     }
+}
+
+/// The last may lead to a file that does not exist yet.
+fn behind_links(path: &Path) -> PathBuf {
+    let next = |link: &PathBuf| Some(link.parent()?.join(link.read_link().ok()?));
+    std::iter::successors(Some(path.to_owned()), next).take(MAX_LINKS).last().unwrap_or_default()
 }

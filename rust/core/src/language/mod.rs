@@ -15,7 +15,7 @@ use std::collections::HashSet;
 use std::ops::Range;
 use std::sync::Arc;
 
-use grammar::{Imports, Lists, Meaning, WordGraph};
+use grammar::{Imports, Lists, Meaning, Part, WordGraph, excerpt, ways_of};
 use graph::{Graph, Graphs, Recipe};
 use homophones::Homophones;
 use lexicon::Lexicon;
@@ -65,12 +65,42 @@ pub struct Language {
     pub is_grammar: bool,
     /// With wake phrases, the graph has them too, alone and before each sentence.
     pub wake: Option<Box<Wake>>,
+    /// Each of the grammar's, by its name, as a language of its own.
+    pub contexts: Vec<(String, Arc<Language>)>,
     homophones: Option<Homophones>,
     graphs: Graphs,
 }
 
 impl Language {
     pub fn new(definition: &Definition, lexicon: &Lexicon) -> Result<Self> {
+        let whole = Self::of_context(None, definition, lexicon)?;
+        let context = |name: &String| {
+            Ok((name.clone(), Arc::new(Self::of_context(Some(name), definition, lexicon)?)))
+        };
+        Ok(Self {
+            contexts: whole.graph.contexts.iter().map(context).collect::<Result<_>>()?,
+            ..whole
+        })
+    }
+
+    /// Without a name, all of it.
+    pub fn in_context<'a>(self: &'a Arc<Self>, name: Option<&str>) -> Result<&'a Arc<Self>> {
+        let Some(name) = name else { return Ok(self) };
+        let found = self.contexts.iter().find(|own| own.0 == name).map(|own| &own.1);
+        found.ok_or_else(|| {
+            let remedy = match &self.graph.contexts[..] {
+                [] => "begin one with a line `[name]` or, in JSGF, `context name;`".into(),
+                names => format!("choose from {}", names.join(", ")),
+            };
+            Error::Option(format!("the grammar has no context \"{}\"; {remedy}", excerpt(name)))
+        })
+    }
+
+    fn of_context(
+        context: Option<&str>,
+        definition: &Definition,
+        lexicon: &Lexicon,
+    ) -> Result<Self> {
         let Definition { text, imports, lists, left_out, wake, always, skip } = definition;
         if text.is_none() && wake.is_empty() {
             return match lexicon.own_words {
@@ -82,9 +112,14 @@ impl Language {
         let mut language = Self::read(lexicon, |vocabulary| {
             phrases = Phrases::read(wake, always, vocabulary)?;
             let graph = match text {
-                Some(text) => {
-                    WordGraph::read_without(left_out, text, imports, lists, &phrases, vocabulary)?
-                }
+                Some(text) => WordGraph::read_part(
+                    Part { context, left_out },
+                    text,
+                    imports,
+                    lists,
+                    &phrases,
+                    vocabulary,
+                )?,
                 None => {
                     let words =
                         phrases.other_words(&lexicon.words[..lexicon.own_words], vocabulary)?;
@@ -152,8 +187,19 @@ impl Language {
     }
 
     fn over(vocabulary: Arc<[String]>, hmms: Arc<WordHmms>, graph: WordGraph) -> Self {
-        let (notes, ngram, wake, homophones, graphs) = Default::default();
-        Self { vocabulary, hmms, notes, graph, ngram, is_grammar: false, wake, homophones, graphs }
+        let (notes, ngram, wake, contexts, homophones, graphs) = Default::default();
+        Self {
+            vocabulary,
+            hmms,
+            notes,
+            graph,
+            ngram,
+            is_grammar: false,
+            wake,
+            contexts,
+            homophones,
+            graphs,
+        }
     }
 
     fn with_homophones_joined(self) -> Self {
@@ -244,6 +290,14 @@ impl Language {
         } else {
             Some(Meaning::default())
         }
+    }
+
+    /// The text that a result has for a sentence which sounds like the typed one.
+    pub fn written(&self, text: &str, lexicon: &Lexicon) -> Result<Option<String>> {
+        let words = Vec::from_iter(typed_words(text, |_| false).into_iter().map(String::from));
+        let ways = ways_of(lexicon.pronounce(&words)?.iter().map(Vec::as_slice));
+        let found = self.graph.by_sound(&ways, |word| &self.hmms.pronunciations[word]);
+        Ok(found.map(|words| self.text(&words)))
     }
 
     /// The same for a typed sentence of a grammar.

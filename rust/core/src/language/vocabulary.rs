@@ -1,6 +1,7 @@
 //! Numbers for the words of a grammar or language model: from a list, or made up as they come.
 
 use std::collections::HashMap;
+use std::mem::replace;
 
 use unicode_normalization::UnicodeNormalization;
 
@@ -27,6 +28,14 @@ pub trait Vocabulary {
     /// The same for an English word, which another language's rules must not guess at.
     fn find_english(&mut self, word: &str) -> Result<Option<usize>> {
         self.find(word)
+    }
+
+    /// Whether the next word may follow a number, so that "m" may be metres.
+    fn expect_unit(&mut self, _is_expected: bool) {}
+
+    /// The ways to say the word with this number, where they are known here.
+    fn pronunciations(&self, _number: usize) -> &[Pronunciation] {
+        &[]
     }
 
     /// Whether the model lists this very text as one word.
@@ -112,14 +121,16 @@ pub struct Open<'a> {
     pub speller: Speller<'a>,
     pub words: Vec<String>,
     pub pronunciations: Vec<Vec<Pronunciation>>,
-    numbers: HashMap<String, usize>,
+    /// By its spelling, and whether it is read as a unit.
+    numbers: HashMap<(String, bool), usize>,
+    follows_number: bool,
     wildcard: Option<usize>,
 }
 
 impl<'a> Open<'a> {
     pub fn new(speller: Speller<'a>) -> Self {
-        let (words, pronunciations, numbers, wildcard) = Default::default();
-        Self { speller, words, pronunciations, numbers, wildcard }
+        let (words, pronunciations, numbers, follows_number, wildcard) = Default::default();
+        Self { speller, words, pronunciations, numbers, follows_number, wildcard }
     }
 }
 
@@ -133,15 +144,26 @@ impl Vocabulary for Open<'_> {
     }
 
     fn find(&mut self, word: &str) -> Result<Option<usize>> {
-        if !self.numbers.contains_key(word) {
-            let variants = self.speller.pronounce(word)?;
+        let follows_number = replace(&mut self.follows_number, word.ends_with(char::is_numeric));
+        let key = (word.to_owned(), self.speller.is_unit(word, follows_number));
+        if !self.numbers.contains_key(&key) {
+            let variants =
+                if key.1 { self.speller.unit(word)? } else { self.speller.pronounce(word)? };
             if !variants.is_empty() {
-                self.numbers.insert(word.into(), self.words.len());
+                self.numbers.insert(key.clone(), self.words.len());
                 self.words.push(word.into());
                 self.pronunciations.push(variants);
             }
         }
-        Ok(self.numbers.get(word).copied())
+        Ok(self.numbers.get(&key).copied())
+    }
+
+    fn expect_unit(&mut self, is_expected: bool) {
+        self.follows_number = is_expected;
+    }
+
+    fn pronunciations(&self, number: usize) -> &[Pronunciation] {
+        &self.pronunciations[number]
     }
 
     fn find_english(&mut self, word: &str) -> Result<Option<usize>> {

@@ -3,13 +3,10 @@
 use std::ops::Range;
 
 use super::Language;
-use super::grammar::{WordGraph, excerpt};
+use super::grammar::{WordGraph, excerpt, ways_of};
 use super::spelling::{fold, trim_punctuation};
 use super::vocabulary::Vocabulary;
 use crate::{Error, Result};
-
-/// Of a phrase's pronunciations, so many are compared.
-const COMPARED_WAYS: usize = 256;
 
 /// Each phrase as the numbers of its words.
 #[derive(Default)]
@@ -82,7 +79,7 @@ impl Wake {
         if language.is_grammar {
             let (text, heard) = (key(&language.text(words)), sounds(words, language));
             let is_live = self.always.iter().any(|own| {
-                key(&language.text(own)) == text
+                without_last_zeros(&key(&language.text(own))) == without_last_zeros(&text)
                     || sounds(own, language).iter().any(|way| heard.contains(way))
             });
             return Vec::from_iter(is_live.then_some(0..words.len()));
@@ -107,13 +104,18 @@ pub fn key(text: &str) -> String {
     words.join(" ")
 }
 
+/// A range writes "2.50" as "2.5".
+fn without_last_zeros(text: &str) -> Vec<&str> {
+    let is_decimal = |word: &str| word.contains('.') && word.parse::<f64>().is_ok();
+    let plain = |word| match is_decimal(word) {
+        true => str::trim_end_matches(word, '0').trim_end_matches('.'),
+        false => word,
+    };
+    text.split(' ').map(plain).collect()
+}
+
 /// The ways to say the words, which "bay 4" and "bay four" share.
 fn sounds(words: &[usize], language: &Language) -> Vec<Vec<u32>> {
     let spoken = words.iter().filter(|&&word| language.is_spoken(word));
-    spoken.fold(vec![Vec::new()], |ways, &word| {
-        let variants = &language.hmms.pronunciations[word];
-        let longer =
-            ways.iter().flat_map(|way| variants.iter().map(move |own| [&way[..], own].concat()));
-        longer.take(COMPARED_WAYS).collect()
-    })
+    ways_of(spoken.map(|&word| &language.hmms.pronunciations[word][..]))
 }

@@ -8,3 +8,4 @@ pub mod packed;
 pub mod perceptron;
 pub mod quantised;
 pub mod simd;
+pub mod threads;

@@ -90,8 +90,9 @@ pub struct Scoring {
     pub lm_weight: f32,
     /// Is run over the frames for the scorers.
     pub network: Option<Arc<Network>>,
-    /// A second pass, and the scorer of the first one, which finds the speech for it.
-    pub cascade: Option<(Arc<SecondPass>, NewScorer)>,
+    /// Its scores without any Gaussians, on the same scale, for a first pass.
+    pub networks_alone: Option<NewScorer>,
+    pub second_pass: Option<Arc<SecondPass>>,
     pub labels: NoiseLabels,
     /// It knows the noise better than the environment does, so what it takes for a pause is no talk.
     pub has_sure_pauses: bool,
@@ -130,7 +131,8 @@ impl Scoring {
             word_penalty,
             lm_weight: LM_WEIGHT,
             network: None,
-            cascade: None,
+            networks_alone: None,
+            second_pass: None,
             labels: NoiseLabels::default(),
             has_sure_pauses: false,
             combines_noise: false,

@@ -95,20 +95,16 @@ pub fn fused(
         })
     };
     let word_penalty = fusion.word_penalty * (1.0 + weight);
+    let scores = Scores::new(network, 1.0 + weight, fusion.prior_scale);
     Scoring {
         beam: 2.0 * word_penalty + fusion.beam * (1.0 + weight),
         word_penalty,
         lm_weight: FUSED_LM_SHARE * word_penalty,
         network: Some(network.clone()),
+        networks_alone: Some(copies(Alone { scores, steady: NoiseStep::steady() })),
         passes: gaussians.passes.iter().map(fuse).collect(),
         ..gaussians
     }
-}
-
-/// The network alone, on the scale of the fused scores.
-pub fn first_pass(network: &Arc<Network>, fusion: Fusion) -> NewScorer {
-    let scores = Scores::new(network, 1.0 + fusion.weight, fusion.prior_scale);
-    copies(Alone { scores, steady: NoiseStep::steady() })
 }
 
 /// Posteriors as scaled likelihoods.

@@ -2,16 +2,14 @@
 
 use std::ops::Range;
 
-use pulp::Simd;
-#[cfg(feature = "threads")]
-use rayon::prelude::*;
-
 use crate::Result;
 use crate::acoustic::hmms::WordHmms;
 use crate::language::grammar::WordGraph;
 use crate::language::graph::{Graph, Sentence, Weights};
 use crate::math::mixture::{Bank, MAX_GAUSSIANS, Mixtures};
 use crate::math::simd::{LANES, Lanes, dispatch, log_sum_exp};
+use crate::math::threads;
+use pulp::Simd;
 
 /// Paths whose scaled probability falls under this are dropped. If the end of the recording turns
 /// out to need one, it is gone through again, and they are held at this floor instead.
@@ -109,11 +107,8 @@ pub fn expect(
         statistics
     };
     let size = recordings.len().div_ceil(GROUPS).max(1);
-    #[cfg(feature = "threads")]
-    let groups = recordings.par_chunks(size);
-    #[cfg(not(feature = "threads"))]
-    let groups = recordings.chunks(size);
-    let groups: Vec<_> = groups.map(of_group).collect();
+    let groups = Vec::from_iter(recordings.chunks(size));
+    let groups = threads::map(groups.len(), |group| of_group(groups[group]));
     let mut total = empty();
     for group in groups {
         let sums = total.moments.iter_mut().chain(total.arcs.iter_mut().flatten());

@@ -3,7 +3,7 @@
 //! A node is a frame, the phone that comes next, and with a grammar its state. So any word may
 //! follow any that ended where it began, although its first phone was scored after the best one.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::fmt::Write;
 
 use crate::language::graph::{Graph, Weights};
@@ -85,17 +85,23 @@ impl Lattice {
         Self { frames, edges: edges.into_iter().map(edge).collect() }.pruned(weights, beam)
     }
 
-    fn pruned(mut self, weights: Weights, beam: f32) -> Self {
-        let score = |edge: &Edge| f64::from(edge.acoustic + weights.of(edge.word, edge.language));
-        let (mut before, last) =
-            (vec![f64::NEG_INFINITY; self.frames.len()], self.frames.len() - 1);
+    /// For each node, the best score from the start to it, and from it to the end.
+    fn scores(&self, weights: Weights) -> [Vec<f64>; 2] {
+        let score = |edge: &Edge| edge.score(weights);
+        let mut before = vec![f64::NEG_INFINITY; self.frames.len()];
         let mut after = before.clone();
-        (before[0], after[last]) = (0.0, 0.0);
+        (before[0], after[self.frames.len() - 1]) = (0.0, 0.0);
         self.edges.iter().for_each(|e| before[e.to] = before[e.to].max(before[e.from] + score(e)));
         self.edges
             .iter()
             .rev()
             .for_each(|e| after[e.from] = after[e.from].max(after[e.to] + score(e)));
+        [before, after]
+    }
+
+    fn pruned(mut self, weights: Weights, beam: f32) -> Self {
+        let (score, last) = (|edge: &Edge| edge.score(weights), self.frames.len() - 1);
+        let [before, after] = self.scores(weights);
         let floor = (before[last] - f64::from(beam)).max(f64::MIN);
         let mut numbers = vec![usize::MAX; self.frames.len()];
         let kept: Vec<_> = (0..=last).filter(|&node| before[node] + after[node] >= floor).collect();
@@ -106,6 +112,43 @@ impl Lattice {
             is_close && edge.from.max(edge.to) < usize::MAX
         });
         Self { frames: kept.into_iter().map(|node| self.frames[node]).collect(), ..self }
+    }
+
+    /// Each sentence that is the best through some edge, with its score, the best first.
+    pub fn sentences(&self, weights: Weights) -> Vec<(Vec<usize>, f64)> {
+        if self.edges.is_empty() {
+            return Vec::new();
+        }
+        // Each node's best words from the start, and to the end, as places in a list of sequences.
+        let ([before, after], mut sequences) = (self.scores(weights), Sequences::default());
+        let (mut opening, mut closing) = (vec![0; before.len()], vec![0; before.len()]);
+        for edge in self.edges.iter().filter(|e| before[e.from] + e.score(weights) == before[e.to])
+        {
+            opening[edge.to] = sequences.extended(opening[edge.from], edge.word);
+        }
+        for edge in self.edges.iter().rev() {
+            if after[edge.to] + edge.score(weights) == after[edge.from] {
+                closing[edge.from] = sequences.extended(closing[edge.to], edge.word);
+            }
+        }
+        let mut joined = BTreeMap::new();
+        for edge in &self.edges {
+            let ends = (sequences.extended(opening[edge.from], edge.word), closing[edge.to]);
+            let held = joined.entry(ends).or_insert(f64::NEG_INFINITY);
+            *held = held.max(before[edge.from] + edge.score(weights) + after[edge.to]);
+        }
+        let sentence = |((opening, closing), score)| {
+            let mut words = sequences.latest_first(opening);
+            words.reverse();
+            words.extend(sequences.latest_first(closing));
+            (words, score)
+        };
+        let mut found: Vec<_> =
+            joined.into_iter().filter(|(_, score)| score.is_finite()).map(sentence).collect();
+        found.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let mut seen = HashSet::new();
+        found.retain(|(words, _)| seen.insert(words.clone()));
+        found
     }
 
     /// The best sentence and its score, with the whole of `ngram` in place of the first pass's.
@@ -159,8 +202,9 @@ impl Lattice {
             _ = writeln!(text, "I={index} t={:.3}", seconds_at(frame as usize));
         }
         for (index, Edge { from, to, word, acoustic, language }) in self.edges.iter().enumerate() {
-            let word =
-                word.map_or("!NULL", |word| &vocabulary[word as usize]).replace('\\', "\\\\");
+            let word = word.map_or("!NULL", |word| &vocabulary[word as usize]);
+            // A skip word, such as "thank you", may have a space. HTK writes that in octal.
+            let word = word.replace('\\', "\\\\").replace(' ', "\\040");
             let escape = if word.starts_with(['\'', '"']) { "\\" } else { "" };
             _ = writeln!(
                 text,
@@ -168,6 +212,36 @@ impl Lattice {
             );
         }
         text
+    }
+}
+
+impl Edge {
+    fn score(&self, weights: Weights) -> f64 {
+        f64::from(self.acoustic + weights.of(self.word, self.language))
+    }
+}
+
+/// Numbers sequences of words. The empty one is 0.
+#[derive(Default)]
+struct Sequences {
+    numbers: HashMap<(usize, u32), usize>,
+    /// Of each of the others: the one that is a word shorter, and that word.
+    links: Vec<(usize, u32)>,
+}
+
+impl Sequences {
+    fn extended(&mut self, sequence: usize, word: Option<u32>) -> usize {
+        let Some(word) = word else { return sequence };
+        *self.numbers.entry((sequence, word)).or_insert_with(|| {
+            self.links.push((sequence, word));
+            self.links.len()
+        })
+    }
+
+    fn latest_first(&self, sequence: usize) -> Vec<usize> {
+        let link = |sequence: usize| Some(self.links[sequence.checked_sub(1)?]);
+        let links = std::iter::successors(link(sequence), |&(shorter, _)| link(shorter));
+        links.map(|(_, word)| word as usize).collect()
     }
 }
 

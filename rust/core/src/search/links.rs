@@ -59,6 +59,10 @@ impl Links {
         self.origins.drain(..self.origins.len() - records);
     }
 
+    pub fn frames(&self) -> usize {
+        (self.end_frame - self.first_frame) as usize
+    }
+
     /// Its first frames were pause, and are of no more interest.
     pub fn forget(&mut self, frames: usize) {
         if frames > 0 {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::inputs::{WordInputs, mean, quantile, squashed};
+use super::other_meanings;
 use super::posteriors::{Posteriors, Stretches};
 use crate::Result;
 use crate::acoustic::hmms::{PAUSE, WordHmms};
@@ -83,7 +84,7 @@ impl EvidenceExtractor {
     pub fn extract(&self, segment: &Segment) -> Vec<Evidence> {
         let kind = match &segment.task.scoring.network {
             None => Kind::Gaussians,
-            Some(_) if segment.task.scoring.cascade.is_some() => Kind::Encoder,
+            Some(_) if segment.task.scoring.second_pass.is_some() => Kind::Encoder,
             Some(_) if self.hmms.has_phones() => Kind::Phones,
             Some(network) if network.templates().is_none() => Kind::Network,
             Some(_) => Kind::General,
@@ -104,6 +105,7 @@ impl EvidenceExtractor {
             })
         };
         let profiles: Vec<_> = segment.words.iter().map(profile).collect();
+        let leads = self.hmms.has_phones().then(|| other_meanings::leads(segment));
         let evidence = |(place, word): (usize, &DecodedWord)| {
             let places = segment.places(word.frames.clone());
             let inputs = profiles[place].as_ref().map(|own| {
@@ -111,6 +113,8 @@ impl EvidenceExtractor {
                 let mut inputs = self.of_its_sound(segment, word, own);
                 among_others(own, &Vec::from_iter(others), &mut inputs);
                 inputs.over_rival = over_rival(segment, place);
+                inputs.over_other_meanings =
+                    leads.as_ref().map_or(0.0, |own| squashed(10.0 * own[place]));
                 self.against_known_words(segment, word, &mut inputs);
                 if let Some(posteriors) = &posteriors {
                     let parts = self.parts(segment, places.clone());

@@ -54,6 +54,11 @@ impl Gate {
         self.judged_words
     }
 
+    /// The one that is waited on will not be given again.
+    pub fn drop_utterance(&mut self) {
+        self.judged_words = 0;
+    }
+
     /// Adds the utterance's verdicts. None while it is better to hear what follows; it must then be
     /// given the same utterance again.
     pub fn hear(&mut self, case: &mut Case, verdicts: &mut Vec<Verdict>) -> Option<()> {

@@ -56,6 +56,8 @@ inputs! {
         over_pause,
         over_known_words,
         over_rival,
+        /// Against the nearest sentence that differs here, and in its meaning.
+        over_other_meanings,
 
         /// Its level against the tracked one, and its peak against the other words' and the noise.
         level,
@@ -139,6 +141,9 @@ inputs! {
         contrast_short,
         contrast_medium,
         contrast_long,
+        /// The least of its words' own.
+        over_known_words,
+        over_other_meanings,
 
         /// Of the other sentences near it: how many were likely said, and their odds against the rest.
         neighbours_said,

@@ -99,6 +99,14 @@ impl Judge {
         verdicts.into_iter().rev().max_by_key(rank).unwrap_or_default()
     }
 
+    /// Drops all that has no verdict yet. The input goes on, or is heard again, from this frame.
+    pub fn move_to(&mut self, frame: usize) {
+        self.words.clear();
+        self.waiting.clear();
+        self.neighbours.forget_from(frame);
+        self.gate.drop_utterance();
+    }
+
     /// No speech is under way in a stream that has so many frames.
     pub fn rest(&mut self, now: usize) -> Vec<Verdict> {
         let mut verdicts = Vec::new();
@@ -194,6 +202,7 @@ impl<'a> Case<'a> {
             language,
             words: words.iter().filter(|word| language.is_spoken(word.index)).cloned().collect(),
             meaning: language.interpret(&heard),
+            wildcards: wildcards(words, language),
             heard,
             is_measured: self.verifier.weights.is_measured(),
             alternatives: self.alternatives,

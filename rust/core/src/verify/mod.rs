@@ -10,6 +10,7 @@ mod gate;
 pub mod inputs;
 pub mod judge;
 mod neighbours;
+mod other_meanings;
 mod posteriors;
 mod prior;
 pub mod utterance;

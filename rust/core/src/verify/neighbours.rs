@@ -41,6 +41,11 @@ impl Neighbours {
         self.heard.drain(..stale);
     }
 
+    /// What begins from this frame on will be added again.
+    pub fn forget_from(&mut self, frame: usize) {
+        self.heard.retain(|own| own.0 < frame);
+    }
+
     /// For what begins in this frame, which is no neighbour to itself.
     pub fn describe(&self, start: usize, inputs: &mut SentenceInputs) {
         let up_to = |frame: usize| self.heard.partition_point(|own| own.0 <= frame);

@@ -60,6 +60,8 @@ pub struct Candidate {
     pub end: f64,
     /// The least at which it passes. It may lie outside 0 to 1.
     pub sensitivity: f32,
+    /// The start and the end of each stretch of speech that a wildcard has taken.
+    pub wildcards: Vec<[f64; 2]>,
     #[doc(hidden)]
     #[serde(skip_serializing_if = "Option::is_none")]
     pub trial: Option<Trial>,
@@ -129,6 +131,8 @@ pub struct Sentence<'a> {
     /// All that the search has heard, and those words that stand for no wildcard's speech.
     pub heard: Vec<usize>,
     pub words: Vec<WordHypothesis>,
+    /// The frames in the places of its wildcards.
+    pub wildcards: Vec<Range<usize>>,
     pub meaning: Option<Meaning>,
     /// Whether confidence is to be told, and how many alternatives.
     pub is_measured: bool,
@@ -232,7 +236,14 @@ impl Sentence<'_> {
         let text = self.language.text(&indices(words.iter().copied()));
         let Word { word: text, start, end, .. } = self.word(text, &words, 0.0);
         let sensitivity = (decision.sensitivity() * 1e3).ceil() / 1e3;
-        Candidate { text, start, end, sensitivity, trial: decision.trial.clone() }
+        let speech = self.utterance.surroundings.speech.clone().unwrap_or_default();
+        let spans =
+            self.wildcards.iter().map(|own| [own.start.max(speech.start), own.end.min(speech.end)]);
+        let wildcards = spans
+            .filter(|[start, end]| start < end)
+            .map(|own| own.map(|frame| self.utterance.segment.task.seconds_at(frame)))
+            .collect();
+        Candidate { text, start, end, sensitivity, wildcards, trial: decision.trial.clone() }
     }
 
     /// For a text that these words spell.

@@ -232,6 +232,7 @@ fn with_words(
         |of: fn(WordInputs) -> f32| over_time(&|word| word.evidence.inputs.map_or(0.0, of));
     let least =
         |of: &dyn Fn(&WordHypothesis) -> f32| judged.iter().map(of).fold(f32::MAX, f32::min);
+    let least_of = |of: fn(WordInputs) -> f32| least(&|word| word.evidence.inputs.map_or(0.0, of));
     let key_words = run.iter().zip(is_key).filter(|(_, is_key)| **is_key);
     // −ln Π p, with p = σ(log-odds)
     let surprise: f32 = judged.iter().map(|word| (-word.score.log_odds).exp().ln_1p()).sum();
@@ -249,6 +250,8 @@ fn with_words(
         weakest_word: least(&|word| word.score.log_odds) / 4.0,
         all_words: -surprise.ln() / 4.0,
         mean_word: over_time(&|word| word.score.log_odds) / 4.0,
+        over_known_words: least_of(|own| own.over_known_words),
+        over_other_meanings: least_of(|own| own.over_other_meanings),
         ..around
     };
     [x.behind_short, x.behind_medium, x.behind_long] =

@@ -86,7 +86,12 @@ impl Encoder {
 
     /// `steps × states`, for the samples of no more frames than that.
     pub fn log_posteriors(&self, samples: &[f32]) -> Vec<f32> {
-        let x = self.embeddings(&self.input.log_mel(samples));
+        self.of_frames(&self.input.log_mel(samples))
+    }
+
+    /// The same from `frames × bands`.
+    pub fn of_frames(&self, log_mel: &[f32]) -> Vec<f32> {
+        let x = self.embeddings(log_mel);
         let [hidden, last] = &self.head;
         let mut logits = last.apply(&gelu(hidden.apply(&spliced(&x, self.width, 1))));
         // Only weights that no training gives could overflow.

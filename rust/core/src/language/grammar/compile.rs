@@ -1,6 +1,7 @@
 //! Expands rules into a network.
 
 use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
 
 use super::network::{Edge, Label, Network};
 use super::range::NumberRange;
@@ -85,6 +86,7 @@ impl Compiler<'_> {
                 self.cross(place, Label::Epsilon);
             }
             Kind::Repeated { item, at_least_once } => self.repeat(item, *at_least_once, place)?,
+            Kind::Counted { items, lengths } => self.counted(items, lengths, place)?,
             Kind::Tagged { item, tag } => {
                 let inside = self.span(place, Some(*tag));
                 self.expand(item, inside)?;
@@ -117,6 +119,29 @@ impl Compiler<'_> {
         Ok(())
     }
 
+    /// A state for each count so far.
+    fn counted(
+        &mut self,
+        items: &[(usize, Expression)],
+        lengths: &RangeInclusive<usize>,
+        place: Place,
+    ) -> Result<()> {
+        let states = Vec::from_iter((0..=*lengths.end()).map(|_| self.state()));
+        self.cross(Place { to: states[0], ..place }, Label::Epsilon);
+        for (count, &from) in states.iter().enumerate() {
+            for (more, item) in items.iter().filter(|(more, _)| count + more < states.len()) {
+                self.expand(
+                    item,
+                    Place { from, to: states[count + more], log_weight: 0.0, ..place },
+                )?;
+            }
+            if lengths.contains(&count) {
+                self.link(from, place.to, Label::Epsilon);
+            }
+        }
+        Ok(())
+    }
+
     /// Any number of stretches of speech. Of a typed sentence it takes as few words as it can.
     fn wildcard(&mut self, place: Place) {
         let (word, inside) = (self.vocabulary.wildcard(), self.state());
@@ -129,6 +154,7 @@ impl Compiler<'_> {
     fn range(&mut self, numbers: NumberRange, offset: usize, place: Place) -> Result<()> {
         let (spoken, warning) = numbers::spoken(numbers, self.vocabulary, self.source, offset)?;
         self.warnings.extend(warning);
+        self.vocabulary.expect_unit(true);
         let (from, to, range) = (self.state(), self.state(), self.network.ranges.len());
         self.network.ranges.push(numbers);
         self.cross(Place { to: from, ..place }, Label::BeginNumber);

@@ -3,6 +3,7 @@
 use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, HashMap};
 
+use super::built_in;
 use super::jsgf::{self, Import, NamedRule, Unit, is_short_for};
 use super::lists::Lists;
 use super::syntax::{Expression, Grammar, Kind, Rule, Source, Tag, WrittenTag, excerpt, nearest};
@@ -15,26 +16,28 @@ pub type Imports = BTreeMap<String, String>;
 
 /// The names of the grammars that this one needs. A text with a fault needs none.
 pub fn imported_names(text: &str) -> Vec<String> {
-    let unit = Source::new(text).and_then(|source| jsgf::parse(source, None, 0, &mut Vec::new()));
+    let unit =
+        Source::new(text).and_then(|source| jsgf::parse(source, None, None, 0, &mut Vec::new()));
     unit.iter().flat_map(needs).map(|(name, _)| name).collect()
 }
 
 pub(super) fn link<'a>(
     source: Source<'a>,
+    context: Option<&str>,
     imports: &'a Imports,
     lists: &Lists,
     vocabulary: &mut dyn Vocabulary,
 ) -> Result<Grammar<'a>> {
     let mut tags = Vec::new();
-    let main = jsgf::parse(source, Some(vocabulary), 0, &mut tags)?;
+    let main = jsgf::parse(source, context, Some(vocabulary), 0, &mut tags)?;
     let mut library = Library::load(main, imports, &mut tags)?;
     // A list takes the place of the rules that have its name.
     let mut used = Vec::new();
     for Unit { source, rules, .. } in &mut library.units {
         for NamedRule { name, first_offset, body, .. } in rules {
             if let Some(list) = lists.get(name) {
-                *body =
-                    Some(list.expression(name, (*source, *first_offset), vocabulary, &mut tags)?);
+                let (place, warnings) = ((*source, *first_offset), &mut library.warnings);
+                *body = Some(list.expression(name, place, vocabulary, &mut tags, warnings)?);
                 used.push(name.clone());
             }
         }
@@ -45,18 +48,23 @@ pub(super) fn link<'a>(
             library.check(unit, import)?;
         }
         for rule in unit.rules.iter().filter(|rule| rule.body.is_none()) {
-            let target = Kind::Reference(library.resolve(unit, rule)?);
-            aliases.push(Expression::new(unit.source, rule.first_offset, target)?);
+            let (source, offset) = (unit.source, rule.first_offset);
+            aliases.push(match library.resolve(unit, rule) {
+                Ok(target) => Expression::new(source, offset, Kind::Reference(target))?,
+                Err(fault) => built_in::rule(&rule.name, (source, offset), vocabulary, &mut tags)?
+                    .ok_or(fault)?,
+            });
         }
     }
     let root = public_rules(&library.units[0], &mut tags)?;
+    let contexts = std::mem::take(&mut library.units[0].contexts.names);
     let (mut rules, mut aliases) = (Vec::new(), aliases.into_iter());
     for Unit { source, rules: own, .. } in library.units {
         for NamedRule { name, body, .. } in own {
             rules.extend(body.or_else(|| aliases.next()).map(|body| Rule { name, body, source }));
         }
     }
-    Ok(Grammar { root, rules, tags, lists: used, warnings: library.warnings })
+    Ok(Grammar { root, rules, tags, lists: used, contexts, warnings: library.warnings })
 }
 
 /// Only the main grammar's may be spoken.
@@ -113,7 +121,8 @@ impl<'a> Library<'a> {
             for (name, offset) in wanted {
                 let Entry::Vacant(number) = numbers.entry(name.clone()) else { continue };
                 if let Some((key, text)) = imports.get_key_value(&name) {
-                    let unit = jsgf::parse(importer.import(offset, key, text)?, None, rules, tags)?;
+                    let unit =
+                        jsgf::parse(importer.import(offset, key, text)?, None, None, rules, tags)?;
                     rules += unit.rules.len();
                     warnings.extend(
                         misnamed(&name, &unit).map(|why| importer.fault(offset, why).to_string()),

@@ -53,7 +53,7 @@ pub(super) fn meaning(
 ) -> Option<(Meaning, SlotPlaces)> {
     let (mut meaning, mut places, mut spoken) = (Meaning::default(), SlotPlaces::new(), 0);
     // What a slot would get of the sentence so far.
-    let (mut parts, mut open) = (Vec::<String>::new(), Vec::new());
+    let (mut parts, mut open, mut unnamed) = (Vec::<String>::new(), Vec::new(), Vec::new());
     let (mut numbers, mut before_number) = (layout(network, path).numbers.into_iter(), 0);
     for &label in path {
         match label {
@@ -71,6 +71,11 @@ pub(super) fn meaning(
                     {
                         places.insert(slot.into(), first_word..spoken);
                     }
+                    if let Some(&Tag::Computed { name, .. }) = tag
+                        && !open.iter().any(|own| takes_value(own.1))
+                    {
+                        unnamed.push((name, parts[first].clone(), first_word..spoken));
+                    }
                     if closed == span {
                         break;
                     }
@@ -80,21 +85,26 @@ pub(super) fn meaning(
             Label::EndNumber { .. } => {
                 let (words, numeral) = numbers.next()?;
                 parts.splice(before_number.., [numeral.clone()]);
-                if !open
-                    .iter()
-                    .any(|own| matches!(own.1, Some(Tag::Set { slot: Some(_), value: None })))
-                {
-                    let later = (2..).map(|place| format!("{NUMBER_SLOT}{place}"));
-                    let mut names = std::iter::once(NUMBER_SLOT.into()).chain(later);
-                    let slot = names.find(|name| !meaning.slots.contains_key(name))?;
-                    places.insert(slot.clone(), words);
-                    meaning.slots.insert(slot, numeral);
+                if !open.iter().any(|own| takes_value(own.1)) {
+                    unnamed.push((NUMBER_SLOT, numeral, words));
                 }
             }
             _ => {}
         }
     }
+    // Last, so that they take no name that a tag has.
+    for (name, value, words) in unnamed {
+        let later = (2..).map(|place| format!("{name}{place}"));
+        let mut names = std::iter::once(name.into()).chain(later);
+        let slot = names.find(|name| !meaning.slots.contains_key(name))?;
+        places.insert(slot.clone(), words);
+        meaning.slots.insert(slot, value);
+    }
     Some((meaning, places))
+}
+
+fn takes_value(tag: Option<&Tag>) -> bool {
+    matches!(tag, Some(Tag::Set { slot: Some(_), value: None } | Tag::Computed { .. }))
 }
 
 pub(super) fn layout(network: &Network, path: &[Label]) -> Layout {
@@ -117,7 +127,9 @@ pub(super) fn layout(network: &Network, path: &[Label]) -> Layout {
 /// For each word on the path, whether it lies in a slot.
 pub(super) fn in_slots(network: &Network, path: &[Label]) -> Vec<bool> {
     let (mut words, mut open, mut in_number) = (Vec::new(), Vec::new(), false);
-    let fills_slot = |tag: usize| matches!(network.tags[tag], Tag::Set { slot: Some(_), .. });
+    let fills_slot = |tag: usize| {
+        matches!(network.tags[tag], Tag::Set { slot: Some(_), .. } | Tag::Computed { .. })
+    };
     for &label in path {
         match label {
             Label::Word(_) => words.push(in_number || open.iter().any(|&(_, is_slot)| is_slot)),
@@ -194,6 +206,10 @@ fn apply<'a>(
             meaning.intent.get_or_insert_with(|| name.clone());
         }
         Tag::Value(value) => drop(parts.splice(first.., [value.clone()])),
+        Tag::Computed { value, .. } => {
+            let value = value(&parts[first..]);
+            parts.splice(first.., [value]);
+        }
         Tag::Set { value: None, .. } if first == parts.len() => {}
         Tag::Set { slot, value } => {
             let value = value.clone().unwrap_or_else(|| parts[first..].join(" "));

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use unicode_normalization::UnicodeNormalization;
 
+use super::contexts::Contexts;
 use super::lexer::{Lexer, Token, find_unescaped, unescape};
 use super::syntax::{Expression, Kind, Source, Tag, WILDCARD, WrittenTag, excerpt};
 use crate::error::{Error, Result};
@@ -13,6 +14,7 @@ use crate::language::vocabulary::Vocabulary;
 /// left unread.
 pub(super) fn parse<'a>(
     source: Source<'a>,
+    context: Option<&str>,
     vocabulary: Option<&mut (dyn Vocabulary + '_)>,
     first_rule: usize,
     tags: &mut Vec<WrittenTag<'a>>,
@@ -26,10 +28,11 @@ pub(super) fn parse<'a>(
         imports: Vec::new(),
         rules: Vec::new(),
         public: Vec::new(),
+        contexts: Contexts::default(),
         first_rule,
         rule_indices: HashMap::new(),
     };
-    Parser { source, vocabulary, lexer, offset, token, unit, tags }.grammar()
+    Parser { source, vocabulary, lexer, offset, token, unit, tags }.grammar(context)
 }
 
 /// One text, whose references to others are still open.
@@ -40,8 +43,9 @@ pub(super) struct Unit<'a> {
     pub body_offset: usize,
     pub imports: Vec<Import>,
     pub rules: Vec<NamedRule>,
-    /// The byte at which each public rule is defined, and its index in `rules`.
+    /// The byte at which each public rule of the wanted context is defined, and its index in `rules`.
     pub public: Vec<(usize, usize)>,
+    pub contexts: Contexts,
     first_rule: usize,
     rule_indices: HashMap<String, usize>,
 }
@@ -91,7 +95,7 @@ struct Parser<'a, 'p, 'v> {
 }
 
 impl<'a> Parser<'a, '_, '_> {
-    fn grammar(mut self) -> Result<Unit<'a>> {
+    fn grammar(mut self, context: Option<&str>) -> Result<Unit<'a>> {
         if self.accept(Token::Word("grammar"))? {
             let Token::Word(name) = self.token else {
                 return Err(self.expected("a name, as in `grammar lights;`"));
@@ -108,12 +112,29 @@ impl<'a> Parser<'a, '_, '_> {
             } else if self.accept(Token::Word("public"))? {
                 let rule = self.definition()?;
                 self.unit.rules[rule].is_public = true;
-                self.unit.public.push((offset, rule));
+                if self.unit.contexts.hold_in(context) {
+                    self.unit.public.push((offset, rule));
+                }
+            } else if self.accept(Token::Word("context"))? {
+                self.context(offset)?;
             } else {
                 self.definition()?;
             }
         }
         Ok(self.unit)
+    }
+
+    fn context(&mut self, offset: usize) -> Result<()> {
+        let mut names = Vec::new();
+        while let Token::Word(word) = self.token {
+            names.extend(word.split(',').filter(|name| !name.is_empty()));
+            self.advance()?;
+        }
+        if names.is_empty() {
+            return Err(self.expected("a name, as in `context quantity;`"));
+        }
+        self.unit.contexts.begin(&names, self.source, offset)?;
+        self.expect(';', "`;` after the context's name")
     }
 
     fn import(&mut self) -> Result<()> {
@@ -258,6 +279,9 @@ impl<'a> Parser<'a, '_, '_> {
             }
             _ => return Ok(None),
         };
+        if matches!(item.kind, Kind::Range(_) | Kind::Reference(_)) {
+            self.vocabulary.iter_mut().for_each(|own| own.expect_unit(true));
+        }
         self.advance()?;
         Ok(Some(item))
     }

@@ -8,6 +8,9 @@ use super::syntax::{Expression, Kind, Source, Tag, WrittenTag, excerpt};
 use crate::error::Result;
 use crate::language::vocabulary::Vocabulary;
 
+/// Of the phrases that are left out.
+const MOST_NAMED: usize = 10;
+
 /// By the names that grammars know them by.
 pub type Lists = BTreeMap<String, List>;
 
@@ -45,26 +48,42 @@ impl<T: Into<String>> FromIterator<(T, T)> for List {
 }
 
 impl List {
-    /// Any one of its phrases, where `source` names it at `offset`.
+    /// Any one of its phrases, where `source` names it at `offset`. One that cannot be spelled
+    /// gets a warning, unless none can be.
     pub(super) fn expression<'a>(
         &self,
         name: &str,
         (source, offset): (Source<'a>, usize),
         vocabulary: &mut dyn Vocabulary,
         tags: &mut Vec<WrittenTag<'a>>,
+        warnings: &mut Vec<String>,
     ) -> Result<Expression> {
-        let mut items = Vec::new();
+        let (mut items, mut faults) = (Vec::new(), Vec::new());
         for (phrase, value) in &self.0 {
             let fault = |why| {
                 let [name, phrase] = [name, phrase].map(excerpt);
                 source.fault(offset, format!("in the list <{name}>, \"{phrase}\": {why}"))
             };
-            let words = vocabulary.phrase(phrase, &|_, why| fault(why))?;
-            if words.is_empty() {
-                return Err(fault("it has no word; give the words that are spoken".into()));
+            vocabulary.expect_unit(false);
+            match vocabulary.phrase(phrase, &|_, why| fault(why)) {
+                Ok(words) if words.is_empty() => {
+                    faults.push(fault("it has no word; give the words that are spoken".into()));
+                }
+                Ok(words) => {
+                    let item = Expression::phrase(offset, &words);
+                    items.push(item.tagged(Tag::Value(value.clone()), source, tags)?);
+                }
+                Err(fault) => faults.push(fault),
             }
-            let item = Expression::phrase(offset, &words);
-            items.push(item.tagged(Tag::Value(value.clone()), source, tags)?);
+        }
+        if items.is_empty() && !faults.is_empty() {
+            return Err(faults.swap_remove(0));
+        }
+        let more = faults.len().saturating_sub(MOST_NAMED);
+        warnings.extend(faults.iter().take(MOST_NAMED).map(|own| format!("{own}. It is left out")));
+        if more > 0 {
+            let message = format!("{more} more phrases of <{}> are left out too", excerpt(name));
+            warnings.push(source.fault(offset, message).to_string());
         }
         Expression::new(source, offset, Kind::any_of(items))
     }

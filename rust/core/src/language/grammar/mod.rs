@@ -3,8 +3,11 @@
 //! Text is parsed into rules, which expand into a network that carries the tags. The network gives
 //! a sentence its meaning; the decoder searches the canonical graph of the same sentences.
 
+mod built_in;
+mod by_sound;
 mod canonical;
 mod compile;
+mod contexts;
 mod foreign;
 mod imports;
 mod interpret;
@@ -13,6 +16,7 @@ mod lexer;
 mod lists;
 mod network;
 mod numbers;
+mod pasted;
 mod phrases;
 mod range;
 mod samples;
@@ -28,9 +32,11 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
+use super::spelling::Pronunciation;
 use super::vocabulary::{Closed, Vocabulary};
 use super::wake::{Phrases, key};
 use crate::error::Result;
+pub use by_sound::ways_of;
 use canonical::{Labels, canonical};
 pub use imports::{Imports, imported_names};
 pub use interpret::Layout;
@@ -65,12 +71,23 @@ pub struct WordGraph {
     pub arcs: Vec<WordArc>,
     /// What in a grammar's text may not do as its author meant.
     pub warnings: Vec<String>,
+    /// The names of all the grammar's contexts, whichever this graph is of.
+    pub contexts: Vec<String>,
     /// The states that nothing but a whole wake phrase leads to.
     pub woken: Vec<usize>,
     /// Words that may come before, between and after those of its arcs, and change no state.
     pub skip_words: Range<usize>,
     is_canonical: bool,
     tagged: Arc<Network>,
+}
+
+/// Which of a grammar's sentences are wanted.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Part<'a> {
+    /// Without one, those of all contexts.
+    pub context: Option<&'a str>,
+    /// Words that none of them has.
+    pub left_out: &'a [String],
 }
 
 /// One step of a [`WordGraph`].
@@ -95,8 +112,19 @@ impl WordGraph {
     /// A graph whose sentences have no meaning to interpret.
     pub fn untagged(states: usize, start: usize, end: usize, mut arcs: Vec<WordArc>) -> Self {
         arcs.sort_by_key(|arc| arc.from);
-        let (warnings, woken, skip_words, tagged) = Default::default();
-        Self { states, start, end, arcs, warnings, woken, skip_words, is_canonical: false, tagged }
+        let (warnings, contexts, woken, skip_words, tagged) = Default::default();
+        Self {
+            states,
+            start,
+            end,
+            arcs,
+            warnings,
+            contexts,
+            woken,
+            skip_words,
+            is_canonical: false,
+            tagged,
+        }
     }
 
     /// Any sequence of the first `words` words, all equally likely.
@@ -144,23 +172,28 @@ impl WordGraph {
         phrases: &Phrases,
         vocabulary: &mut dyn Vocabulary,
     ) -> Result<Self> {
-        Self::read_without(&[], text, imports, lists, phrases, vocabulary)
+        Self::read_part(Part::default(), text, imports, lists, phrases, vocabulary)
     }
 
-    /// As [`Self::read`], less the sentences in which one of these words is spoken.
-    pub(super) fn read_without(
-        left_out: &[String],
+    /// As [`Self::read`], with only some of its sentences.
+    pub(super) fn read_part(
+        Part { context, left_out }: Part,
         text: &str,
         imports: &Imports,
         lists: &Lists,
         phrases: &Phrases,
         vocabulary: &mut dyn Vocabulary,
     ) -> Result<Self> {
-        let source = Source::new(text)?;
-        let grammar = if phrases::is_phrase_list(source) {
-            phrases::parse(source, lists, vocabulary)?
+        let text = Source::new(text)?.text;
+        let text = pasted::with_plain_ranges(pasted::unbracketed(text).as_deref().unwrap_or(text));
+        let is_list = phrases::is_phrase_list(&text);
+        let (text, doubts) =
+            if is_list { pasted::tidied(&text, vocabulary) } else { (text, Vec::new()) };
+        let source = Source::new(&text)?;
+        let grammar = if is_list {
+            phrases::parse(source, context, lists, vocabulary)?
         } else {
-            imports::link(source, imports, lists, vocabulary)?
+            imports::link(source, context, imports, lists, vocabulary)?
         };
         let (mut network, lacking) = compile::compile(source, &grammar, vocabulary)?;
         for unwanted in left_out.iter().map(|word| key(word)) {
@@ -185,10 +218,10 @@ impl WordGraph {
             ));
         }
         let mut warnings = foreign::warnings(&network, &grammar.tags);
-        warnings.extend(grammar.warnings.into_iter().chain(lacking));
+        warnings.extend(doubts.into_iter().chain(grammar.warnings).chain(lacking));
         let mut graph = Self::searched(simple, network, phrases, vocabulary);
         graph.warnings.splice(..0, warnings);
-        Ok(graph)
+        Ok(Self { contexts: grammar.contexts, ..graph })
     }
 
     /// The graph of a network's sentences, which `simple` has too, and of the phrases.
@@ -201,7 +234,14 @@ impl WordGraph {
         let key = |word: usize| key(vocabulary.spelling(word));
         for words in &phrases.always {
             let keys: Vec<_> = words.iter().map(|&word| key(word)).collect();
-            if interpret::preferred_path(&network, &keys, |own, word| *own == key(word)).is_none() {
+            let is_written =
+                interpret::preferred_path(&network, &keys, |own, word| *own == key(word)).is_some();
+            let sounds_alike = || {
+                let graph = Self::simplified(simplify::simplify(&network), Arc::default());
+                let ways = ways_of(words.iter().map(|&word| vocabulary.pronunciations(word)));
+                graph.by_sound(&ways, |word| vocabulary.pronunciations(word)).is_some()
+            };
+            if !is_written && !sounds_alike() {
                 wake::add_sentence(&mut network, words);
                 simple = simplify::simplify(&network);
             }
@@ -225,6 +265,7 @@ impl WordGraph {
         let graph = simplify::Graph { states, start, end, arcs, woken: self.woken.clone() };
         Some(Self {
             warnings: self.warnings.clone(),
+            contexts: self.contexts.clone(),
             ..Self::canonical(&graph, &self.tagged, labels)?
         })
     }
@@ -235,6 +276,16 @@ impl WordGraph {
     /// the expanded size of the grammar.
     pub fn interpret(&self, words: &[usize], vocabulary: &[String]) -> Option<Meaning> {
         self.interpret_by(words, |&said, word| said == word, vocabulary)
+    }
+
+    /// A sentence that can be said in one of these ways.
+    pub(super) fn by_sound<'a>(
+        &self,
+        ways: &[Pronunciation],
+        pronunciations: impl Fn(usize) -> &'a [Pronunciation] + Copy,
+    ) -> Option<Vec<usize>> {
+        let ends = [self.start, self.end];
+        ways.iter().find_map(|way| by_sound::sentence(&self.arcs, ends, way, pronunciations))
     }
 
     /// For each word of a sentence, whether its meaning hangs on it: those in slots or, where it

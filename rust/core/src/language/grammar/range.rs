@@ -17,6 +17,19 @@ pub(super) struct NumberRange {
     pub decimals: u32,
 }
 
+/// `0..100%` and `$0..100` as their numbers, and what is said after them.
+pub(super) fn split_unit(word: &str) -> (&str, &str) {
+    let numbers = word.trim_start_matches(['$', '€', '£', '¥']);
+    if numbers.len() < word.len() {
+        return (numbers, &word[..word.len() - numbers.len()]);
+    }
+    let is_unit = |c: char| c.is_alphabetic() || "%°℃℉$€£¥".contains(c);
+    match word.split_at(word.find(is_unit).unwrap_or(word.len())) {
+        (numbers, unit) if !unit.contains(char::is_numeric) => (numbers, unit),
+        _ => (word, ""),
+    }
+}
+
 impl NumberRange {
     /// None if the word is not meant as a range; otherwise the range, or what is wrong with it.
     pub fn parse(word: &str) -> Option<Result<Self, String>> {
@@ -32,8 +45,7 @@ impl NumberRange {
     fn of(parts: &[&str]) -> Result<Self, &'static str> {
         let numerals: Option<Vec<_>> = parts.iter().map(|part| Numeral::parse(part)).collect();
         let numerals = numerals.filter(|own| own.len() <= 3).ok_or(
-            "is not first..last or first..last..step; write it like 0..1000 or -5..5..0.5, with \
-             a space before a unit",
+            "is not first..last or first..last..step; write it like 0..1000 or -5..5..0.5",
         )?;
         let decimals = numerals.iter().map(|own| own.fraction.len()).max().unwrap_or(0);
         let units: Option<Vec<_>> = numerals.iter().map(|own| own.units(decimals)).collect();

@@ -1,6 +1,8 @@
 //! The parsed form of a grammar, and faults located in its text.
 
-use super::range::NumberRange;
+use std::ops::RangeInclusive;
+
+use super::range::{NumberRange, split_unit};
 use super::{MAX_DEPTH, MAX_TEXT_BYTES};
 use crate::error::{Error, Result};
 use crate::language::vocabulary::Vocabulary;
@@ -22,6 +24,7 @@ pub(super) struct Grammar<'a> {
     pub tags: Vec<WrittenTag<'a>>,
     /// The names of the application's lists that are among its rules.
     pub lists: Vec<String>,
+    pub contexts: Vec<String>,
     pub warnings: Vec<String>,
 }
 
@@ -64,6 +67,11 @@ pub(super) enum Kind {
         item: Box<Expression>,
         at_least_once: bool,
     },
+    /// Items in any order, each of which counts for so many, up to a total among the `lengths`.
+    Counted {
+        items: Vec<(usize, Expression)>,
+        lengths: RangeInclusive<usize>,
+    },
     Tagged {
         item: Box<Expression>,
         tag: usize,
@@ -87,6 +95,8 @@ pub(super) enum Tag {
     DefaultIntent(String),
     /// Takes the place of the item's words in any slot.
     Value(String),
+    /// The same with what follows from its items' values. Outside any slot, it fills one of this name.
+    Computed { name: &'static str, value: fn(&[String]) -> String },
 }
 
 impl Expression {
@@ -103,6 +113,7 @@ impl Expression {
             Kind::Wildcard | Kind::Range(_) | Kind::Amount(_) => None,
             Kind::Sequence(items) => items.iter().map(|item| item.height).max(),
             Kind::Alternatives(items) => items.iter().map(|(_, item)| item.height).max(),
+            Kind::Counted { items, .. } => items.iter().map(|(_, item)| item.height).max(),
             Kind::Optional(item) | Kind::Repeated { item, .. } | Kind::Tagged { item, .. } => {
                 Some(item.height)
             }
@@ -125,10 +136,17 @@ impl Expression {
         source: Source,
         offset: usize,
     ) -> Result<Option<Self>> {
+        let (numbers, unit) = split_unit(text);
+        let is_word = vocabulary.is_some_and(|own| own.has_word(text));
+        let Some(range) = NumberRange::parse(numbers).filter(|_| !is_word) else { return Ok(None) };
         let range =
-            NumberRange::parse(text).filter(|_| !vocabulary.is_some_and(|own| own.has_word(text)));
-        let range = range.transpose().map_err(|why| source.fault(offset, why))?;
-        Ok(range.map(|range| Self::unchecked(offset, Kind::Range(range))))
+            Self::unchecked(offset, Kind::Range(range.map_err(|why| source.fault(offset, why))?));
+        let with_unit = |range| vec![range, Self::unchecked(offset, Kind::Unread(unit.into()))];
+        Ok(Some(if unit.is_empty() {
+            range
+        } else {
+            Self::unchecked(offset, Kind::Sequence(with_unit(range)))
+        }))
     }
 
     /// With a tag that stands between no braces.

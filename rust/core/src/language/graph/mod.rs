@@ -3,6 +3,7 @@
 mod compile;
 mod recipe;
 mod rival;
+mod waiting;
 mod wildcard;
 
 use std::collections::{BTreeMap, HashMap};
@@ -93,6 +94,16 @@ impl Graph {
             end,
             ..Self::default()
         }
+    }
+
+    fn all_arcs(&self) -> Vec<(u32, u32, f32)> {
+        let from = |node: u32| self.arcs(node).iter().map(move |&(to, weight)| (node, to, weight));
+        (0..self.nodes.len() as u32).flat_map(from).collect()
+    }
+
+    fn with_arcs(self, arcs: Vec<(u32, u32, f32)>) -> Self {
+        let Self { nodes, start, end, endings, boundaries, sentence, .. } = self;
+        Self { endings, boundaries, sentence, ..Self::new(nodes, arcs, start, end) }
     }
 
     /// Each arc's target and log-probability.

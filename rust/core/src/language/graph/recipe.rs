@@ -16,12 +16,17 @@ pub struct Recipe {
     /// What it costs talk to begin, and whether it has a path beside those of wildcards.
     pub talk_cost: f32,
     pub hears_talk: bool,
+    /// The most that a pause within a sentence costs.
+    pub long_pause_cost: f32,
 }
 
 impl Recipe {
     pub fn compile(self, words: &WordGraph, hmms: &WordHmms) -> Result<Graph> {
         let (words, after_talk) = apart_after_talk(words, hmms);
-        let graph = Graph::compile(&words, hmms, self.weights, self.sentence)?;
+        let mut graph = Graph::compile(&words, hmms, self.weights, self.sentence)?;
+        if self.long_pause_cost > 0.0 {
+            graph = graph.with_waiting(&words, hmms, after_talk.clone(), self.long_pause_cost);
+        }
         Ok(graph.with_rival(&words, hmms, after_talk, self))
     }
 }

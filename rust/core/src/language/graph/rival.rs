@@ -24,8 +24,7 @@ impl Graph {
         if wild.is_empty() && !hears_talk {
             return self;
         }
-        let from = |node: u32| self.arcs(node).iter().map(move |&(to, weight)| (node, to, weight));
-        let mut arcs: Vec<_> = (0..self.nodes.len() as u32).flat_map(from).collect();
+        let mut arcs = self.all_arcs();
         for (from, to, weight) in &mut arcs {
             if from != to && self.nodes[*to as usize] == Node::Emitting(TALK) {
                 *weight -= cost;
@@ -42,14 +41,10 @@ impl Graph {
                     self.endings.insert(pause, Ending::Open);
                 }
             } else if has_rival {
-                let talk = self.nodes.len() as u32;
-                self.nodes.push(Node::Emitting(TALK));
+                let talk = self.add_gap(TALK, ending, self.boundaries[&pause].clone());
                 arcs.extend([(pause, talk, -cost), (talk, talk, 0.0), (talk, pause, 0.0)]);
-                self.endings.insert(talk, ending);
-                self.boundaries.insert(talk, self.boundaries[&pause].clone());
             }
         }
-        let Self { nodes, start, end, endings, boundaries, sentence, .. } = self;
-        Self { endings, boundaries, sentence, ..Self::new(nodes, arcs, start, end) }
+        self.with_arcs(arcs)
     }
 }

@@ -6,7 +6,7 @@ use num2words::Num2Words;
 const MAX_DIGITS: usize = 12;
 /// More capitals than this are a word that is shouted.
 const MAX_ACRONYM_LETTERS: usize = 5;
-const SIGNS: [(&str, &[&str]); 10] = [
+const SIGNS: [(&str, &[&str]); 13] = [
     ("%", &["percent"]),
     ("&", &["and"]),
     ("+", &["plus"]),
@@ -16,8 +16,21 @@ const SIGNS: [(&str, &[&str]); 10] = [
     ("×", &["times", "by"]),
     ("°C", &["degrees celsius", "degrees"]),
     ("°F", &["degrees fahrenheit", "degrees"]),
+    ("℃", &["degrees celsius", "degrees"]),
+    ("℉", &["degrees fahrenheit", "degrees"]),
     ("°", &["degrees", "degree"]),
+    ("¢", &["cents", "cent"]),
 ];
+/// Each with its name, and that of a hundredth.
+const CURRENCIES: [(char, [&str; 2], &str); 4] = [
+    ('$', ["dollars", "dollar"], "cents"),
+    ('€', ["euros", "euro"], "cents"),
+    ('£', ["pounds", "pound"], "pence"),
+    ('¥', ["yen", "yuan"], ""),
+];
+const FRACTIONS: [(char, i64, i64); 6] =
+    [('½', 1, 2), ('⅓', 1, 3), ('⅔', 2, 3), ('¼', 1, 4), ('¾', 3, 4), ('⅛', 1, 8)];
+const ROMAN_ONES: [&str; 10] = ["", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX"];
 
 /// The readings of the number or sign that `text` begins with, and the text after it.
 pub fn read<'a>(before: &str, text: &'a str) -> Option<(Vec<String>, &'a str)> {
@@ -34,13 +47,46 @@ pub fn read<'a>(before: &str, text: &'a str) -> Option<(Vec<String>, &'a str)> {
         return (before.ends_with(|c: char| !c.is_alphabetic()) || before.is_empty())
             .then(|| (joined(&owned(&["point"]), &one_by_one(fraction)), rest));
     }
+    if let Some(rest) = text.strip_prefix('#').filter(before_number) {
+        return Some((owned(&["", "number", "hash"]), rest));
+    }
+    let vulgar = |&(sign, above, below): &(char, i64, i64)| {
+        let (rest, readings) = (text.strip_prefix(sign)?, fraction(above, below)?);
+        let and = if follows_number { owned(&["and"]) } else { owned(&["", "and"]) };
+        Some((joined(&and, &readings), rest))
+    };
     let sign = |&(sign, readings): &(&str, _)| Some((owned(readings), text.strip_prefix(sign)?));
-    SIGNS.iter().find_map(sign).or_else(|| number(text))
+    (SIGNS.iter().find_map(sign).or_else(|| FRACTIONS.iter().find_map(vulgar)))
+        .or_else(|| money(text))
+        .or_else(|| number(text))
 }
 
 /// Of a number that has one word.
 pub fn number_name(value: i64) -> String {
     Num2Words::new(value).to_words().unwrap_or_default()
+}
+
+pub fn ordinal_name(value: i64) -> String {
+    words(value, true).into_iter().flatten().next().unwrap_or_default()
+}
+
+/// From II to XXXIX, but for those of one letter.
+pub fn is_roman(word: &str) -> bool {
+    !roman_numeral(word).is_empty()
+}
+
+/// Its readings, if it is one.
+pub(super) fn roman_numeral(word: &str) -> Vec<String> {
+    let ones = word.trim_start_matches('X');
+    let tens = word.len() - ones.len();
+    let value =
+        ROMAN_ONES.iter().position(|own| *own == ones).map(|ones| (10 * tens + ones) as i64);
+    let value = value.filter(|_| word.len() > 1 && tens < 4).into_iter();
+    value
+        .flat_map(|own| [false, true].map(|is_ordinal| words(own, is_ordinal)))
+        .flatten()
+        .flatten()
+        .collect()
 }
 
 /// A few capitals, perhaps in the plural.
@@ -69,6 +115,22 @@ pub fn has_vowel(word: &str) -> bool {
     word.contains(|letter| "aeiouyAEIOUY".contains(letter))
 }
 
+/// A currency is said after its amount, wherever its sign stands.
+fn money(text: &str) -> Option<(Vec<String>, &str)> {
+    let (sign, names, hundredth) = CURRENCIES.iter().find(|own| text.starts_with(own.0))?;
+    let (names, amount) = (owned(names), &text[sign.len_utf8()..]);
+    let (whole, rest) = digits(amount);
+    if let Some((cents, rest)) = digits_after('.', rest).filter(|(own, _)| own.len() == 2) {
+        let (whole, cents) = (number(whole)?.0, words(cents.parse().ok()?, false)?);
+        let named = joined(&whole, &names);
+        let in_full =
+            joined(&joined(&named, &owned(&["and"])), &joined(&cents, &owned(&[hundredth])));
+        let ways = [joined(&named, &cents), in_full, joined(&whole, &cents)];
+        return Some((if cents == ["zero"] { named } else { ways.concat() }, rest));
+    }
+    Some(number(amount).map_or((names.clone(), amount), |(own, rest)| (joined(&own, &names), rest)))
+}
+
 fn number(text: &str) -> Option<(Vec<String>, &str)> {
     let (first, mut rest) = Some(digits(text)).filter(|(first, _)| !first.is_empty())?;
     let mut whole = first.to_owned();
@@ -85,6 +147,17 @@ fn number(text: &str) -> Option<(Vec<String>, &str)> {
     };
     if let Some((fraction, rest)) = digits_after('.', rest) {
         return Some((decimal(value, fraction)?, rest));
+    }
+    // A decimal comma, unless it is one of a row. Read as two numbers, it is those too.
+    if let Some((fraction, after)) = digits_after(',', rest)
+        && whole == first
+        && digits_after(',', after).is_none()
+    {
+        let apart = joined(&words(value, false)?, &owned(&["", "comma"]));
+        return Some((
+            [decimal(value, fraction)?, joined(&apart, &number(fraction)?.0)].concat(),
+            after,
+        ));
     }
     if let Some((below, rest)) = digits_after('/', rest)
         && let Some(below) = below.parse().ok().filter(|&below| value < below && below <= 16)

@@ -5,9 +5,10 @@ mod english;
 mod rules;
 mod speller;
 mod typed;
+mod units;
 
 use dictionary::Dictionary;
-pub use english::number_name;
+pub use english::{is_roman, number_name, ordinal_name};
 use rules::Rules;
 pub use speller::{Notes, Speller};
 pub use typed::{fold, listed_words, trim_punctuation, typed_words};

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::typed::{fold, is_punctuation, leading_letters, without_accents};
-use super::{Pronunciation, Spelling, english};
+use super::{Pronunciation, Spelling, english, units};
 use crate::Result;
 use crate::acoustic::hmms::MAX_PHONES;
 
@@ -65,6 +65,22 @@ impl<'a> Speller<'a> {
         Ok(variants)
     }
 
+    pub fn is_unit(&self, word: &str, follows_number: bool) -> bool {
+        self.spelling.english
+            && (units::is_plain(word) || follows_number && units::readings(word).is_some())
+            && !self.is_listed(word)
+    }
+
+    /// By its names, and as it would be said otherwise: "kg" is also "k g".
+    pub fn unit(&mut self, symbol: &str) -> Result<Variants> {
+        let mut readings = units::readings(symbol).unwrap_or_default();
+        if units::is_plain(symbol) {
+            readings.extend(english::letter_names(&symbol.to_lowercase()));
+            return self.readings(symbol, readings);
+        }
+        Ok(interleaved(&[self.readings(symbol, readings)?, self.pronounce(symbol)?]))
+    }
+
     /// Runs of letters, numbers and signs, one after another. Punctuation between them is silent.
     fn compound(&mut self, word: &str) -> Result<Variants> {
         let (mut variants, mut rest) = (vec![Vec::new()], word);
@@ -75,6 +91,9 @@ impl<'a> Speller<'a> {
                 Some((readings, after)) => {
                     let typed = &rest[..rest.len() - after.len()];
                     (self.readings(typed, readings)?, typed.len())
+                }
+                None if self.is_unit(rest, true) && before.ends_with(char::is_numeric) => {
+                    (self.unit(rest)?, rest.len())
                 }
                 None if !letters.is_empty() => (self.letters(letters)?, letters.len()),
                 None if is_punctuation(first) => (vec![Vec::new()], first.len_utf8()),
@@ -98,7 +117,8 @@ impl<'a> Speller<'a> {
         let names = (self.spelling.english && !is_settled).then(|| english::letter_names(typed));
         let Some(names) = names.flatten() else { return Ok(self.or_guess(word, found)) };
         let as_word = if english::has_vowel(&word) { self.or_guess(word, found) } else { found };
-        Ok(interleaved(&[as_word, self.readings(typed, vec![names])?]))
+        let readings = [english::roman_numeral(typed), vec![names]].concat();
+        Ok(interleaved(&[as_word, self.readings(typed, readings)?]))
     }
 
     fn readings(&mut self, typed: &str, readings: Vec<String>) -> Result<Variants> {

@@ -50,13 +50,25 @@ pub fn trim_punctuation(typed: &str) -> &str {
     &typed[before.len() - kept.map_or(0, str::len)..]
 }
 
+/// The same, but an abbreviation such as "A.C." keeps its last dot.
+fn trimmed_word(typed: &str) -> &str {
+    let word = trim_punctuation(typed);
+    let start = word.as_ptr().addr() - typed.as_ptr().addr();
+    let is_dotted = word.contains('.')
+        && word
+            .split('.')
+            .all(|own| own.chars().count() == 1 && own.starts_with(char::is_alphabetic))
+        && typed[start + word.len()..].starts_with('.');
+    &typed[start..start + word.len() + usize::from(is_dotted)]
+}
+
 /// The words of a text, without their punctuation unless they are known with it.
 pub fn typed_words(text: &str, is_known: impl Fn(&str) -> bool) -> Vec<&str> {
     let mut words = Vec::new();
     for typed in text.split_whitespace() {
         match [typed, trim_punctuation(typed)].into_iter().find(|word| is_known(word)) {
             Some(word) => words.push(word),
-            None => words.extend(separated(typed).into_iter().map(trim_punctuation)),
+            None => words.extend(separated(typed).into_iter().map(trimmed_word)),
         }
     }
     words.retain(|word| !word.is_empty());

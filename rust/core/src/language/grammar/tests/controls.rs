@@ -124,7 +124,7 @@ fn wrong_ranges_values_and_wildcards_are_refused() {
         ("0..5000000", "over 3 million"),
         ("0..99999999999999999999999", "too many digits"),
         ("0..0.00001", "too many digits"),
-        ("0..100%", "space before a unit"),
+        ("0..100x2", "is not first..last"),
         ("0..1,000", "is not first..last"),
         ("1..2..3..4", "is not first..last"),
         ("a =>", "needs a phrase and an intent"),
