@@ -6,9 +6,10 @@ import pytest
 from encoders import BANDS, tiny_encoder
 from stentor._model.encoder import joined
 from stentor._signal.encoder_input import HOP, log_mel
+from stentor._training.checkpoints import Checkpoints
 from stentor._training.encoder import trainer
-from stentor._training.general.checkpoints import Checkpoints
 from stentor._training.general.scenes import Scene
+from stentor._training.network import descent
 from stentor.reference.encoder import log_posteriors
 
 pytestmark = pytest.mark.release
@@ -49,7 +50,7 @@ def test_a_run_that_is_cut_short_goes_on_to_the_same_adapters(tmp_path, monkeypa
         if done == 15:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(trainer, "_CHECKPOINT_S", 0)
+    monkeypatch.setattr(descent, "_CHECKPOINT_S", 0)
     with pytest.raises(KeyboardInterrupt):
         trained(tmp_path / "cut", interrupt)
     updates = []

@@ -3,6 +3,7 @@
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -20,12 +21,13 @@ from stentor._io.corpus import read_corpus
 from stentor._model.lexicon import read_lexicon
 from stentor._model.parameters import PAUSE, Parameters
 from stentor._training import pipeline
+from stentor._training.checkpoints import Checkpoints
 from stentor._training.general import network, recipe, rooms, surroundings
 from stentor._training.general.alignment import aligned, word_spans
-from stentor._training.general.checkpoints import Checkpoints
 from stentor._training.general.phrases import Cutter
 from stentor._training.general.scenes import Scenes
 from stentor._training.general.store import store_speech
+from stentor._training.network import descent
 from stentor._training.speech.tying import phone_starts, phones_of, untied
 from strategies import rngs
 from test_phones import PHONES
@@ -49,7 +51,7 @@ def few_surroundings():
         patch.setattr(surroundings, "_BABBLES", 2)
         patch.setattr(rooms, "_COUNT", 12)
         patch.setattr(network, "_SCENES", 4)
-        patch.setattr(network, "_WARM_UP", 10)
+        patch.setattr(recipe, "Schedule", partial(recipe.Schedule, warm_up=10))
         yield
 
 
@@ -127,8 +129,8 @@ def test_a_run_that_is_cut_short_goes_on_to_the_same_model(corpus, work, tmp_pat
     whole = shutil.copytree(work, tmp_path / "whole")
     train_general(corpus, whole, tmp_path / "in one go", "--epochs", 2)
 
-    monkeypatch.setattr(network, "_CHECKPOINT_S", 0)
-    shard, calls = network._shard, []
+    monkeypatch.setattr(descent, "_CHECKPOINT_S", 0)
+    shard, calls = network.step_on, []
 
     def fail_once(*arguments):
         calls.append(None)
@@ -136,7 +138,7 @@ def test_a_run_that_is_cut_short_goes_on_to_the_same_model(corpus, work, tmp_pat
             raise MemoryError
         return shard(*arguments)
 
-    monkeypatch.setattr(network, "_shard", fail_once)
+    monkeypatch.setattr(network, "step_on", fail_once)
     monkeypatch.setattr(recipe.TriphoneTrainer, "_shard", None)  # the Gaussians are done
     with pytest.raises(MemoryError):
         train_general(corpus, work, tmp_path / "resumed", "--epochs", 2)
@@ -144,7 +146,7 @@ def test_a_run_that_is_cut_short_goes_on_to_the_same_model(corpus, work, tmp_pat
     calls.append(None)
     before = len(calls)
     train_general(corpus, work, tmp_path / "resumed", "--epochs", 2)
-    saved = (Checkpoints(f).load("network", network._Checkpoint) for f in work.rglob("network-*"))
+    saved = (Checkpoints(f).load("descent", descent.Checkpoint) for f in work.rglob("network-*"))
     updates = sum(len(checkpoint.losses) for checkpoint in saved)
     assert len(calls) - before == 2 * (updates - 2) > 0
     assert (tmp_path / "resumed").read_bytes() == (tmp_path / "in one go").read_bytes()

@@ -9,7 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import stentor
-from large.recipe import Schedule, Sources, make_adapters
+from large.options import add_sources, sources_in
+from large.recipe import Schedule, make_adapters
 from stentor._cli.console import logged_progress
 from stentor._model import large, whisper
 from stentor._model.built_in import general_model
@@ -17,23 +18,17 @@ from stentor._model.built_in import general_model
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    add_sources(parser)
     add = parser.add_argument
-    add("speech", nargs="+", type=Path, help="as for train-general")
-    add("--work", type=Path, required=True, help="for checkpoints")
-    add("--hold-aside", type=Path, required=True, help="the speakers not to learn from")
-    for name in ("noises", "music", "background", "rooms"):
-        add(f"--{name}", type=Path, nargs="+", default=[])
-    add("--no-synthesis", action="store_true", help="add no synthetic voices")
-    add("--hours", type=float, default=100, help="of scenes to learn from")
+    add("--hours", type=float, default=1.5, help="of scenes to learn from")
     add("--rate", type=float, default=0.002, help="the top learning rate")
-    add("--rank", type=int, default=48)
+    add("--rank", type=int, default=16)
     add("--blocks", type=int, default=4, help="of Whisper's four")
     add("--seed", type=int, default=0)
     add("--start", type=Path, help="go on from these adapters, with their rank and blocks")
     add("--model", type=Path, help="write a whole model here, and leave the package as it is")
     own = parser.parse_args()
-    around = own.noises, own.music, own.background, own.rooms
-    sources = Sources(own.speech, own.hold_aside, *around, not own.no_synthesis)
+    sources = sources_in(own)
     schedule = Schedule(own.hours, own.rate, own.rank, own.blocks, own.seed)
     try:
         base = whisper.read_trunk(whisper.from_hub())

@@ -13,8 +13,8 @@ from large.voices import FAVOURITES, synthetic_corpus
 from stentor._io.corpus import read_corpus
 from stentor._model.built_in import general_model
 from stentor._model.encoder import Adapters, Trunk
+from stentor._training.checkpoints import Checkpoints
 from stentor._training.encoder.trainer import initial_adapters, train_adapters, updates_in
-from stentor._training.general.checkpoints import Checkpoints
 from stentor._training.general.phrases import Cutter
 from stentor._training.general.recipe import read_speakers
 from stentor._training.general.scenes import Scenes, near_and_far

@@ -46,7 +46,7 @@ def _fit_kind(kind: str, trials: Sequence[Trial], cost: float) -> dict[str, Any]
     ]
     rows = [word["inputs"] for _, word in words]
     unused, penalty = _NOT_FOR_WHOLE_WORDS, _WHOLE_WORD_PENALTY
-    if kind == "phones":
+    if has_phones := kind in ("phones", "encoder"):
         unused, penalty = _NOT_FOR_PHONES, _PHONES_PENALTY
     names = [name for name in rows[0] if name not in unused]
     were_said = [word["was_said"] for _, word in words]
@@ -56,7 +56,7 @@ def _fit_kind(kind: str, trials: Sequence[Trial], cost: float) -> dict[str, Any]
     rows = all_sentence_inputs(of_words, [own.evidence for own in trials])
     are_right = [own.label == "right" for own in trials]
     # Few of their trials have several words, too few to learn that a mean hides a bad one.
-    names = [name for name in rows[0] if kind == "phones" or name != "mean_word"]
+    names = [name for name in rows[0] if has_phones or name != "mean_word"]
     return {
         "word": of_words,
         "sentence": fit_perceptron(rows, names, are_right, weights, _SENTENCE_PENALTY, rng),

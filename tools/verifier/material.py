@@ -14,7 +14,7 @@ from stentor._io.corpus import Clip, read_corpus
 from stentor._model.built_in import general_model
 from stentor._model.lexicon import Lexicon
 from stentor._signal.features import resampled
-from stentor._training.general.checkpoints import Checkpoints
+from stentor._training.checkpoints import Checkpoints
 from stentor._training.general.phrases import Cutter
 from stentor._training.general.recipe import read_speakers
 from stentor._training.general.rooms import FAR, NEAR, Rooms

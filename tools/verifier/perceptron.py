@@ -17,6 +17,7 @@ from stentor._types import Doubles
 from stentor.reference.verifier import CONDITIONS
 
 _UNITS, _ROUNDS = 12, 250
+_STARTS = 3  # each ends in another local optimum, and their mean is steadier than any of them
 
 
 def fit_perceptron(
@@ -51,23 +52,28 @@ def fit_perceptron(
 
     is_free = np.array([True, *(name in CONDITIONS for name in names)])
     free = np.append(np.tile(is_free, _UNITS), np.tile([*[False] * _UNITS, *is_free], outputs))
-    sparse = rng.uniform(0, 0.5, len(free)) * (rng.random(len(free)) < 0.25)
-    start = np.where(free, rng.normal(0, 0.5, len(free)), sparse)
     bounds = [(None if own else 0, None) for own in free]
-    found = minimize(
-        loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": _ROUNDS}
-    )
-    hidden, last = unpacked(found.x)
+
+    def fitted() -> tuple[Doubles, Doubles]:
+        sparse = rng.uniform(0, 0.5, len(free)) * (rng.random(len(free)) < 0.25)
+        start = np.where(free, rng.normal(0, 0.5, len(free)), sparse)
+        found = minimize(
+            loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": _ROUNDS}
+        )
+        return unpacked(found.x)
+
+    hiddens, lasts = zip(*(fitted() for _ in range(_STARTS)), strict=True)
+    hidden, of_units = np.vstack(hiddens), np.hstack([own[:, :_UNITS] for own in lasts]) / _STARTS
 
     def of_raw_inputs(rows: Doubles) -> Doubles:
         slopes = rows[:, 1:] / scale
         return np.column_stack([rows[:, 0] - slopes @ centre, slopes])
 
-    direct = of_raw_inputs(last[:, _UNITS:])
+    direct = of_raw_inputs(np.mean(lasts, axis=0)[:, _UNITS:])
     return {
         "inputs": names,
         "hidden": _rounded(of_raw_inputs(hidden)),
-        "outputs": _rounded(np.column_stack([direct[:, :1], last[:, :_UNITS], direct[:, 1:]])),
+        "outputs": _rounded(np.column_stack([direct[:, :1], of_units, direct[:, 1:]])),
     }
 
 

@@ -17,7 +17,7 @@ import stentor
 from stentor._methods import LIBRARY_METHODS
 from stentor._model.built_in import general_model
 from stentor._model.parameters import Parameters
-from stentor._training.general.checkpoints import Checkpoints
+from stentor._training.checkpoints import Checkpoints
 from stentor._training.network import trainer
 from stentor._types import Floats
 from verifier import vocabularies
@@ -41,10 +41,11 @@ class Plan:
     # As the first release trained them, and as features that the general one cannot hear are.
     has_own_network: bool = False
     has_library: bool = False  # and never hears the site
+    has_second_pass: bool = False
 
     @property
     def name(self) -> str:
-        return f"{self.kind}-{self.number}"
+        return f"{self.kind}-{self.number}" + "-large" * self.has_second_pass
 
     def rng(self, purpose: str) -> np.random.Generator:
         return np.random.default_rng([*f"{self.name} {purpose}".encode()])
@@ -60,6 +61,8 @@ PLANS = (
     *(Plan("one", rank, ("fused",), 20, has_own_network=True) for rank in (5, 6)),
     *(Plan("words", seed, ("fused",) * 14 + ("neural", "vts"), 16) for seed in range(12)),
     *(Plan("sentences", seed, ("fused",) * 18 + ("neural", "vts"), 20) for seed in range(18)),
+    *(Plan("words", seed, ("fused",), 16, has_second_pass=True) for seed in range(10)),
+    *(Plan("sentences", seed, ("fused",), 20, has_second_pass=True) for seed in range(14)),
 )
 
 

@@ -15,11 +15,12 @@ import numpy as np
 
 import stentor
 from stentor import _core
+from stentor._model import large, whisper
 from stentor._model.built_in import general_model
 from stentor._model.parameters import Calibration, Parameters, Talk
 from stentor._model.parts import pack
 from stentor._model.verifier import with_verifier
-from stentor._training.general.checkpoints import Checkpoints
+from stentor._training.checkpoints import Checkpoints
 from verifier.fit import fit
 from verifier.material import Material, Sources
 from verifier.plans import PLANS, Plan, models_of
@@ -37,9 +38,14 @@ def make_verifier(
     plans: Sequence[Plan] = PLANS,
     workers: int | None = None,
 ) -> None:
-    """Rewrites these model files with new talk, and new weights for each kind that was tried."""
+    """Rewrites these model files with new talk, and new weights for each kind that was tried.
+    Those of the second pass go with its adapters."""
     shifts, general = all_shifts(sources, work, plans, workers), _prepared(sources, work)[1]
-    source = replace(general, verifier=(general.verifier or {}) | fit(shifts, cost))
+    weights = fit(shifts, cost)
+    if of_encoder := weights.pop("encoder", None):
+        replace(large.Addition.read(large.SHIPPED), verifier=of_encoder).save(large.SHIPPED)
+        print(f"Wrote {large.SHIPPED}")
+    source = replace(general, verifier=(general.verifier or {}) | weights)
     for path in models:
         model = with_verifier(stentor.load(path)._parameters, source)
         # Its shifts were those of the verifier that it had.
@@ -84,6 +90,9 @@ def _try(sources: Sources, work: Path, folder: Path, plan: Plan) -> int:
         (with_verifier(replace(model, calibration=Calibration()), general), site)
         for model, site in models_of(plan, material, kept)
     ]
+    if plan.has_second_pass:
+        base, addition = whisper.read_trunk(whisper.from_hub()), large.Addition.read(large.SHIPPED)
+        models = [(large.with_second_pass(own, base, addition), site) for own, site in models]
     shifts, path = [*collect(plan, models, material)], _file(folder, plan)
     path.with_suffix(".partial").write_bytes(pickle.dumps(shifts))
     path.with_suffix(".partial").replace(path)
@@ -91,7 +100,9 @@ def _try(sources: Sources, work: Path, folder: Path, plan: Plan) -> int:
 
 
 def _file(folder: Path, plan: Plan) -> Path:
-    return folder / f"{plan.name}-{plan.shifts}.pickle"
+    addition = replace(large.Addition.read(large.SHIPPED), verifier={})
+    of_encoder = f"-{_digest_of(addition)[:12]}" * plan.has_second_pass
+    return folder / f"{plan.name}-{plan.shifts}{of_encoder}.pickle"
 
 
 def _digest(sources: Sources) -> str:
@@ -106,8 +117,12 @@ def _digest(sources: Sources) -> str:
 
 def _general_digest() -> str:
     """Of its Gaussians and its network, which a new verifier leaves as they are."""
-    _, tensors = pack(replace(general_model(), talk=[]))
-    digest = hashlib.sha256()
+    return _digest_of(replace(general_model(), talk=[], verifier=None, calibration=Calibration()))
+
+
+def _digest_of(parts: object) -> str:
+    header, tensors = pack(parts)
+    digest = hashlib.sha256(header.encode())
     for name in sorted(tensors):
         digest.update(np.ascontiguousarray(tensors[name]).data)
     return digest.hexdigest()

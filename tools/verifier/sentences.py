@@ -177,11 +177,21 @@ class Sentences:
         return found
 
     def _rule(self, pattern: _Pattern, rng: np.random.Generator) -> str:
-        """In JSGF. A choice of words is mostly a slot, and some words may be left unsaid."""
+        """In JSGF. A choice of words is mostly a slot. Some words may be left unsaid, and some may
+        be added."""
         has_slots, parts = rng.random() < 0.7, []
         for number, words in enumerate(pattern):
-            if number and rng.random() < 0.08:
+            chance = rng.random() if number else 1
+            if chance < 0.08:
                 parts.append(f"[{one_of(SMALL_WORDS, rng)}]")
-            tag = f" {{slot{number}=}}" * (has_slots and len(words) > 1)
+            elif chance < 0.12:
+                added = self._any_word(int(rng.integers(3, 6)), rng)
+                parts.append(f"[{added}{f' {{added{number}=}}' * has_slots}]")
+            is_optional = 0.12 <= chance < 0.22 and words[0] not in SMALL_WORDS
+            tag = f" {{slot{number}=}}" * (has_slots and (len(words) > 1 or is_optional))
             parts.append(f"({' | '.join(words)}){tag}")
+            parts[-1] = f"[{parts[-1]}]" if is_optional else parts[-1]
+        if len(pattern) >= _LONG and rng.random() < 0.2:
+            last = int(rng.integers(1, 4))
+            parts[-last:] = [f"[({' '.join(parts[-last:])}){' {last=}' * has_slots}]"]
         return " ".join(parts)

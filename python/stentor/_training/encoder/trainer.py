@@ -1,20 +1,18 @@
-"""A long schedule of updates on endless scenes, with checkpoints."""
+"""The adapters, and how they learn from endless scenes."""
 
 from __future__ import annotations
 
 import copy
-import time
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from stentor._errors import OptionError
 from stentor._model.encoder import PRODUCTS, Adapters, Dense, Head, LowRank, Trunk
 from stentor._signal.encoder_input import HOP, RATE, log_mel
-from stentor._training.general.checkpoints import Checkpoints
+from stentor._training.checkpoints import Checkpoints
 from stentor._training.general.scenes import Scenes
-from stentor._training.network.tdnn import Optimiser
+from stentor._training.network.descent import Descent, Optimiser, Schedule, Step
 from stentor._types import Floats, Ints, Progress
 
 _BATCH_FRAMES = 2400
@@ -22,8 +20,6 @@ _SCENE_FRAMES = (150, 200, 300, 400, 400, 480, 600, 800)
 _HIDDEN = 320
 _WEIGHT_DECAY = 0.02
 _WARM_UP = 30  # updates
-_COOLING_SHARE = 0.6  # of the schedule, over which the rate falls to nothing
-_CHECKPOINT_S = 120
 
 
 def initial_adapters(
@@ -43,22 +39,17 @@ def initial_adapters(
     return Adapters(changes, Head(*layers, max(_SCENE_FRAMES) // 2))
 
 
+def check_installed() -> None:
+    try:
+        import torch  # noqa: F401
+    except ImportError:
+        remedy = 'in a clone, run pip install ".[train]"'
+        raise OptionError(f"training the encoder needs the extra `train`; {remedy}") from None
+
+
 def updates_in(seconds: float) -> int:
     """Those that hear so much audio."""
     return max(round(seconds * RATE / HOP / _BATCH_FRAMES), 1)
-
-
-@dataclass(frozen=True)
-class _Moments:
-    momentum: Floats
-    square: Floats
-
-
-@dataclass(frozen=True)
-class _Checkpoint:
-    adapters: Adapters
-    moments: list[_Moments]
-    losses: list[float]  # of each update
 
 
 def train_adapters(
@@ -72,36 +63,22 @@ def train_adapters(
     progress: Progress | None,
 ) -> Adapters:
     """Goes on from the last checkpoint, if there is one, as if it had never stopped."""
-    try:
-        from stentor._training.encoder.network import AdaptedEncoder, learned_arrays
-    except ImportError:
-        message = 'this needs the extra `train`; in a clone, run pip install ".[train]"'
-        raise OptionError(message) from None
+    check_installed()
+    from stentor._training.encoder.network import AdaptedEncoder, has_bfloat16, learned_arrays
 
-    saved = work.load("adapters", _Checkpoint)
-    adapters, losses = (saved.adapters, saved.losses) if saved else (copy.deepcopy(start), [])
-    network, head = AdaptedEncoder(base, adapters), adapters.head
+    adapters = copy.deepcopy(start)
+    network, last = AdaptedEncoder(base, adapters, has_bfloat16()), adapters.head.states.weights
+
+    def learn(update: int) -> Step:
+        rng = np.random.default_rng([seed, update])
+        return Step(*network.gradients(*batch(scenes, base.bands, rng)))
+
     optimisers = [
-        Optimiser(own, own.ndim == 2 and own is not head.states.weights, _WEIGHT_DECAY)
+        Optimiser(own, own.ndim == 2 and own is not last, _WEIGHT_DECAY)
         for own in learned_arrays(adapters)
     ]
-    for optimiser, moments in zip(optimisers, saved.moments if saved else (), strict=False):
-        optimiser.momentum, optimiser.square = moments.momentum, moments.square
-        optimiser.steps = len(losses)
-    due = time.monotonic() + _CHECKPOINT_S
-    for update in range(len(losses) + 1, updates + 1):
-        x, states = batch(scenes, base.bands, np.random.default_rng([seed, update]))
-        loss, gradients = network.gradients(x, states)
-        rate = top_rate * min(update / _WARM_UP, 1, (1 - (update - 1) / updates) / _COOLING_SHARE)
-        for optimiser, gradient in zip(optimisers, gradients, strict=True):
-            optimiser.step(gradient, rate)
-        losses.append(round(loss, 3))
-        if update == updates or time.monotonic() > due:
-            kept = [_Moments(one.momentum, one.square) for one in optimisers]
-            work.save("adapters", _Checkpoint(adapters, kept, losses))
-            due = time.monotonic() + _CHECKPOINT_S
-        if progress:
-            progress("Adapting the encoder", update, updates)
+    schedule = Schedule(updates, top_rate, _WARM_UP)
+    Descent(optimisers, schedule, "Adapting the encoder").run([learn], progress, work)
     return adapters
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from stentor._model.lexicon import Lexicon
 from stentor._model.parameters import PAUSE, Parameters, Phones
-from stentor._training.general.checkpoints import Checkpoints
+from stentor._training.checkpoints import Checkpoints
 from stentor._training.general.store import Speech
 from stentor._training.speech.tying import phone_starts, phones_of, untied
 from stentor._types import Ints

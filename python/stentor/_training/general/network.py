@@ -1,32 +1,26 @@
-"""The general network: its shape, and a long schedule of updates with checkpoints."""
+"""The general network: its shape, and how it learns from scenes."""
 
 from __future__ import annotations
 
 import copy
-import time
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import cycle
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from stentor._model.parameters import Network, Parameters
-from stentor._training.general.checkpoints import Checkpoints
+from stentor._training.checkpoints import Checkpoints
 from stentor._training.general.scenes import Scenes
 from stentor._training.network import tdnn
+from stentor._training.network.descent import Descent, Schedule, Step
 from stentor._types import Floats, Ints, Progress
 
-_STRIDE = 3
+STRIDE = 3
 _WIDTH, _WIDTH_S = 384, 26 * 3600  # and for sixteen times the speech, twice that
 _SHARDS, _SCENES = 2, 14  # fixed, so that the model does not depend on the number of cores
-SCENE_FRAMES = 130 * _STRIDE
+SCENE_FRAMES = 130 * STRIDE
 _WEIGHT_DECAY = 0.12
-_WARM_UP = 60  # updates
-_COOLING_SHARE = 0.6  # of the schedule, over which the rate falls to nothing
-_CHECKPOINT_S = 120
 # For each block, its two layers' dilations, and how many steps it looks ahead.
 _BLOCKS = ((1, 1, 1), (1, 1, 1), (1, 1, 1), (1, 2, 1), (3, 3, 0), (4, 4, 0))
 _DELAY_STEPS = 1 + sum(ahead for _, _, ahead in _BLOCKS)
@@ -40,7 +34,7 @@ def initial_network(model: Parameters, seconds: float, rng: np.random.Generator)
     bands, classes = model.features.bands, len(model.stay) + 1
     width = int(np.clip(64 * round(_WIDTH / 64 * (seconds / _WIDTH_S) ** 0.25), 64, 2 * _WIDTH))
     layer, narrow = partial(tdnn.initial_layer, rng=rng), width // 4
-    layers = [layer(2, 1, 2 * _STRIDE * bands, width, 1.4)]
+    layers = [layer(2, 1, 2 * STRIDE * bands, width, 1.4)]
     for first, second, ahead in _BLOCKS:
         layers += [
             layer(2, first, width, narrow, 1, linear=True, skip=0),
@@ -49,7 +43,7 @@ def initial_network(model: Parameters, seconds: float, rng: np.random.Generator)
     layers += [layer(1, 1, width, width * 3 // 8, 1, linear=True, skip=0)]
     layers += [layer(1, 1, width * 3 // 8, classes, 0.1)]
     uniform = np.zeros(classes, np.float32)
-    return Network(layers, _DELAY_STEPS, tdnn.MEMORY_FRAMES, uniform, _STRIDE, hears_narrow=True)
+    return Network(layers, _DELAY_STEPS, tdnn.MEMORY_FRAMES, uniform, STRIDE, hears_narrow=True)
 
 
 def updates_in(seconds: float, model: Parameters) -> int:
@@ -59,67 +53,57 @@ def updates_in(seconds: float, model: Parameters) -> int:
 
 
 @dataclass(frozen=True)
-class _Moments:
-    momentum: Floats
-    square: Floats
+class Batch:
+    """Of scenes, as `Scenes.batch` gives them, and what each of their steps is to give."""
+
+    log_mel: Floats
+    states: Ints  # the likeliest, of each frame
+    heard_bands: Ints
+    targets: Ints  # (scenes, steps, any number)
+    shares: Floats  # of each target
 
 
-@dataclass(frozen=True)
-class _Checkpoint:
-    network: Network
-    moments: list[_Moments]
-    shares: Floats  # of each class, among all frames so far
-    losses: list[float]  # of each update
+Batches = Callable[[int, int, np.random.Generator], Batch]
+"""Gives a batch of so many scenes, for the shard with this number."""
+
+
+def aligned_batches(scenes: Sequence[Scenes]) -> Batches:
+    """A step is taught all the frames that it stands for. Each shard has its own kind of scene."""
+
+    def batch(count: int, shard: int, rng: np.random.Generator) -> Batch:
+        log_mel, states, heard_bands = scenes[shard % len(scenes)].batch(count, SCENE_FRAMES, rng)
+        targets = states.reshape(count, -1, STRIDE)
+        return Batch(log_mel, states, heard_bands, targets, np.ones(targets.shape, np.float32))
+
+    return batch
 
 
 def train_network(
     start: Network,
-    scenes: Sequence[Scenes],
-    updates: int,
-    top_rate: float,
+    batches: Batches,
+    schedule: Schedule,
     seed: int,
-    work: Checkpoints,
+    work: Checkpoints | None,
     progress: Progress | None,
 ) -> Network:
-    """Goes on from the last checkpoint, if there is one, as if it had never stopped."""
-    saved = work.load("network", _Checkpoint)
-    network, losses = (saved.network, saved.losses) if saved else (copy.deepcopy(start), [])
+    network = copy.deepcopy(start)
+
+    def learn(shard: int, update: int) -> Step:
+        rng = np.random.default_rng([seed, update, shard])
+        return step_on(batches(_SCENES, shard, rng), network, rng)
+
     optimisers = tdnn.optimisers_of(network.layers, _WEIGHT_DECAY)
-    shares = saved.shares if saved else np.zeros_like(network.log_prior)
-    for optimiser, moments in zip(optimisers, saved.moments if saved else (), strict=False):
-        optimiser.momentum, optimiser.square = moments.momentum, moments.square
-        optimiser.steps = len(losses)
-    due = time.monotonic() + _CHECKPOINT_S
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor(_SHARDS) as pool:
-        for update in range(len(losses) + 1, updates + 1):
-            rngs = (np.random.default_rng([seed, update, shard]) for shard in range(_SHARDS))
-            states, loss, found = zip(
-                *pool.map(partial(_shard, network), cycle(scenes), rngs), strict=True
-            )
-            rate = top_rate * min(
-                update / _WARM_UP, 1, (1 - (update - 1) / updates) / _COOLING_SHARE
-            )
-            means = (sum(parts) / _SHARDS for parts in zip(*found, strict=True))
-            list(pool.map(partial(tdnn.Optimiser.step, rate=rate), optimisers, means))
-            seen = np.bincount(np.ravel(states), minlength=len(shares)) / np.size(states)
-            shares += (seen.astype(np.float32) - shares) / update
-            network.log_prior[:] = np.log(shares + 1e-7)
-            losses.append(round(float(np.mean(loss)), 3))
-            if update == updates or time.monotonic() > due:
-                kept = [_Moments(one.momentum, one.square) for one in optimisers]
-                work.save("network", _Checkpoint(network, kept, shares, losses))
-                due = time.monotonic() + _CHECKPOINT_S
-            if progress:
-                progress("Training the network", update, updates)
-    return network
+    descent = Descent(optimisers, schedule, "Training the network")
+    descent.run([partial(learn, shard) for shard in range(_SHARDS)], progress, work)
+    return replace(network, log_prior=np.log(descent.counts / descent.counts.sum() + 1e-7))
 
 
-def _shard(
-    network: Network, scenes: Scenes, rng: np.random.Generator
-) -> tuple[Ints, float, list[Floats]]:
-    log_mel, states, heard_bands = scenes.batch(_SCENES, SCENE_FRAMES, rng)
-    # A step is taught all the frames that it stands for.
-    steps, delay = states.reshape(_SCENES, -1, network.stride), network.delay_steps
-    targets = np.pad(steps[:, :-delay], ((0, 0), (delay, 0), (0, 0)), constant_values=-1)
-    x = tdnn.inputs(log_mel, network.stride, tdnn.random_past(log_mel, states, rng), heard_bands)
-    return states, *tdnn.gradients(network.layers, x, targets)
+def step_on(batch: Batch, network: Network, rng: np.random.Generator) -> Step:
+    """It counts the classes."""
+    past, delay = tdnn.random_past(batch.log_mel, batch.states, rng), network.delay_steps
+    x = tdnn.inputs(batch.log_mel, network.stride, past, batch.heard_bands)
+    later = ((0, 0), (delay, 0), (0, 0))
+    targets = np.pad(batch.targets[:, :-delay], later, constant_values=-1)
+    shares = np.pad(batch.shares[:, :-delay], later)
+    counts = np.bincount(batch.targets.ravel(), batch.shares.ravel(), len(network.log_prior))
+    return Step(*tdnn.gradients(network.layers, x, targets, shares), counts.astype(np.float32))

@@ -21,10 +21,11 @@ from stentor._model.parameters import Fusion, Parameters
 from stentor._model.spelling import Spelling
 from stentor._model.verifier import with_verifier
 from stentor._signal.features import FeatureSettings
+from stentor._training.checkpoints import Checkpoints
 from stentor._training.general.alignment import Alignments, aligned
-from stentor._training.general.checkpoints import Checkpoints
 from stentor._training.general.in_rooms import refit_in_rooms
 from stentor._training.general.network import (
+    aligned_batches,
     initial_network,
     train_network,
     updates_in,
@@ -35,6 +36,7 @@ from stentor._training.general.store import Speech, store_speech
 from stentor._training.general.surroundings import Surroundings
 from stentor._training.general.trials import Trials
 from stentor._training.general.triphones import TriphoneTrainer
+from stentor._training.network.descent import Schedule
 from stentor._training.speech.spelling import train_spelling
 from stentor._types import PathLike, Progress
 
@@ -262,9 +264,9 @@ def _train_network(
     network = initial_network(model, seconds, np.random.default_rng(recipe.seed))
     places = (scenes[:1], scenes[1:], scenes)
     for number, (own, (share, rate)) in enumerate(zip(places, _SCHEDULES, strict=True)):
-        updates = updates_in(share * recipe.epochs * seconds, model)
+        schedule = Schedule(updates_in(share * recipe.epochs * seconds, model), rate)
         folder = work.of("network", [recipe.epochs, number])
         network = train_network(
-            network, own, updates, rate, recipe.seed + number, folder, recipe.progress
+            network, aligned_batches(own), schedule, recipe.seed + number, folder, recipe.progress
         )
     return replace(model, network=network, fusion=_FUSION)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,9 @@ from stentor._training.general.rooms import FAR, NEAR, Rooms
 from stentor._training.general.store import levelled_features
 from stentor._training.general.surroundings import Noises, Surroundings, tilted
 from stentor._types import Floats, Ints
+
+UNKNOWN = -1
+"""The speech state in talk that has no transcript."""
 
 _COMMANDS_SHARE = 0.45  # of the scenes have words and short phrases between pauses
 _FAVOURED_SHARE = 0.25  # of those phrases hold a word that commands have, and read speech lacks
@@ -67,8 +71,9 @@ class Scenes:
         self._cutter, self.noises, self.rooms, self._settings = cutter, noises, rooms, settings
         self._hop, self._window = map(settings.samples_in, (settings.hop_ms, settings.frame_ms))
 
-    def draw(self, frames: int, rng: np.random.Generator) -> Scene:
-        rate, scene = self._settings.rate, self._voice(frames, rng)
+    def draw(self, frames: int, rng: np.random.Generator, talk: Floats | None = None) -> Scene:
+        """With `talk`, at an active level of one, of that and not of the transcribed speech."""
+        rate, scene = self._settings.rate, self._voice(frames, rng, talk)
         if rng.random() < _SPEECHLESS_SHARE:
             scene = Scene(0 * scene.samples, scene.hop, np.full(frames, PAUSE))
         samples = scene.samples
@@ -93,9 +98,12 @@ class Scenes:
         return replace(scene, samples=samples, heard_hz=heard_hz)
 
     def batch(self, count: int, frames: int, rng: np.random.Generator) -> tuple[Floats, Ints, Ints]:
+        return self.heard([self.draw(frames, rng) for _ in range(count)], rng)
+
+    def heard(self, scenes: Sequence[Scene], rng: np.random.Generator) -> tuple[Floats, Ints, Ints]:
         """Log-mel energies, (scenes, frames, bands), each frame's speech state, and how many
         bands of each scene are heard."""
-        scenes, bands = [self.draw(frames, rng) for _ in range(count)], self._settings.bands
+        frames, bands = len(scenes[0].states), self._settings.bands
         log_mel = [
             Features.of(own.samples, self._settings.rate, self._at_tempo(own)).log_mel
             for own in scenes
@@ -124,7 +132,7 @@ class Scenes:
         bands = self._settings.bands
         return bands if edge_hz is None else min(int(self._settings.band_at(edge_hz)), bands)
 
-    def _voice(self, frames: int, rng: np.random.Generator) -> Scene:
+    def _voice(self, frames: int, rng: np.random.Generator, talk: Floats | None = None) -> Scene:
         """Dry, and in another voice and tempo than it was read in."""
         shares = (_COMMANDS_SHARE, _RAISED_SHARE, _CHILD_SHARE)
         of_commands, is_raised, is_child = rng.random(3) < shares
@@ -134,7 +142,11 @@ class Scenes:
             tempo, warp = tempo * rng.uniform(0.8, 1), max(warp, int(rng.integers(24, 29)))
         hop, factor = round(self._hop * tempo * _UNWARPED / warp), warp / _UNWARPED
         count = (frames - 1) * hop + self._window
-        samples, states = self._phrases(round(count * factor) + 1, of_commands, rng)
+        if talk is None:
+            samples, states = self._phrases(round(count * factor) + 1, of_commands, rng)
+        else:
+            samples = np.resize(np.roll(talk, rng.integers(len(talk))), round(count * factor) + 1)
+            states = np.full(len(samples) // self._hop + 1, UNKNOWN)
         samples = resampled(samples, warp, _UNWARPED)[:count]
         if is_raised:
             samples = tilted(samples, rng.uniform(0.5, 0.95))

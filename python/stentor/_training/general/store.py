@@ -15,7 +15,7 @@ from stentor._executors import in_order
 from stentor._io.corpus import Clip
 from stentor._signal.features import Features, FeatureSettings, resampled
 from stentor._signal.mixing import noise_gain
-from stentor._training.general.checkpoints import Checkpoints
+from stentor._training.checkpoints import Checkpoints
 from stentor._training.takes import HISS_DB, MAX_SECONDS, MIN_SECONDS, active_rms, level_db
 from stentor._types import Floats, Ints, Progress
 

@@ -11,8 +11,8 @@ from stentor._io.corpus import Clip
 from stentor._model.lexicon import Lexicon
 from stentor._model.parameters import Parameters
 from stentor._runtime.compiled import CompiledModel
+from stentor._training.checkpoints import Checkpoints
 from stentor._training.general.alignment import Alignments, aligned
-from stentor._training.general.checkpoints import Checkpoints
 from stentor._training.general.store import Speech, store_speech
 from stentor._training.general.triphones import TriphoneTrainer
 from stentor._types import Progress

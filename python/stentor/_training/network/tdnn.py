@@ -1,4 +1,4 @@
-"""The time-delay network: its inputs, its forward and backward passes, and its optimiser.
+"""The time-delay network: its inputs, and its forward and backward passes.
 
 It is causal, and takes one step for every few frames, its stride: with two, step k sees frames up
 to 2k + 1, and scores frames 2(k − delay) and the next.
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from stentor._model.parameters import PAUSE, Layer
+from stentor._training.network.descent import Optimiser
 from stentor._types import Floats, Ints
 
 STRIDE = 2
@@ -21,7 +22,8 @@ DELAY_STEPS = 6
 MEMORY_FRAMES = 150.0
 INPUT_SCALE, _INPUT_LIMIT = 0.4, 6.0
 
-Mask = NDArray[np.bool_]
+Saved = list[tuple[Floats, NDArray[np.bool_] | None]]
+"""Each layer's inputs, and which of its outputs were active."""
 
 
 def inputs(
@@ -96,10 +98,8 @@ def _with_past(x: Floats, layer: Layer) -> Floats:
     return stacked.reshape(sequences * steps, -1)
 
 
-def forward(
-    layers: Sequence[Layer], x: Floats, saved: list[tuple[Floats, Mask | None]] | None = None
-) -> Floats:
-    """The last layer's outputs. `saved` gets each layer's inputs, and which outputs were active."""
+def forward(layers: Sequence[Layer], x: Floats, saved: Saved | None = None) -> Floats:
+    """The last layer's outputs."""
     (sequences, steps), last, heard = x.shape[:2], len(layers) - 1, [x]
     for index, layer in enumerate(layers):
         stacked = _with_past(heard[index], layer)
@@ -116,18 +116,24 @@ def forward(
     return heard[-1]
 
 
-def gradients(layers: Sequence[Layer], x: Floats, targets: Ints) -> tuple[float, list[Floats]]:
+def gradients(
+    layers: Sequence[Layer], x: Floats, targets: Ints, shares: Floats | None = None
+) -> tuple[float, list[Floats]]:
     """The mean cross-entropy, and its gradient for each layer's weights and bias in turn.
 
-    `targets` has a class for each step, or along a third axis several that count alike. A step
-    with a target below zero is ignored.
+    `targets` has a class for each step, or along a third axis several, which count alike or by
+    their `shares`. A step whose first target is below zero is ignored.
     """
-    (sequences, steps), last = targets.shape[:2], len(layers) - 1
-    saved: list[tuple[Floats, Mask | None]] = []
-    out = forward(layers, x, saved).reshape(sequences * steps, -1)
-    loss, error = _cross_entropy(out, targets.reshape(len(out), -1))
+    saved: Saved = []
+    loss, error = cross_entropy(forward(layers, x, saved), targets, shares)
+    return loss, backward(layers, saved, error)
+
+
+def backward(layers: Sequence[Layer], saved: Saved, error: Floats) -> list[Floats]:
+    """From the gradient for the outputs of the forward pass that `saved` is of."""
+    (sequences, steps), last = error.shape[:2], len(layers) - 1
     found: list[Floats] = []
-    upstream = {len(layers): error.reshape(sequences, steps, -1)}  # by the layer that hears it
+    upstream = {len(layers): error}  # by the layer that hears it
 
     def hand_down(index: int, gradient: Floats, delay: int) -> None:
         delay = min(delay, steps)
@@ -141,7 +147,7 @@ def gradients(layers: Sequence[Layer], x: Floats, targets: Ints) -> tuple[float,
     for index in range(last, -1, -1):
         layer, (stacked, is_active), above = layers[index], saved.pop(), upstream.pop(index + 1)
         error = above.reshape(sequences * steps, -1)
-        error = error.copy() if is_active is None else error * is_active
+        error = error if is_active is None else error * is_active
         found += [error.sum(axis=0), stacked.T @ error]
         if 0 < index < last and layer.skip:
             hand_down(index + 1 - layer.skip, above, layer.skip_delay)
@@ -149,44 +155,25 @@ def gradients(layers: Sequence[Layer], x: Floats, targets: Ints) -> tuple[float,
             by_tap = (error @ layer.weights.T).reshape(sequences, steps, layer.taps, -1)
             for tap in range(layer.taps):
                 hand_down(index, by_tap[:, :, tap], tap * layer.dilation)
-    return loss, found[::-1]
+    return found[::-1]
 
 
-def _cross_entropy(logits: Floats, targets: Ints) -> tuple[float, Floats]:
-    """Its mean over the rows that count, and its gradient, which takes the place of `logits`."""
-    counted, error = np.flatnonzero(targets[:, 0] >= 0), logits
+def cross_entropy(logits: Floats, targets: Ints, shares: Floats | None) -> tuple[float, Floats]:
+    """Its mean over the steps that count, and its gradient, which takes the place of `logits`."""
+    error = logits.reshape(-1, logits.shape[2])
+    targets = targets.reshape(len(error), -1)
+    counted = np.flatnonzero(targets[:, 0] >= 0)
+    shares = np.ones(targets.shape, error.dtype) if shares is None else shares
+    shares = shares.reshape(targets.shape)[counted]
+    shares = shares / shares.sum(axis=1, keepdims=True) / len(counted)
     error -= error.max(axis=1, keepdims=True)
     # Far smaller probabilities would breed subnormal numbers, which are slow.
     np.exp(np.maximum(error, -50, out=error), out=error)
     error *= ((targets[:, 0] >= 0) / error.sum(axis=1) / len(counted)).astype(error.dtype)[:, None]
-    loss = -np.log(error[counted[:, None], targets[counted]] * len(counted) + 1e-30).mean()
-    for column in targets[counted].T:
-        error[counted, column] -= 1 / len(counted) / targets.shape[1]
-    return float(loss), error
-
-
-class Optimiser:
-    """Changes one array in place: Adam, or for hidden matrices Muon, which orthogonalises the
-    momentum and so learns in far fewer steps."""
-
-    def __init__(self, values: Floats, orthogonalise: bool, weight_decay: float) -> None:
-        self.values, self.orthogonalise, self.weight_decay = values, orthogonalise, weight_decay
-        self.momentum, self.square, self.steps = np.zeros_like(values), np.zeros_like(values), 0
-
-    def step(self, gradient: Floats, rate: float) -> None:
-        self.steps += 1
-        self.momentum += 0.1 * (gradient - self.momentum)
-        if self.orthogonalise:
-            # Scaled to the size of a typical Adam update, so that one rate serves both.
-            update = _orthogonal(0.9 * self.momentum + 0.1 * gradient) * (
-                0.2 * max(gradient.shape) ** 0.5
-            )
-        else:
-            self.square += 0.02 * (gradient**2 - self.square)
-            deviation = np.sqrt(self.square / (1 - 0.98**self.steps)) + 1e-8
-            update = self.momentum / (1 - 0.9**self.steps) / deviation
-        self.values *= 1 - rate * self.weight_decay
-        self.values -= rate * update
+    places = (counted[:, None] * error.shape[1] + targets[counted]).ravel()
+    loss = -np.log(error.ravel()[places] * len(counted) + 1e-30) @ shares.ravel()
+    np.subtract.at(error.ravel(), places, shares.ravel())
+    return float(loss), error.reshape(logits.shape)
 
 
 def optimisers_of(layers: Sequence[Layer], weight_decay: float) -> list[Optimiser]:
@@ -199,14 +186,3 @@ def optimisers_of(layers: Sequence[Layer], weight_decay: float) -> list[Optimise
             Optimiser(layer.bias, False, 0),
         )
     ]
-
-
-def _orthogonal(matrix: Floats) -> Floats:
-    """Brings all singular values near one, by Jordan et al.'s quintic Newton-Schulz iteration."""
-    if 2 * len(matrix) <= matrix.shape[1]:
-        return _orthogonal(matrix.T).T
-    x = matrix / np.float32(np.linalg.norm(matrix) + 1e-12)
-    for _ in range(4):
-        gram = x.T @ x
-        x = 3.4445 * x + x @ (2.0315 * gram @ gram - 4.775 * gram)
-    return x

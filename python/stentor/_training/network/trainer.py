@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 from collections import deque
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -27,6 +26,7 @@ from stentor._training.network.augmentation import (
     levelled_power,
     power_of,
 )
+from stentor._training.network.descent import Descent, Schedule, Step
 from stentor._training.network.general import directions, general_network, whitening_of
 from stentor._training.takes import Take, level_db, spoken_frames
 from stentor._types import Floats, Ints, Progress
@@ -36,6 +36,7 @@ _DILATIONS = (1, 2, 4, 8)
 _SHARDS, _SEQUENCES = 2, 10  # fixed, so that the model does not depend on the number of cores
 _RATE, _WEIGHT_DECAY = 0.008, 0.05
 _UPDATES = (250, 1600)
+_WARM_UP, _COOLING_SHARE = 30, 0.77
 _MOST_ON_GENERAL = 1000  # updates are enough on top of the general network
 _WHITENING_BATCHES = 10
 # Making a batch and embedding it takes longer than learning from it, so each is used again.
@@ -132,17 +133,16 @@ class NetworkTrainer:
             self._augmenter = replace(self._augmenter, non_word_share=share / 5, splices=False)
         if parameters.network:
             self._network = copy.deepcopy(parameters.network)
-            self._updates, self._rate = _TUNING_UPDATES, _TUNING_RATE
+            updates, rate = _TUNING_UPDATES, _TUNING_RATE
         else:
             frames = sum(len(example.labels) for example in examples)
             self._begin(other + 1, rng)
-            self._updates, self._rate = int(np.clip(5 * frames**0.5, *_UPDATES)), _RATE
+            updates, rate = int(np.clip(5 * frames**0.5, *_UPDATES)), _RATE
             if self._network.general:
-                self._updates = min(self._updates, _MOST_ON_GENERAL)
-        self._optimisers = tdnn.optimisers_of(self._network.layers, _WEIGHT_DECAY)
-        self._counts, self._done = np.ones(other + 1), 0
-        general = self._network.general
-        self._directions = np.zeros((other + 1, general.whitening.outputs if general else 0), "f")
+                updates = min(updates, _MOST_ON_GENERAL)
+        optimisers = tdnn.optimisers_of(self._network.layers, _WEIGHT_DECAY)
+        schedule = Schedule(updates, rate, _WARM_UP, _COOLING_SHARE)
+        self._descent = Descent(optimisers, schedule, "Training the network")
 
     def _begin(self, classes: int, rng: np.random.Generator) -> None:
         """On top of the general network, if that can hear the model's features."""
@@ -175,29 +175,18 @@ class NetworkTrainer:
     ) -> Network:
         """Learns from `examples` and the site's noise until this share of the schedule is done."""
         pools = [NoisePool([levelled_power(sound) for sound in site], 8.0)] if site else []
-        shard = partial(
-            self._shard,
-            replace(self._augmenter, examples=examples, pools=[*pools, *self._augmenter.pools]),
-        )
-        kept = [deque[_Batch](maxlen=_KEPT_BATCHES) for _ in range(_SHARDS)]
-        with threadpool_limits(1, "blas"), ThreadPoolExecutor(_SHARDS) as pool:
-            while self._done < until * self._updates:
-                labels, sums, found = zip(*pool.map(shard, kept, self._rngs), strict=True)
-                self._counts += np.bincount(np.concatenate(labels), minlength=len(self._counts))
-                self._directions += sum(sums)
-                self._done += 1
-                rate = self._rate * min(
-                    self._done / 30, 1, 1.3 * (1.01 - self._done / self._updates)
-                )
-                means = (sum(parts) / _SHARDS for parts in zip(*found, strict=True))
-                list(pool.map(partial(tdnn.Optimiser.step, rate=rate), self._optimisers, means))
-                if progress:
-                    progress("Training the network", self._done, self._updates)
-        log_prior = np.log(self._counts / self._counts.sum()).astype(np.float32)
+        pools += self._augmenter.pools
+        augmenter = replace(self._augmenter, examples=examples, pools=pools)
+        shards = [
+            partial(self._learn, augmenter, deque[_Batch](maxlen=_KEPT_BATCHES), rng)
+            for rng in self._rngs
+        ]
+        self._descent.run(shards, progress, until=until)
+        counts, sums = 1 + self._descent.counts[:, 0], self._descent.counts[:-1, 1:]
+        log_prior = np.log(counts / counts.sum())
         if general := self._network.general:
             # Where the model had templates already, old and new count alike.
-            templates = directions(general.templates + directions(self._directions[:-1]))
-            general = replace(general, templates=templates)
+            general = replace(general, templates=directions(general.templates + directions(sums)))
         layers = copy.deepcopy(self._network.layers)
         return replace(self._network, layers=layers, log_prior=log_prior, general=general)
 
@@ -214,20 +203,22 @@ class NetworkTrainer:
         labels = labels[:, rng.integers(stride) :: stride]
         return x, np.pad(labels[:, :-delay], ((0, 0), (delay, 0)), constant_values=-1)
 
-    def _shard(
-        self, augmenter: Augmenter, kept: deque[_Batch], rng: np.random.Generator
-    ) -> tuple[Ints, Floats, list[Floats]]:
-        """The classes of some steps, the summed directions of each class's embeddings, and the
-        gradients."""
-        general, sums = self._network.general, np.zeros_like(self._directions)
-        if general and kept and self._done % _USES:
+    def _learn(
+        self, augmenter: Augmenter, kept: deque[_Batch], rng: np.random.Generator, update: int
+    ) -> Step:
+        """For each class it counts the steps, and then sums the directions of their embeddings."""
+        general, classes = self._network.general, len(self._network.log_prior)
+        counts = np.zeros((classes, 1 + (general.whitening.outputs if general else 0)), np.float32)
+        if general and kept and (update - 1) % _USES:
             x, targets = kept[int(rng.integers(len(kept)))]
         else:
             x, targets = self._batch(augmenter, rng)
             if general:
                 embeddings = tdnn.forward([general.whitening], tdnn.forward(general.trunk, x))
-                np.add.at(sums, targets[targets >= 0], directions(embeddings[targets >= 0]))
+                own = directions(embeddings[targets >= 0])
+                np.add.at(counts[:, 1:], targets[targets >= 0], own)
                 x[rng.random(len(x)) < _GENERAL_ALONE] = 0
                 x = np.concatenate([x, embeddings], axis=2)
                 kept.append((x, targets))
-        return targets[targets >= 0], sums, tdnn.gradients(self._network.layers, x, targets)[1]
+        counts[:, 0] = np.bincount(targets[targets >= 0], minlength=classes)
+        return Step(*tdnn.gradients(self._network.layers, x, targets), counts)
