@@ -16,8 +16,9 @@ import stentor
 from results import weighed
 from sounds import RATE, pcm, sentence
 from stentor._io import archive
-from stentor._io.archive import Archive, folder_name
+from stentor._io.archive import Archive, folder_name, place_of
 from stentor._io.corpus import read_corpus, split_words
+from stentor._io.heard import Note
 from stentor._runtime import excerpts
 from stentor._runtime.excerpts import Saver, excerpts_of
 
@@ -33,7 +34,8 @@ def places(folder):
 
 
 def add(to, text="go", is_doubtful=False):
-    to.add(text, SECOND, RATE, is_doubtful=is_doubtful)
+    if path := to.reserve(place := place_of(text, is_sure=not is_doubtful), 1, RATE):
+        to.add(path, SECOND, RATE, Note("/".join(place), text, {}))
 
 
 def test_commands_and_near_misses_are_kept_and_plain_talk_is_not():
@@ -63,10 +65,13 @@ def test_the_saved_samples_are_the_utterances_whatever_the_chunks(tmp_path, chun
     saver, size = Saver(Archive(tmp_path, 10**6), RATE, usual), round(chunk_s * RATE)
     for first in range(0, len(samples), size):
         saver.hear(samples[first : first + size])
-        saver.save(weighed(own) for at_s, own in due.items() if first < at_s * RATE <= first + size)
-    saver.save([], is_last=True)
+        for at_s, own in due.items():
+            if first < at_s * RATE <= first + size:
+                saver.named(weighed(own), stentor.Levels(speech_db=0, noise_db=0))
+        saver.save()
+    saver.save(is_last=True)
     for place, start_s, end_s in [("go", 0.75, 2.25), ("_doubtful/stop", 8.75, 10)]:
-        (path,) = (tmp_path / place).iterdir()
+        (path,) = (tmp_path / place).glob("*.wav")
         expected = samples[int(start_s * RATE) : int(end_s * RATE)]
         np.testing.assert_allclose(sf.read(path)[0], expected, atol=1e-4)
     assert (tmp_path / "forgotten").exists() == (chunk_s == 10)
@@ -81,9 +86,11 @@ def test_the_folder_is_private_and_doubtful_takes_are_learned_only_once_moved(tm
         os.umask(before)
     assert {stat.S_IMODE(path.stat().st_mode) for path in tmp_path.rglob("*")} == {0o600, 0o700}
     assert "people's voices" in (folder / "NOTICE.txt").read_text()
-    assert [clip.words for clip in read_corpus(folder)] == [("lights", "on")]
+    with pytest.warns(stentor.StentorWarning, match="no clip has been reviewed"):
+        assert [clip.words for clip in read_corpus(folder)] == [("lights", "on")]
     (folder / "_doubtful/go").rename(folder / "go")
-    assert [clip.words for clip in read_corpus(folder)] == [("go",), ("lights", "on")]
+    with pytest.warns(stentor.StentorWarning, match="1 of 2 clips are unreviewed"):
+        assert [clip.words for clip in read_corpus(folder)] == [("go",)]
 
 
 @given(st.text(st.sampled_from([*"./\\_ \0:?\n\x1b\u202e\ud800aÉ門"]), max_size=300))

@@ -11,7 +11,7 @@ import pytest
 import stentor
 from results import weighed
 from sounds import RATE, pcm, say
-from stentor._cli import live, tryout
+from stentor._cli import record, tryout
 from stentor._evaluation.weak_phrases import weak_phrases
 from stentor._io.blocks import Source
 
@@ -87,10 +87,10 @@ def session(command, tmp_path, monkeypatch):
 
     def run(*flags, terminal=True, trial=lambda *_, **__: events.append("try")):
         events.clear()
-        monkeypatch.setattr(live, "_open", opened)
+        monkeypatch.setattr(record, "open_source", opened)
         monkeypatch.setattr(tryout, "try_out", trial)
         if terminal:
-            monkeypatch.setattr(live, "_is_at_terminal", lambda: True)
+            monkeypatch.setattr(record, "_is_at_terminal", lambda: True)
         err = command("record", tmp_path, "go", "--takes", 1, "--noise-seconds", 0, *flags).err
         assert err.splitlines()[-1].startswith("Done. Next: stentor train")
         return " ".join(events), err

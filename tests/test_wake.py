@@ -199,7 +199,7 @@ def test_the_commands_print_events_and_save_the_wake_phrase(command, grammar, tm
     lines = command(*listen, "--save", tmp_path / "kept", stdin=pcm(samples)).out.splitlines()
     events = [f"({WOKEN})", f"({TIMED_OUT})"]
     assert lines == ["stop  [halt]", events[0], "left  [move way=left]", *events]
-    assert len([*(tmp_path / "kept" / WAKE).iterdir()]) == 2
+    assert len([*(tmp_path / "kept" / WAKE).glob("*.wav")]) == 2
     sf.write(path := tmp_path / "a.wav", samples, RATE)
     found = command("recognize", MODEL, path, "--continuous", *options).out.splitlines()
     assert [line.split(" s: ")[1] for line in found] == lines

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from stentor._api.model import Model, load
     from stentor._api.training import train
     from stentor._evaluation import evaluate
+    from stentor._evaluation.comparison import Comparison
     from stentor._evaluation.scores import Confusion, Evaluation, Rate
     from stentor._evaluation.trade_off import OperatingPoint
     from stentor._model.parameters import TreeSettings
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
         Candidate,
         Doubt,
         Levels,
+        Metrics,
         NoisePath,
         NoiseSegment,
         Result,
@@ -47,12 +49,14 @@ __all__ = [
     "Alternative",
     "AudioError",
     "Candidate",
+    "Comparison",
     "Confusion",
     "DataError",
     "Doubt",
     "Evaluation",
     "GrammarError",
     "Levels",
+    "Metrics",
     "Model",
     "ModelError",
     "NoisePath",
@@ -77,6 +81,7 @@ __all__ = [
 
 
 _HOMES = {
+    "Comparison": "_evaluation.comparison",
     "Confusion": "_evaluation.scores",
     "Evaluation": "_evaluation.scores",
     "Model": "_api.model",

@@ -4,7 +4,8 @@ import io
 import os
 import sys
 import warnings
-from typing import Annotated
+from contextlib import suppress
+from typing import Annotated, NoReturn, TextIO
 
 import typer
 
@@ -16,14 +17,17 @@ from stentor._cli import (
     general,
     grammar,
     inspect,
-    live,
+    listen,
     recognize,
+    record,
+    review,
     sentences,
     separate,
     serve,
     train,
 )
 from stentor._cli.console import log_problem
+from stentor._cli.signals import cleaning_up_at_sigterm
 from stentor._errors import OptionError, StentorError
 
 app = typer.Typer(
@@ -32,14 +36,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(live.record)
+app.command()(record.record)
 app.command()(download.download)
 app.command()(train.train)
 app.command()(general.train_general)
 app.command()(train.add_noise)
 app.command()(train.adapt)
 app.command()(recognize.recognize)
-app.command()(live.listen)
+app.command()(listen.listen)
+app.command()(review.review)
 app.command()(serve.serve)
 app.command()(evaluate.evaluate)
 app.command()(evaluate.mix)
@@ -67,26 +72,59 @@ def _root(
     pass
 
 
-def main() -> None:
-    """Exits with 0 on success, 1 on bad input and 2 on bad usage."""
-    warnings.showwarning = lambda message, *_, **__: log_problem("warning", message)
+class _ClosedOutput(io.TextIOBase):
+    def write(self, text: str) -> int:
+        raise StentorError("standard output is closed; send it somewhere, or to the null device")
+
+
+def _prepare_streams() -> None:
+    # A file that is opened later must not get the number of a closed one, and with it the log.
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        pass
+    os.close(descriptor)
+    sys.stdout = sys.stdout or _ClosedOutput()
+    sys.stderr = sys.stderr or open(os.devnull, "w")  # noqa: PTH123, SIM115
     if isinstance(out := sys.stdout, io.TextIOWrapper):
         if out.isatty():
             out.reconfigure(errors="backslashreplace")
         else:
             out.reconfigure(encoding="utf-8", errors="surrogateescape")
+
+
+def _give_up(stream: TextIO) -> None:
+    """The interpreter must not flush into the same pipe or full disk again."""
+    with suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def _fail(message: object, code: int = 1) -> NoReturn:
+    log_problem("error", message)
+    sys.exit(code)
+
+
+def main() -> None:
+    """Exits with 0 on success, 1 on bad input and 2 on bad usage."""
+    warnings.showwarning = lambda message, *_, **__: log_problem("warning", message)
+    _prepare_streams()
     try:
-        try:
-            app(prog_name="stentor")
-        finally:
-            sys.stdout.flush()
+        with cleaning_up_at_sigterm():
+            try:
+                app(prog_name="stentor")
+            finally:
+                sys.stdout.flush()
     except StentorError as error:
-        log_problem("error", error)
-        sys.exit(2 if isinstance(error, OptionError) else 1)
+        _fail(error, 2 if isinstance(error, OptionError) else 1)
+    except UnicodeEncodeError as error:
+        _fail(f"{error.object!a:.80} is not valid UTF-8; type it in that encoding", 2)
+    except MemoryError:
+        _fail("out of memory; give shorter recordings, or fewer")
     except OSError as error:
-        # The interpreter must not flush into the same pipe or full disk again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _give_up(sys.stdout)
         if not isinstance(error, BrokenPipeError):  # then the reader has what it wanted
             place = error.filename or "standard output"
-            log_problem("error", f"{place}: {error.strerror}; check the path and the free space")
-            sys.exit(1)
+            _fail(f"{place}: {error.strerror}; check the path and the free space")
+    finally:
+        try:
+            sys.stderr.flush()
+        except OSError:
+            _give_up(sys.stderr)

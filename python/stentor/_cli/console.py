@@ -6,7 +6,7 @@ import re
 import shlex
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -31,7 +31,19 @@ def command_line(words: Sequence[str], platform: str = sys.platform) -> str:
 
 
 def log(message: object) -> None:
-    print(*map(printable, str(message).split("\n")), sep="\n", file=sys.stderr)
+    _write("".join(printable(line) + "\n" for line in str(message).split("\n")))
+
+
+def show_in_place(line: str) -> None:
+    """On a terminal, over the line before."""
+    _write("\r\033[K" + line)
+
+
+def _write(text: str) -> None:
+    """No work may end because its log is full or closed."""
+    with suppress(OSError, ValueError):
+        sys.stderr.write(text)
+        sys.stderr.flush()
 
 
 def log_problem(severity: str, message: object) -> None:

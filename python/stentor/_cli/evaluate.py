@@ -10,24 +10,41 @@ from typer import Argument, Option
 import stentor
 from stentor._cli.console import log, printable, progress_bars
 from stentor._cli.options import (
+    Alternatives,
+    Always,
+    ClosingPause,
+    Context,
     Grammar,
     Json,
     Lexicon,
     Lm,
+    LmWeight,
+    MaxPause,
+    MinConfidence,
     ModelFile,
+    OpenPause,
     PhraseSensitivity,
     Reject,
     Scheduler,
     Seed,
     Sensitivity,
+    Skip,
+    Wake,
+    WakeSeconds,
+    WordPenalty,
+    check_not_input,
     sensitivities,
+    skip_words,
 )
+from stentor._cli.source import Channel
 from stentor._errors import AudioError, naming
 
 
 def evaluate(
     model: ModelFile,
-    data: Annotated[Path, Argument(metavar="DATA", help="Unheard takes, laid out as for `train`.")],
+    data: Annotated[
+        Path, Argument(metavar="DATA", help="Unheard takes, as for `train`, or a long recording.")
+    ],
     output: Annotated[
         Path | None,
         Option("--output", "-o", metavar="DIR", help="For an HTML report, and to resume from."),
@@ -53,13 +70,33 @@ def evaluate(
         bool,
         Option("--near-misses", help="Try the takes with each word left out of the grammar."),
     ] = False,
+    labels: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Of a long recording. Default: its name with .txt."),
+    ] = None,
+    against: Annotated[
+        Path | None, Option(metavar="MODEL", help="Another one, to compare with on the same audio.")
+    ] = None,
     as_json: Json = False,
     grammar: Grammar = None,
+    context: Context = None,
     lm: Lm = None,
     lexicon: Lexicon = None,
     reject: Reject = True,
     sensitivity: Sensitivity = 0.5,
     phrase_sensitivity: PhraseSensitivity = None,
+    min_confidence: MinConfidence = 0,
+    skip: Skip = None,
+    max_pause: MaxPause = None,
+    open_pause: OpenPause = None,
+    closing_pause: ClosingPause = None,
+    wake: Wake = None,
+    wake_seconds: WakeSeconds = None,
+    always: Always = None,
+    alternatives: Alternatives = 0,
+    lm_weight: LmWeight = None,
+    word_penalty: WordPenalty = None,
+    channel: Channel = None,
     seed: Seed = 0,
     scheduler: Scheduler = None,
 ) -> None:
@@ -70,6 +107,7 @@ def evaluate(
       stentor evaluate site.stentor test/ --noise drill.wav --method auto --method vts -o report/
       stentor evaluate site.stentor test/ --talk canteen.flac --grammar commands.txt -o report/
       stentor evaluate site.stentor test/ --grammar commands.txt --near-misses
+      stentor evaluate better.stentor shift.flac --grammar commands.txt --against site.stentor
     """
     from stentor._evaluation import table
     from stentor._executors import cluster
@@ -92,6 +130,21 @@ def evaluate(
             reject=reject,
             sensitivity=sensitivity,
             phrase_sensitivity=sensitivities(phrase_sensitivity),
+            context=context,
+            lm_weight=lm_weight,
+            word_penalty=word_penalty,
+            min_confidence=min_confidence,
+            skip=skip_words(skip),
+            max_pause=max_pause,
+            open_pause=open_pause,
+            closing_pause=closing_pause,
+            wake=wake,
+            wake_seconds=wake_seconds,
+            always=always,
+            alternatives=alternatives,
+            channel=channel,
+            labels=labels,
+            against=stentor.load(against) if against else None,
             output=output,
             seed=seed,
             executor=executor,
@@ -113,6 +166,8 @@ def evaluate(
             if found := table.confusions(lists, 5):
                 pairs = ", ".join(f"{a} → {b} {count}×" for a, b, count in found)
                 print(f"\n{title}:", printable(pairs))
+        for line in table.comparisons(evaluations, str(against)):
+            print("\n" * (line[0] != " ") + printable(line))
     if output:
         plot = f", {output / 'trade-off.svg'}" if talk and reject else ""
         log(f"Wrote {output / 'report.html'}{plot} and {output / 'results.json'}.")
@@ -140,6 +195,7 @@ def mix(
     from stentor._signal.mixing import Noise, check_ratio, mix
 
     check_ratio(snr_db)
+    check_not_input(output, speech, noise)
     (samples, rate), sound = read_audio(speech), Noise(noise)
     with naming(speech, AudioError):
         mixed = mix(samples, rate, sound, snr_db, pad, np.random.default_rng(seed))

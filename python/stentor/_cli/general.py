@@ -55,7 +55,8 @@ def train_general(
     from stentor._training.general.surroundings import read_surroundings
     from stentor._training.takes import choose_rate
 
-    check_output(output)
+    sounds = (own for kind in (noise_library, music, background, rooms) for own in kind or ())
+    check_output(output, *data, lexicon, hold_aside, *sounds)
     clips = [clip for corpus in data for clip in read_corpus(corpus)]
     settings = recipe.general_settings(rate or choose_rate(clips))
     held = recipe.read_speakers(hold_aside, clips) if hold_aside else frozenset()

@@ -42,7 +42,7 @@ def grammar(
         if text is None:
             likeness = Likeness(loaded._parameters, words, compiled)
             doubts = [own for phrase in wake or () for own in likeness.of_wake_phrase(phrase)]
-            doubts += likeness.of_commands()
+            doubts += [*likeness.of_letters(), *likeness.of_commands()]
             warn_of(path, doubts)
             verdict = "compiles" if compiled.warnings or doubts else "is sound"
             if compiled.notes is None:

@@ -1,5 +1,6 @@
 """Arguments and options that several subcommands share."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -71,6 +72,9 @@ Grammar = Annotated[
     Path | None,
     Option(metavar="FILE", help="JSGF, or one phrase a line. Default: any sequence of words."),
 ]
+Context = Annotated[
+    str | None, Option(metavar="NAME", help="Hear this context of the grammar alone.")
+]
 Lexicon = Annotated[
     Path | None, Option(metavar="FILE", help="Pronunciations that override the model's.")
 ]
@@ -109,7 +113,33 @@ def skip_words(given: list[str] | None) -> list[str] | None:
     return [phrase for phrase in phrases if phrase.lower() not in ("", "none")]
 
 
-def check_output(path: Path) -> None:
-    """Fails before the work that would be lost, not after it."""
+def check_output(path: Path, *inputs: Path | str | None) -> None:
+    """For a model. It fails before the work that would be lost, not after it."""
+    from stentor._io.audio import AUDIO_SUFFIXES
+
     if path.is_dir() or not path.parent.is_dir():
         raise ModelError(f"{path}: cannot write a model there; name a file in a folder that exists")
+    if not (path.is_file() and path.stat().st_size) or _is_model(path):
+        return
+    # A table may list it, or it is another take of the same site.
+    if path.suffix.lower() in AUDIO_SUFFIXES:
+        raise OptionError(f"{path}: is a recording, which would be lost; write to another name")
+    check_not_input(path, *inputs)
+
+
+def check_not_input(output: Path, *inputs: Path | str | None) -> None:
+    """Under any name, or in a folder that is one."""
+    for own in map(Path, filter(None, inputs)):
+        with suppress(OSError):
+            if output.is_file() and (
+                output.samefile(own) or output.resolve().is_relative_to(own.resolve())
+            ):
+                raise OptionError(
+                    f"{output}: is an input, which would be lost; write to another name"
+                )
+
+
+def _is_model(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        return b'{"stentor":' in file.read(64)
+    return False

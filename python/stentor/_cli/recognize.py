@@ -1,8 +1,6 @@
 """`stentor recognize`."""
 
-import signal
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -16,6 +14,7 @@ from stentor._cli.options import (
     Alternatives,
     Always,
     ClosingPause,
+    Context,
     Grammar,
     Json,
     Lexicon,
@@ -37,6 +36,7 @@ from stentor._cli.options import (
     sensitivities,
     skip_words,
 )
+from stentor._cli.signals import ending_at_once
 
 if TYPE_CHECKING:
     from stentor._cli.results import Writer
@@ -54,6 +54,7 @@ def recognize(
     ] = None,
     method: Method = "auto",
     grammar: Grammar = None,
+    context: Context = None,
     lm: Lm = None,
     lexicon: Lexicon = None,
     reject: Reject = True,
@@ -118,6 +119,7 @@ def recognize(
         stentor.load(model),
         method=method,
         grammar=grammar,
+        context=context,
         lm=lm,
         lexicon=lexicon,
         lm_weight=lm_weight,
@@ -149,13 +151,14 @@ def recognize(
     from stentor._cli.results import Writer
 
     writer = Writer(audio, as_json=as_json, ctm=ctm, labels=labels, lattices=lattices)
+    writer.check_outputs(grammar, lm, lexicon, talker_grammar)
     (_write_commands if continuous else _write_results)(recognizer, writer)
     if writer.failed:
         raise typer.Exit(1)
 
 
 def _write_results(recognizer: "stentor.Recognizer", writer: "Writer") -> None:
-    with _ending_at_ctrl_c():
+    with ending_at_once():
         outcomes = recognizer.recognize_files(writer.paths)
         for path, outcome in zip(writer.paths, outcomes, strict=True):
             if isinstance(outcome, stentor.AudioError):
@@ -177,16 +180,3 @@ def _write_commands(recognizer: "stentor.Recognizer", writer: "Writer") -> None:
         with closing(streams_in_order(work, writer.paths, recognizer._threads)) as streams:
             for path, results in zip(writer.paths, streams, strict=True):
                 writer.write(path, results)
-
-
-@contextmanager
-def _ending_at_ctrl_c() -> Iterator[None]:
-    """Python's own handler would wait for the engine, which decodes a recording in one call."""
-    if signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)

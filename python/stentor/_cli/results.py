@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from stentor._cli.console import log_problem, printable
+from stentor._cli.options import check_not_input
 from stentor._errors import AudioError, OptionError, StentorError
 from stentor._io.audio import out_of_memory
 from stentor._io.ctm import Entry, recording_names
@@ -61,6 +62,10 @@ class Writer:
         # NIST's tools want the recordings in order of name.
         self.paths = sorted(ctm_names, key=ctm_names.__getitem__) if ctm else paths
         self.failed = False
+
+    def check_outputs(self, *inputs: Path | None) -> None:
+        for name in self._file_names.values() if self._labels else ():
+            check_not_input(Path(self._labels or "", f"{name}.txt"), *inputs)
 
     def write(self, path: str, results: Iterable[Result]) -> None:
         """Each result as it comes. If they end in an error, that costs this file alone."""

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import stentor
 from stentor._cli.console import log, printable
-from stentor._cli.options import ModelFile, Output, check_output
+from stentor._cli.options import ModelFile, Output, check_not_input, check_output
 
 
 def add_words(
@@ -21,7 +21,7 @@ def add_words(
     Example:
       stentor add-words phones.stentor more.dic -o more.stentor
     """
-    check_output(output)
+    check_output(output, lexicon)
     extended = stentor.load(model).add_words(lexicon)
     extended.save(output)
     log(f"Wrote {output}: {len(extended.words)} words.")
@@ -43,6 +43,7 @@ def lm(
     Example:
       stentor lm sentences.txt --classes classes.txt -o sentences.arpa
     """
+    check_not_input(output, text, classes)
     stentor.build_lm(text, output, order=order, classes=classes)
     log(f"Wrote {output}.")
 

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import stentor
 from stentor._cli.console import log, printable
-from stentor._cli.options import Grammar, ModelFile, Talker
+from stentor._cli.options import Grammar, ModelFile, Talker, check_not_input
 
 
 def separate(
@@ -27,6 +27,8 @@ def separate(
     from stentor._io.audio import write_audio
 
     separation = stentor.separate(stentor.load(model), audio, talker=talker, grammar=grammar)
+    for name in separation.components:
+        check_not_input(output / f"{name}.wav", audio)
     for name, samples in separation.components.items():
         write_audio(output / f"{name}.wav", samples, separation.rate)
         log(f"Wrote {output / name}.wav")

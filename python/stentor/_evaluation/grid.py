@@ -63,6 +63,9 @@ class HeardTalk(NamedTuple):
     def per_hour(self, count: int) -> float | None:
         return count / self.hours if self.hours else None
 
+    def joined(self, other: HeardTalk) -> HeardTalk:
+        return HeardTalk(self.hours + other.hours, [*self.utterances, *other.utterances])
+
 
 @dataclass(frozen=True)
 class _Job:

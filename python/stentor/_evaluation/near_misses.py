@@ -11,12 +11,12 @@ from difflib import SequenceMatcher
 import numpy as np
 
 from stentor._errors import StentorWarning
-from stentor._evaluation.commands import Commands
 from stentor._evaluation.grid import Hypothesis, Part
-from stentor._evaluation.numerals import Words, in_digits, in_names
 from stentor._evaluation.scores import Evaluation, commonest
 from stentor._io.corpus import Clip, split_words
 from stentor._io.text import listed
+from stentor._runtime.commands import Commands
+from stentor._runtime.numerals import Words, in_digits, in_names
 
 # Under each condition. Every word costs a compilation of the grammar, and every try a recognition.
 _MOST_WORDS, _MOST_TRIES = 200, 2000

@@ -50,6 +50,7 @@ def render(
         first=evaluations[0],
         methods=methods,
         rows=table.rows(evaluations),
+        comparisons=[*table.comparisons(evaluations, "the other model")],
         plots=plots or {"none": [own[:1] for own in by_method.values()]},
         top=4 * max(math.ceil(highest / 20) * 5 if highest > 8 else 2, 1),
         confusions=commonest(lambda one: one.confusions),

@@ -9,10 +9,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from stentor._evaluation.comparison import Comparison
 from stentor._evaluation.grid import Condition, HeardTalk, Hypothesis
-from stentor._evaluation.numerals import Words
 from stentor._evaluation.trade_off import OperatingPoint
 from stentor._io.corpus import Clip, split_words
+from stentor._runtime.numerals import Words
 from stentor._runtime.word_errors import word_errors
 
 _RESAMPLES = 1000
@@ -79,6 +80,8 @@ class Evaluation:
     near_misses_accepted: int = 0
     near_miss_confusions: list[Confusion] = field(default_factory=list)
     """The word that was left out, and what was accepted in its place; the commonest first."""
+    against: Comparison | None = None
+    """With another model to compare with."""
 
 
 def commonest(pairs: Counter[tuple[str | None, str | None]]) -> list[Confusion]:

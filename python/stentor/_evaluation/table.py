@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from scipy.special import gammaincinv
 
 from stentor._evaluation.scores import Confusion, Evaluation, Rate
 from stentor._io.files import short_names
+from stentor._io.text import listed
 
 _NOTHING = "(nothing)"
+_CHANCE, _MOST_LOST = 0.05, 5
 
 
 def noise_names(evaluations: Sequence[Evaluation]) -> dict[str | None, str]:
@@ -86,3 +88,33 @@ def confusions(lists: Iterable[Sequence[Confusion]], most: int) -> list[tuple[st
     for confusion in (confusion for own in lists for confusion in own):
         counts[confusion.said or _NOTHING, confusion.heard or _NOTHING] += confusion.count
     return [(*pair, count) for pair, count in counts.most_common(most)]
+
+
+def comparisons(evaluations: Sequence[Evaluation], other_name: str) -> Iterator[str]:
+    """A few sentences for each evaluation that has one."""
+    names = noise_names(evaluations)
+    for one in evaluations:
+        if not (other := one.against):
+            continue
+        gained, lost = len(other.gained), len(other.lost)
+        where = f", {names[one.noise]} at {one.snr_db:g} dB" if one.noise else ""
+        yield f"Against {other_name} ({one.method}{where}):"
+        yield (
+            f"  Missed {one.missed_percent:.1f} % against {other.other_missed_percent:.1f} %, with "
+            f"{one.wrong_acts} wrong acts against {other.other_wrong_acts}."
+        )
+        yield f"  Gained {gained} clips and lost {lost}: {_verdict(gained - lost, other.p_value)}."
+        if one.talk_hours:
+            fewer = other.other_false_commands - one.false_commands
+            yield (
+                f"  {one.false_commands} false commands against {other.other_false_commands}: "
+                f"{_verdict(fewer, other.false_commands_p_value)}."
+            )
+        if other.lost:
+            yield f"  Lost: {listed(other.lost, _MOST_LOST)}"
+
+
+def _verdict(gain: int, p_value: float) -> str:
+    if p_value >= _CHANCE:
+        return f"that may be chance (p = {p_value:.2f})"
+    return f"{'better' if gain > 0 else 'worse'}, and more than chance (p = {p_value:.1g})"

@@ -8,8 +8,8 @@ import re
 import sys
 import time
 import warnings
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -18,16 +18,20 @@ from stentor._errors import AudioError, StentorWarning
 from stentor._io.audio import encode_audio
 from stentor._io.corpus import split_words
 from stentor._io.files import write_whole
+from stentor._io.heard import DOUBTFUL, NOTICE, NOTICE_MARK, REJECTED, Note
 from stentor._types import Floats
 
-DOUBTFUL = "_doubtful"  # `train` and `adapt` pass over a folder that begins so
 _NOTICE = f"""\
-This folder holds recordings of people's voices, made by `stentor listen --save`.
+This folder holds recordings of people's voices, {NOTICE_MARK}.
 Tell those who may be heard, share it with care, and delete what you no longer need.
 
-Each subfolder is named after what was heard, which may be wrong. Listen, and move or
-delete what does not belong. `stentor train` and `stentor adapt` learn from all of them
-but {DOUBTFUL}; move a recording out of that one to have it learned from.
+Each subfolder is named after what was heard, which may be wrong. Check the clips with
+`stentor review`, or move them by hand: `stentor adapt`, `evaluate` and `train` then
+use those that were checked. The file beside each clip has its result.
+"""
+_OF_ALL_TALK = """
+With --save-all it also holds speech that was no command, and the seconds before each
+clip. That includes other people's talk.
 """
 _RECOUNT_S = 30  # the user may be sorting, or another listener saving
 _NAME_BYTES = 200
@@ -45,11 +49,19 @@ def folder_name(text: str, platform: str = sys.platform) -> tuple[str, bool]:
     return name, name == words
 
 
+def place_of(text: str, *, is_sure: bool) -> list[str]:
+    """The subfolder for a clip. Under another name than its words, it would teach wrong ones."""
+    if not text:
+        return [REJECTED]
+    name, is_transcript = folder_name(text)
+    return [name] if is_transcript and is_sure else [DOUBTFUL, name]
+
+
 class Archive:
     """Once it is open, no failure to save is an error: it warns, and tries again the next time."""
 
-    def __init__(self, folder: Path, most_bytes: int) -> None:
-        self._folder, self._most_bytes = folder, most_bytes
+    def __init__(self, folder: Path, most_bytes: int, *, keeps_all: bool = False) -> None:
+        self.folder, self._most_bytes, self.keeps_all = folder, most_bytes, keeps_all
         self._bytes, self._counted_at = 0, -float("inf")
         self._is_failing = False
         try:
@@ -62,59 +74,80 @@ class Archive:
                     f"{folder}: cannot be saved in ({fault.strerror}); name a folder of your own"
                 ) from None
 
-    def add(self, text: str, samples: Floats, rate: int, *, is_doubtful: bool) -> None:
-        name, is_transcript = folder_name(text)
-        # Under another name than its words, it would teach the wrong ones.
-        parts = [name] if is_transcript and not is_doubtful else [DOUBTFUL, name]
-        sound = encode_audio("utterance.wav", samples / max(1, np.abs(samples).max()), rate)
+    def reserve(self, place: Sequence[str], seconds: float, rate: int) -> Path | None:
+        """The name of a clip that will be added, unless there is no room for it."""
+        size = round(2 * seconds * rate)
+        with self._failing_softly(place):
+            self._check_room(size)
+            # Without an underscore, the name claims no speaker.
+            name = f"{time.strftime('%Y%m%d-%H%M%S')}-{os.urandom(4).hex()}.wav"
+            return self.folder.joinpath(*place, name)
+        return None
+
+    def add(self, path: Path, samples: Floats, rate: int, note: Note) -> None:
+        sound = encode_audio(path, samples / max(1, np.abs(samples).max()), rate)
+        with self._failing_softly(path.parts):
+            self._write(path, sound, note.encoded())
+            self._is_failing = False
+
+    @contextmanager
+    def _failing_softly(self, names: Sequence[str]) -> Iterator[None]:
         try:
-            self._write(parts, sound)
+            yield
         except AudioError as error:
             self._fail(str(error))
         except OSError as fault:
             self._fail(
-                f"{fault.filename or self._folder}: cannot be written ({fault.strerror}); "
+                f"{fault.filename or self.folder}: cannot be written ({fault.strerror}); "
                 "check the folder and its free space"
             )
         except UnicodeError:
-            self._fail(f"{self._folder}: cannot hold the name {name!a}; use a UTF-8 locale")
-        else:
-            self._is_failing = False
+            self._fail(f"{self.folder}: cannot hold the names {names!a}; use a UTF-8 locale")
 
-    def _write(self, parts: list[str], sound: bytes) -> None:
-        self._folder.mkdir(0o700, parents=True, exist_ok=True)
-        notice = self._folder / "NOTICE.txt"
-        if not os.path.lexists(notice):
-            write_whole(notice, _NOTICE.encode(), AudioError, private=True)
-            self._bytes += len(_NOTICE)
-        self._check_room(len(sound))
-        place, made = self._folder, list[Path]()
+    def _write(self, path: Path, sound: bytes, note: bytes) -> None:
+        self.folder.mkdir(0o700, parents=True, exist_ok=True)
+        self._write_notice()
+        self._check_room(len(sound) + len(note))
+        place, made = self.folder, list[Path]()
         try:
-            for part in parts:
+            for part in path.parent.relative_to(self.folder).parts:
                 if (place := place / part).is_symlink():
                     raise AudioError(f"{place}: is a link, which may lead outside; remove it")
                 if not place.is_dir():
                     place.mkdir(0o700)
                     made.append(place)
-            # Without an underscore, the name claims no speaker.
-            name = f"{time.strftime('%Y%m%d-%H%M%S')}-{os.urandom(4).hex()}.wav"
-            write_whole(place / name, sound, AudioError, private=True)
-            self._bytes += len(sound)
+            write_whole(path.with_suffix(".json"), note, AudioError, private=True)
+            write_whole(path, sound, AudioError, private=True)
+            self._bytes += len(sound) + len(note)
         finally:
+            with suppress(OSError, UnicodeError):
+                if not path.exists() and path.parent == place and not place.is_symlink():
+                    path.with_suffix(".json").unlink(missing_ok=True)
             for folder in reversed(made):
                 with suppress(OSError):
                     folder.rmdir()  # which only an empty one allows
 
+    def _write_notice(self) -> None:
+        """One that is there is added to, unless it says all that the folder is about to hold."""
+        notice = self.folder / NOTICE
+        if notice.is_symlink():
+            return
+        text = notice.read_bytes() if notice.exists() else b""
+        more = _NOTICE * (not text) + _OF_ALL_TALK * (self.keeps_all and b"--save-all" not in text)
+        if more:
+            write_whole(notice, text + more.encode(), AudioError, private=True)
+            self._bytes += len(more)
+
     def _check_room(self, size: int) -> None:
         if time.monotonic() - self._counted_at >= _RECOUNT_S:
             self._bytes, self._counted_at = 0, time.monotonic()
-            for own in _file_sizes(self._folder):
+            for own in _file_sizes(self.folder):
                 self._bytes += own
                 if self._bytes > self._most_bytes:
                     break
         if self._bytes + size > self._most_bytes:
             raise AudioError(
-                f"{self._folder}: has reached its limit of {self._most_bytes / 1e6:g} MB; "
+                f"{self.folder}: has reached its limit of {self._most_bytes / 1e6:g} MB; "
                 "move recordings out of it, or raise --save-mb"
             )
 

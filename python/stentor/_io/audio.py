@@ -47,10 +47,10 @@ def read_audio(path: PathLike, span_s: tuple[float, float] | None = None) -> tup
 
 
 @contextmanager
-def streamed(path: PathLike) -> Iterator[Source]:
+def streamed(path: PathLike, channel: int | None = None) -> Iterator[Source]:
     """A file of any length, a few seconds at a time."""
     with closing(decoded(os.fspath(path), STREAMED_SAMPLES)) as blocks:
-        yield as_source(blocks, os.fspath(path))
+        yield as_source(blocks, os.fspath(path), channel)
 
 
 def out_of_memory(path: PathLike) -> AudioError:

@@ -6,10 +6,11 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from stentor._errors import AudioError, DataError, StentorWarning
+from stentor._io import heard
 from stentor._io.audio import (
     AUDIO_SUFFIXES,
     audio_files,
@@ -36,6 +37,9 @@ class Clip:
     words: tuple[str, ...]
     speaker: str | None
     span_s: tuple[float, float] | None = None
+    # Whether a stream has saved it with the audio around it, and its levels of speech and noise.
+    is_excerpt: bool = False
+    levels: tuple[float, float] | None = None
 
     @property
     def name(self) -> str:
@@ -48,7 +52,12 @@ class Clip:
 
 def read_corpus(data: PathLike) -> list[Clip]:
     """Returns the clips sorted by path. Each has words and a file, which is not yet decoded."""
-    source = Path(data)
+    return read_with_others(data)[0]
+
+
+def read_with_others(data: PathLike) -> tuple[list[Clip], list[Clip]]:
+    """The same, and those that a review has found to be no command."""
+    source, others = Path(data), []
     try:
         if not source.exists():
             raise DataError(f"{source}: no such folder or table; check the path")
@@ -56,6 +65,13 @@ def read_corpus(data: PathLike) -> list[Clip]:
             clips = _checked(_kaldi_clips(source.parent))
         elif (source / "wav.scp").exists():
             clips = _checked(_kaldi_clips(source))
+        elif source.is_dir() and heard.is_saved_folder(source):
+            saved = [_saved_clip(*own) for own in heard.labelled(source)]
+            others = [clip for clip in saved if not clip.words]
+            if not (clips := _checked((str(own.path), own) for own in saved if own.words)):
+                raise DataError(
+                    f"{source}: holds no command yet; label its clips with `stentor review`"
+                )
         elif source.is_dir() and (transcripts := _chapter_transcripts(source)):
             clips = _checked(_chapter_clips(transcripts))
         elif source.is_dir():
@@ -73,7 +89,16 @@ def read_corpus(data: PathLike) -> list[Clip]:
         ) from None
     if not clips:
         raise DataError(f"{source}: lists no recordings; add a line for each")
-    return sorted(clips, key=lambda clip: (path_order(clip.path), clip.span_s or ()))
+    return sorted(clips, key=lambda clip: (path_order(clip.path), clip.span_s or ())), others
+
+
+def _saved_clip(saved: heard.Saved, said: str) -> Clip:
+    clip, note = Clip(saved.path, split_words(said), _speaker_in(saved.path.stem)), saved.note
+    if note and note.span_s:
+        clip = replace(clip, span_s=(note.span_s[0], note.span_s[1]), is_excerpt=True)
+    if note and note.levels:
+        clip = replace(clip, levels=(note.levels["speech_db"], note.levels["noise_db"]))
+    return clip
 
 
 def take_stem(speaker: str, take: int) -> str:

@@ -6,7 +6,7 @@ import atexit
 import re
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from queue import Empty, Full, Queue
 from threading import Event, Thread
@@ -30,16 +30,22 @@ _CARD_NUMBER = re.compile(r" \(hw:\d+,|(?<=\()\d+- ")  # may change when it is p
 
 @contextmanager
 def microphone(
-    device: str | None, rate: int | None, channel: int | None = None, *, waits: bool = True
+    device: str | None,
+    rate: int | None,
+    channel: int | None = None,
+    *,
+    waits: bool = True,
+    count_lost: Callable[[float], None] = lambda _: None,
 ) -> Iterator[Source]:
     """`device` is a number or part of a name. The rate is the device's own unless one is given.
 
     If it `waits`, a device that has stopped gives silence until it is back; else that is an error.
+    `count_lost` is told the seconds of that, and of what the machine was too busy to take.
     """
     capture = _Capture(_sounddevice(), device, rate, channel)
     capture.start()
     try:
-        yield as_source(_blocks(capture, waits), _NAME, channel)
+        yield as_source(_blocks(capture, waits, count_lost), _NAME, channel)
     finally:
         capture.stop()
 
@@ -63,17 +69,18 @@ def _sounddevice() -> Any:
     return sounddevice
 
 
-def _blocks(capture: _Capture, waits: bool) -> Iterator[Block]:
+def _blocks(capture: _Capture, waits: bool, count_lost: Callable[[float], None]) -> Iterator[Block]:
     if (last := capture.next_block(_OPENING_S)) is None:
         raise AudioError(f"{_NAME} gives no audio; check its connection, or choose with --device")
     yield last
-    is_away = False
+    is_away, counted = False, 0
     while True:
         if block := capture.next_block(_STALL_S):
             if is_away:
                 _warn(f"{_NAME} is back")
-            if capture.overflowed.is_set():
-                capture.overflowed.clear()
+            if (lost := capture.lost_blocks) > counted:
+                count_lost((lost - counted) / _BLOCKS_PER_SECOND)
+                counted = lost
                 _warn("audio was lost; the machine is too busy")
             yield (last := block)
         elif not waits:
@@ -81,6 +88,7 @@ def _blocks(capture: _Capture, waits: bool) -> Iterator[Block]:
         else:
             if not is_away:
                 _warn(f"{_NAME} has stopped; waiting for it to come back")
+            count_lost(_STALL_S)
             # Silence ends the utterance now, not when the device returns, and keeps the clock.
             shape = round(_STALL_S * last.rate), last.frames.shape[1]
             yield Block(np.zeros(shape, np.float32), last.rate)
@@ -102,7 +110,8 @@ class _Capture(Thread):
         self._portaudio, self._rate, self._channel = sounddevice, rate, channel
         self._device = int(device) if device and device.isdecimal() else device
         self._queue: Queue[Block | StentorError] = Queue(_BACKLOG_S * _BLOCKS_PER_SECOND)
-        self._stopping, self._heard, self.overflowed = Event(), Event(), Event()
+        self._stopping, self._heard = Event(), Event()
+        self.lost_blocks = 0  # at least: the system does not say how much it has dropped
 
     def next_block(self, patience_s: float) -> Block | None:
         deadline = time.monotonic() + patience_s
@@ -173,9 +182,9 @@ class _Capture(Thread):
             try:
                 self._queue.put_nowait(Block(frames.copy(), rate))
             except Full:
-                self.overflowed.set()
+                self.lost_blocks += 1
             if status and status.input_overflow:
-                self.overflowed.set()
+                self.lost_blocks += 1
 
         def opened(channels: int) -> Any:
             return self._portaudio.InputStream(

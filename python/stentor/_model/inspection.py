@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stentor._model.history import model_id
 from stentor._model.parameters import Library, Mixtures, NoiseModel, Parameters, Site
 from stentor._signal.features import NATS_PER_DB, FeatureSettings
 from stentor._types import Doubles
@@ -69,6 +70,22 @@ def leaves(model: NoiseModel) -> int:
     return len(model.densities.sizes) - expanding
 
 
+def summary(parameters: Parameters) -> dict[str, object]:
+    site = parameters.site
+    return {
+        "id": model_id(parameters),
+        "format": parameters.format,
+        "rate": parameters.features.rate,
+        "words": parameters.words,
+        "takes_typed_words": parameters.spelling is not None,
+        "methods": parameters.methods,
+        "second_pass": parameters.second_pass is not None,
+        "site": site
+        and {"seconds": round(site.seconds, 1), "sources": [s.name for s in site.sources]},
+        "adapted_to": parameters.history,
+    }
+
+
 def describe(parameters: Parameters) -> Iterator[str]:
     features, site = parameters.features, parameters.site
     words = f"{len(parameters.words)}: {', '.join(parameters.words)}"
@@ -102,6 +119,10 @@ def describe(parameters: Parameters) -> Iterator[str]:
             f"Encoder   {len(trunk.blocks)} blocks of width {len(trunk.norm.gain)}, as a second "
             f"pass; {second.share:.0%} of the network's scores"
         )
+    yield f"Id        {model_id(parameters)}"
+    for step in parameters.history:
+        inputs = ", ".join(map(str, step.get("inputs") or ["samples"]))
+        yield f"Adapted   by {step.get('step')} from {step.get('from')}, to {inputs}"
     yield from _describe_library(parameters.library)
     if site:
         yield from _describe_site(site, features)

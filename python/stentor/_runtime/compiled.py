@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
+import warnings
 from collections.abc import Iterable
 
 from stentor import _core
-from stentor._errors import GrammarError, naming
+from stentor._errors import GrammarError, StentorWarning, naming
 from stentor._io.text import read_text
 from stentor._model.lexicon import with_words
 from stentor._model.parameters import Parameters
@@ -24,6 +26,9 @@ class CompiledModel:
         """Its words with those of a user's lexicon over them, and that lexicon's text."""
         text = None if path is None else read_text(path, GrammarError)
         with naming(path, GrammarError):
+            if path is not None and not _core.parse_lexicon(text or ""):
+                message = f"{os.fspath(path)}: has no entry; write lines such as `stop S T AA P`"
+                warnings.warn(message, StentorWarning, stacklevel=2)
             return self._engine.lexicon(text), text
 
     def _listing(self, words: Iterable[str], lexicon: PathLike | None = None) -> Parameters:

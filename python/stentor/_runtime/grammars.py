@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from stentor import _core
@@ -19,9 +21,35 @@ MAX_IMPORTS = 200
 _SUFFIXES = (".gram", ".jsgf", ".jsg")
 
 
+@dataclass(frozen=True)
+class GrammarText(os.PathLike[str]):
+    """A grammar that is in no file. Messages use its name."""
+
+    name: str
+    text: str
+
+    def __fspath__(self) -> str:
+        return self.name
+
+
+def is_sentence_file(path: Path, text: str) -> bool:
+    """Whether it is in Home Assistant's YAML."""
+    is_named_so = path.suffix.lower() in (".yaml", ".yml")
+    return bool(re.search(r"^intents:" if is_named_so else r"^intents:\s+\w+:", text, re.MULTILINE))
+
+
 def read_grammar(path: PathLike) -> tuple[str, dict[str, str]]:
     """Its text, and its imports by name. The engine reports one that is missing, with its line."""
+    if isinstance(path, GrammarText):
+        return path.text, {}
     main, text = Path(path), read_text(path, GrammarError)
+    if is_sentence_file(main, text):
+        try:
+            from stentor._home.files import as_jsgf
+        except ImportError:
+            remedy = "run `pip install hassil home-assistant-intents`"
+            raise GrammarError(f"{main}: has Home Assistant's sentences; {remedy}") from None
+        return as_jsgf(main, text), {}
     imports: dict[str, str] = {}
     importers = [(main, text)]
     for importer, content in importers:
@@ -49,9 +77,18 @@ def compile_grammar(
 ) -> _core.Grammar:
     """Its faults and warnings name the file."""
     with naming(path, GrammarError):
-        compiled = words.grammar(text, imports, json.dumps(lists or {}))
+        compiled = words.grammar(text, imports, as_json(lists or {}))
     warn_of(path, compiled.warnings)
     return compiled
+
+
+def as_json(settings: object) -> str:
+    """For the engine, which takes only Unicode."""
+    text = json.dumps(settings, ensure_ascii=False)
+    if found := re.search(r"[\ud800-\udfff]", text):
+        around = text[: found.start()].rpartition('"')[2] + text[found.start() :].partition('"')[0]
+        raise OptionError(f"{around!a:.80} is not valid UTF-8; type it in that encoding")
+    return text
 
 
 def list_values(name: str, items: Iterable[str] | Mapping[str, str]) -> dict[str, str]:

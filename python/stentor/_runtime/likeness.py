@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import combinations, islice, product
@@ -80,6 +82,16 @@ class Likeness:
                 break
         for first, second in pairs.values():
             yield f"{first!r} and {second!r} sound alike; reword one of them"
+
+    def of_letters(self) -> Iterator[str]:
+        """Letters that are all that tells sentences apart."""
+        rests = defaultdict(set)
+        for words in map(str.split, map(plain, self._sentences)):
+            for place, word in enumerate(words):
+                if re.fullmatch(r"[a-z]\.?", word):
+                    rests[*words[:place], "", *words[place + 1 :]].add(word)
+        if self._model.spelling and any(len(own) > 1 for own in rests.values()):
+            yield "bare letters are often misheard, as B for D; use words, such as those of <nato>"
 
     def _alike(self) -> Iterator[tuple[str, str]]:
         """Those with the same sounds, or of phones with just one more."""

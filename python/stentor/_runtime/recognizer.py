@@ -9,7 +9,8 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
-from typing import TypeVar
+from pathlib import Path
+from typing import NoReturn, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,7 +24,8 @@ from stentor._io.files import one_or_many
 from stentor._io.text import listed, read_text
 from stentor._methods import check_method
 from stentor._runtime.compiled import CompiledModel
-from stentor._runtime.grammars import compile_grammar, list_values, read_grammar
+from stentor._runtime.grammars import as_json, compile_grammar, list_values, read_grammar
+from stentor._runtime.health import Health
 from stentor._runtime.results import Result, result_of
 from stentor._runtime.sensitivity import (
     arpa_words,
@@ -51,6 +53,8 @@ class Recognizer:
             model's own words, if it has any.
         lists: What a grammar's `<name>` stands for, by name: phrases, or a mapping from each to
             its value. `Stream.set_list` replaces one.
+        context: One of the grammar's contexts, to hear in place of all its sentences.
+            `Stream.set_context` switches.
         lm: An n-gram model in ARPA format, in place of a grammar.
         lm_weight, word_penalty: The factor on its log-probabilities, and the cost of a word in
             nats. By default they suit the method.
@@ -91,6 +95,7 @@ class Recognizer:
         method: str = "auto",
         grammar: PathLike | None = None,
         lists: Mapping[str, Iterable[str] | Mapping[str, str]] | None = None,
+        context: str | None = None,
         lm: PathLike | None = None,
         lm_weight: float | None = None,
         word_penalty: float | None = None,
@@ -143,6 +148,7 @@ class Recognizer:
         options: dict[str, object] = {
             "method": check_method(method),
             "lists": values,
+            "context": context,
             "lm": arpa,
             "lm_weight": lm_weight,
             "word_penalty": word_penalty,
@@ -180,7 +186,9 @@ class Recognizer:
         self._sensitivity, self._phrase_sensitivity = sensitivity, phrases | beside
         options["phrase_sensitivity"] = self._phrase_sensitivity
         self._features, self._has_warned = model._parameters.features, False
-        self._options = json.dumps(options)
+        site, self._rejects = model._parameters.site, reject
+        self._site_levels_db = site.levels_db if site else None
+        self._options = as_json(options)
         with naming(lm, GrammarError):
             self._engine = _core.Recognizer(model._engine, self._options)
         if lm and (missing := self._engine.missing_words()):
@@ -223,11 +231,40 @@ class Recognizer:
         """Every utterance in a long recording, as a stream would hear them."""
         return [result for results in self._commands(audio, rate) for result in results]
 
-    def stream(self, rate: int) -> Stream:
-        """Opens a stream of live audio at `rate` hertz. Many may share this recogniser."""
-        stream = Stream(self._engine.stream(_checked(rate)))
+    def stream(
+        self,
+        rate: int,
+        *,
+        save: PathLike | None = None,
+        save_all: bool = False,
+        save_mb: float = 200,
+    ) -> Stream:
+        """Opens a stream of live audio at `rate` hertz. Many may share this recogniser.
+
+        Args:
+            save: A folder to keep the audio of each command in, and of each doubtful one. These
+                are people's voices: tell those who may be heard.
+            save_all: Also keep all that is turned down, which includes other talk.
+            save_mb: Saving stops while the folder is so large.
+        """
+        engine, saver = self._engine.stream(rate := _checked(rate)), None
+        if save_all and save is None:
+            raise OptionError("--save-all needs a folder; add --save DIR")
+        if save is not None:
+            from stentor._io.archive import Archive
+            from stentor._runtime.excerpts import Saver
+
+            if not (self._rejects or save_all):
+                raise OptionError("--save would keep all talk; leave out --no-reject")
+            if not 0 < save_mb < math.inf:
+                raise OptionError("the folder's size must be a number of megabytes above zero")
+            archive = Archive(Path(save), round(save_mb * 10**6), keeps_all=save_all)
+            saver = Saver(archive, rate, self._sensitivity_of)
         self._check_band(None, np.empty(0, np.float32), rate)
-        return stream
+        return Stream(engine, rate, Health(rate, self._site_levels_db), saver)
+
+    def __reduce__(self) -> NoReturn:
+        raise OptionError("a recogniser cannot be pickled; pickle its model, and make another")
 
     def _sensitivity_of(self, phrase: str) -> float:
         return self._phrase_sensitivity.get(plain(phrase), self._sensitivity)
@@ -236,9 +273,9 @@ class Recognizer:
         self, audio: PathLike | ArrayLike, rate: int | None = None, progress: Progress | None = None
     ) -> Iterator[list[Result]]:
         """The utterances that end in each few seconds. Progress is in seconds, of 0 if unknown."""
-        with _source_of(audio, rate) as source:
+        with source_of(audio, rate) as source:
             with naming(audio, AudioError):
-                stream = Stream(self._engine.stream(source.rate))
+                stream = Stream(self._engine.stream(source.rate), source.rate)
             opening, count = [], 0
             for chunk in source.chunks:
                 if count < _OPENING_S * source.rate:
@@ -276,10 +313,13 @@ class Recognizer:
             except MemoryError:
                 return out_of_memory(path)
 
-        with ThreadPoolExecutor(self._threads) as pool:
+        pool = ThreadPoolExecutor(self._threads)
+        try:
             yield from in_order(
                 attempt, paths, pool if self._threads > 1 else None, 4 * self._threads
             )
+        finally:
+            pool.shutdown(wait=False)  # Ctrl-C reaches only the main thread's decoding
 
     def _check_band(self, audio: object, samples: Floats, rate: int) -> None:
         """Warns once."""
@@ -296,13 +336,13 @@ def samples_of(audio: PathLike | ArrayLike, rate: int | None) -> tuple[Floats, i
     return as_samples(audio), _checked(rate)
 
 
-def _source_of(audio: PathLike | ArrayLike, rate: int | None) -> AbstractContextManager[Source]:
+def source_of(audio: PathLike | ArrayLike, rate: int | None) -> AbstractContextManager[Source]:
     """As `samples_of`, in chunks; the engine cannot be interrupted within one."""
     if isinstance(audio, str | os.PathLike):
         return streamed(_without_rate(audio, rate))
     samples, rate = samples_of(audio, rate)
     chunks = np.split(samples, range(STREAMED_SAMPLES, len(samples), STREAMED_SAMPLES))
-    return nullcontext(Source(rate, iter(chunks)))
+    return nullcontext(Source(rate, iter(chunks), len(samples) / rate))
 
 
 def _phrases(given: str | Iterable[str] | None, name: str) -> list[str]:

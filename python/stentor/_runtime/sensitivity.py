@@ -45,7 +45,10 @@ def for_grammar(
 
     unhyphenated = {}
     for phrase, own in phrases.items():
-        if is_sentence(phrase):
+        # Results write "speed five" as the grammar does, which may be "speed 5".
+        if written := grammar.written(phrase):
+            unhyphenated[plain(written)] = own
+        if written or is_sentence(phrase):
             # A grammar may read "lights-on" as two words, and results then have two.
             unhyphenated[_HYPHEN.sub(" ", phrase)] = own
             continue

@@ -16,12 +16,13 @@ from scipy.special import expit, logit
 from stentor._model.parameters import Calibration, Parameters
 from stentor._runtime.compiled import CompiledModel
 from stentor._runtime.recognizer import Recognizer
+from stentor._runtime.results import Candidate
 from stentor._training.calibration.held_aside import Trial
 from stentor._training.threads import for_each
 from stentor._types import Doubles, Floats, PathLike
 
 _SENSITIVITY_RANGE = 12.0  # in log-odds, as the engine has it
-_MAX_SHIFT, _PRIOR_DEVIATION = 3.0, 2.0
+MAX_SHIFT, _PRIOR_DEVIATION = 3.0, 2.0
 _FEWEST_TAKES = 4  # held aside, for confidence to count as measured; repeats in noise add none
 # These rates are usual, and equally bad.
 _MISSED_SHARE, _FALSE_AN_HOUR, _ACCEPTED_SHARE = 0.15, 10.0, 0.04
@@ -55,6 +56,10 @@ class Outcomes:
         return int(np.count_nonzero(self.in_talk + shift > 0))
 
 
+def log_odds_of(candidate: Candidate) -> float:
+    return (0.5 - candidate.sensitivity) * _SENSITIVITY_RANGE
+
+
 def outcomes_of(
     parameters: Parameters,
     trials: Sequence[Trial],
@@ -67,7 +72,7 @@ def outcomes_of(
 
     def candidates(samples: Floats) -> list[tuple[str, float, float]]:
         return [
-            (one.text, (one.start + one.end) / 2, (0.5 - one.sensitivity) * _SENSITIVITY_RANGE)
+            (one.text, (one.start + one.end) / 2, log_odds_of(one))
             for result in recognizer.find_commands(samples, rate)
             for one in result.candidates
         ]
@@ -138,9 +143,9 @@ def fit_shift(yes: Sequence[_Sample], no: Sequence[_Sample]) -> float:
     def slope(shift: float) -> float:
         return excess(yes, -1, shift) - excess(no, 1, shift) - shift / _PRIOR_DEVIATION**2
 
-    if slope(-_MAX_SHIFT) * slope(_MAX_SHIFT) > 0:
-        return float(np.sign(slope(0)) * _MAX_SHIFT)
-    return round(float(brentq(slope, -_MAX_SHIFT, _MAX_SHIFT)), 2)
+    if slope(-MAX_SHIFT) * slope(MAX_SHIFT) > 0:
+        return float(np.sign(slope(0)) * MAX_SHIFT)
+    return round(float(brentq(slope, -MAX_SHIFT, MAX_SHIFT)), 2)
 
 
 def _confidences(parameters: Parameters, trials: Sequence[Trial]) -> tuple[Doubles, Doubles]:

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from stentor._errors import AudioError, OptionError, StentorWarning, naming
 from stentor._model.parameters import Mixtures, NoiseHmm, NoiseModel, Site, Source, TreeSettings
-from stentor._runtime.recognizer import samples_of
+from stentor._runtime.recognizer import samples_of, source_of
 from stentor._signal.features import NATS_PER_DB, Features, FeatureSettings, mean_db, resampled
+from stentor._signal.loudness import usual_levels_db
 from stentor._training.noise.clustering import audible, audible_log_mel
 from stentor._training.noise.flat import train_flat
 from stentor._training.noise.tree import train_tree
@@ -22,6 +23,8 @@ from stentor._types import Floats, PathLike, Progress
 
 _UNNAMED = "noise"
 _MIN_SECONDS = 1.0
+# More noise than this changes its models little, and takes 20 MB for each minute.
+_MOST_SECONDS, _PIECE_S = 20 * 60, 20
 _DEFAULT_STATES, _MAX_STATES = 16, 256
 _SOURCE_STATES = (8, 4)  # for the only source, and for each of several, whose numbers multiply
 _FRAMES_PER_STATE = 100
@@ -63,8 +66,9 @@ def read_noise(
             raise OptionError(f"a source cannot be called {name!r}; give it a word of its own")
     named = {_UNNAMED: recordings} if recordings else {}
     named |= {name: [recording] for name, recording in sources.items()}
+    share_s = _MOST_SECONDS / sum(map(len, named.values()))
     audio = {
-        name: [read_sound(one, rate, settings) for one in several]
+        name: [read_sound(one, rate, settings, share_s) for one in several]
         for name, several in named.items()
     }
     parts = {name: [sound.features for sound in several] for name, several in audio.items()}
@@ -80,9 +84,12 @@ def read_noise(
 
 
 def read_sound(
-    recording: PathLike | ArrayLike, rate: int | None, settings: FeatureSettings
+    recording: PathLike | ArrayLike,
+    rate: int | None,
+    settings: FeatureSettings,
+    most_s: float = _MOST_SECONDS,
 ) -> Sound:
-    samples, rate = samples_of(recording, rate)
+    samples, rate = _thinned(recording, rate, max(most_s, 2 * _PIECE_S))
     with naming(recording, AudioError):
         features = Features.of(samples, rate, settings)
         features = features[~features.silent]
@@ -97,6 +104,32 @@ def read_sound(
             stacklevel=2,
         )
     return Sound(samples, rate, features)
+
+
+def _thinned(
+    recording: PathLike | ArrayLike, rate: int | None, most_s: float
+) -> tuple[Floats, int]:
+    """Of a long recording, pieces from all over it. No more than twice those are ever in memory."""
+    with source_of(recording, rate) as source:
+        if source.total_s is not None and source.total_s <= most_s:
+            return samples_of(recording, rate)
+        size, stride, count = _PIECE_S * source.rate, 1, 0
+        pieces: list[list[Floats]] = []
+        for chunk in source.chunks:
+            while len(chunk):
+                (number, offset), own = divmod(count, size), chunk[: size - count % size]
+                if (
+                    not offset
+                    and len(pieces) * _PIECE_S >= 2 * most_s
+                    and not number % (2 * stride)
+                ):
+                    pieces, stride = pieces[::2], 2 * stride
+                if not number % stride:
+                    pieces += [] if offset else [[]]
+                    pieces[-1].append(own.copy())
+                chunk, count = chunk[len(own) :], count + len(own)
+    kept = np.linspace(0, len(pieces) - 1, min(len(pieces), int(most_s / _PIECE_S))).astype(int)
+    return np.concatenate([part for own in kept for part in pieces[own]]), source.rate
 
 
 def _together(sounds: Sequence[Sound], settings: FeatureSettings) -> Sound:
@@ -138,7 +171,8 @@ def train_site(
         sources.append(
             Source(name, model if name == _UNNAMED else _with_off_state(model, settings))
         )
-    return Site(sum(map(len, cepstra)) / settings.frames_per_second, flat, grown, sources)
+    loudest = max(usual_levels_db(own.samples, own.rate) for own in noise.recordings)
+    return Site(sum(map(len, cepstra)) / settings.frames_per_second, flat, grown, sources, loudest)
 
 
 def _with_off_state(model: NoiseModel, settings: FeatureSettings) -> NoiseModel:

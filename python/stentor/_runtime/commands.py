@@ -12,8 +12,8 @@ from rapidfuzz import fuzz, process
 
 from stentor import _core
 from stentor._errors import GrammarError
-from stentor._evaluation.numerals import NUMERAL, Words, in_digits, in_names, readings, spelled_out
 from stentor._io.corpus import split_words
+from stentor._runtime.numerals import NUMERAL, Words, in_digits, in_names, readings, spelled_out
 
 _LISTED_SENTENCES = 2000
 _COMPARED_SENTENCES = 10  # the nearest in writing, for a transcript that may be one of them
@@ -55,6 +55,12 @@ class Commands:
 
     def is_sentence(self, said: Words) -> bool:
         return self._sentence(said) is not None
+
+    def as_said(self, said: Words, heard: str) -> str:
+        """What was heard, but as the transcript has it if they are the same words: "tooth 14" and
+        "tooth fourteen" are."""
+        is_same = self._are_same_words(said, split_words(heard), by_sound=False)
+        return " ".join(said) if is_same else heard
 
     def _is_same(self, said: Words, heard: Words) -> bool:
         # Where the grammar has both "right" and "write", one is not the other.

@@ -1,0 +1,1 @@
+"""The page on which a person checks what a stream has saved."""

@@ -1,0 +1,134 @@
+"""Faults of a live input, which would otherwise look like a room in which nobody speaks."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stentor._errors import StentorWarning
+from stentor._signal.loudness import levels_db
+from stentor._types import Floats
+
+_DEAD_RANGE = 2.5 / 2**15  # no more than the dither of 16 bits
+_MAINS_HZ, _HIGHEST_HUM_HZ, _HUM_WIDTH_HZ = (50, 60), 2000, 3
+_HUM_SHARE = 0.98  # of the power
+_HUM_INTERVAL_S = 5  # its spectrum costs more than all the other checks
+_CLIPPED_SHARE = 0.005  # of the samples
+_LOUD_DB = (10, 15)  # over the site's sample: the mean, and the quietest moments
+_LONGEST_ONSET_S = 3600
+
+
+@dataclass
+class _Fault:
+    """It begins after so many bad seconds, and is over or forgotten after so many good in a row."""
+
+    onset_s: int
+    recovery_s: int
+    warning: str
+    relief: str
+    bad_s: int = 0
+    good_s: int = 0
+
+    @property
+    def is_present(self) -> bool:
+        return self.bad_s >= self.onset_s
+
+    def follow(self, is_bad: bool) -> None:
+        was_present = self.is_present
+        self.bad_s, self.good_s = self.bad_s + is_bad, 0 if is_bad else self.good_s + 1
+        if self.good_s >= self.recovery_s:
+            self.bad_s = 0
+        if self.is_present != was_present:
+            message = self.relief if was_present else self.warning
+            warnings.warn_explicit(message, StentorWarning, __file__, 0)  # each time
+            if was_present:  # a noise gate, say, must not fill the log
+                self.onset_s = min(2 * self.onset_s, _LONGEST_ONSET_S)
+
+
+class Health:
+    def __init__(self, rate: int, site_levels_db: Sequence[float] | None) -> None:
+        self._rate, self.site_levels_db = rate, site_levels_db
+        self._second, self._filled = np.empty(rate, np.float32), 0
+        self._seconds, self._hums = 0, False
+        self.level_db: float | None = None
+        self._faults = {
+            "dead": _Fault(
+                60,
+                1,
+                "the input has been digital silence for a minute or more; check that the "
+                "microphone is connected and not muted",
+                "the input has sound again",
+            ),
+            "hum": _Fault(
+                30,
+                2,
+                "the input is nothing but mains hum; check the microphone's cable and its plug",
+                "the input is more than hum again",
+            ),
+            "clipping": _Fault(
+                5,
+                30,
+                "the input is heavily clipped; turn the microphone's gain down",
+                "the input is no longer clipped",
+            ),
+            "noise": _Fault(
+                30,
+                15,
+                "the noise is far louder than in the site's sample, so commands will be missed; "
+                "check the microphone's gain, or record the site again for `stentor add-noise`",
+                "the noise is as in the site's sample again",
+            ),
+        }
+
+    @property
+    def faults(self) -> list[str]:
+        return [name for name, fault in self._faults.items() if fault.is_present]
+
+    def hear(self, samples: Floats) -> None:
+        while len(samples):
+            count = min(len(samples), self._rate - self._filled)
+            self._second[self._filled : self._filled + count] = samples[:count]
+            samples, self._filled = samples[count:], (self._filled + count) % self._rate
+            if not self._filled:
+                self._examine(self._second)
+
+    def _examine(self, second: Floats) -> None:
+        low, high, levels = float(second.min()), float(second.max()), levels_db(second)
+        is_dead, self.level_db = high - low <= _DEAD_RANGE, round(levels[0], 1)
+        if self._hums or self._seconds % _HUM_INTERVAL_S == 0:
+            self._hums = not is_dead and _is_hum(second)
+        self._seconds += 1
+        over_db = np.subtract(levels, self.site_levels_db or np.inf)
+        found = {
+            "dead": is_dead,
+            "hum": self._hums,
+            "clipping": not (is_dead or self._hums) and _is_clipped(second, low, high),
+            "noise": not self._hums and bool(np.all(over_db > _LOUD_DB)),
+        }
+        for name, is_bad in found.items():
+            self._faults[name].follow(is_bad)
+
+
+def _is_hum(second: Floats) -> bool:
+    """A second's spectrum has a bin for each hertz. The mains stray by up to a hundredth."""
+    power = np.abs(np.fft.rfft((second - second.mean()) * np.hanning(len(second)))) ** 2
+    hz = np.arange(min(len(power), _HIGHEST_HUM_HZ))
+    for mains in _MAINS_HZ:
+        harmonic = mains * np.maximum(np.round(hz / mains), 1)
+        on_harmonics = power[hz[np.abs(hz - harmonic) <= _HUM_WIDTH_HZ + harmonic / 100]].sum()
+        # A single tone that happens to be a multiple is no hum.
+        if on_harmonics > _HUM_SHARE * power.sum() and power.argmax() < 7 * mains:
+            return True
+    return False
+
+
+def _is_clipped(second: Floats, low: float, high: float) -> bool:
+    """At whatever level: an amplifier may clip before the converter does."""
+    if high - low < 200 * _DEAD_RANGE:  # so few steps repeat by chance
+        return False
+    margin = 1e-4 * (high - low)
+    is_extreme = ((second >= high - margin) | (second <= low + margin)) & (second != 0)
+    return bool(np.mean(is_extreme[1:] & is_extreme[:-1]) > _CLIPPED_SHARE)
