@@ -15,13 +15,13 @@ PACKAGE = Path(stentor.__file__).parent
 ORDER = {
     "stentor": [
         *("_types", "_errors", "_methods", "_executors", "_core"),
-        *("_io", "_signal", "_model", "_runtime", "_training", "_api", "_evaluation"),
-        *("_serve", "reference", "__init__", "_cli", "__main__"),
+        *("_io", "_signal", "_model", "_home", "_runtime", "_training", "_api", "_evaluation"),
+        *("_serve", "_review", "reference", "__init__", "_cli", "__main__"),
     ],
     "stentor._training": [
-        *("__init__", "threads", "store", "takes", "gaussians"),
+        *("__init__", "threads", "checkpoints", "store", "takes", "gaussians"),
         *("speech", "noise", "network", "calibration", "general", "encoder"),
-        *("language_model", "adaptation", "inputs", "pipeline"),
+        *("language_model", "adaptation", "site_learning", "inputs", "pipeline"),
     ],
 }
 FILES = {

@@ -10,7 +10,9 @@ import threading
 import time
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
 from urllib.parse import urlsplit
+from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 import pytest
@@ -29,8 +31,9 @@ from sounds import sentence
 from stentor._serve import address, server
 from stentor._serve.address import listening, uri_of
 from stentor._serve.connection import MAX_EVENT_BYTES, MAX_HEADER_BYTES
+from stentor._serve.loading import Loader
 from stentor._serve.services import Services, WakeWords
-from voices import RATE, spoken
+from voices import RATE, scene, spoken
 
 pytestmark = pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
 ANY_PORT, PATIENCE_S = "tcp://127.0.0.1:0", 30
@@ -449,3 +452,66 @@ def test_a_missing_or_old_extra_is_named(command, monkeypatch):
         monkeypatch.setitem(sys.modules, "wyoming", module)
         with pytest.raises(stentor.OptionError, match='pip install "wyoming'):
             command("serve", "builtin:commands", "--uri", ANY_PORT)
+
+
+def test_ending_utterances_itself_it_answers_once_and_before_the_audio_stops(services):
+    def stream(*parts):
+        return [Transcribe(), START, *chunks(scene(*parts))]
+
+    with served(replace(services, ends_utterances=True)) as uri:
+        assert ask(uri, Describe())[0].asr[0].requires_external_vad is False
+        two = stream("turn the lights on", 1.5, "open the garage door")
+        for messages in (two, [*two, STOP]):
+            assert [own.text for own in ask(uri, *messages)] == ["turn the lights on"]
+        assert [own.text for own in ask(uri, *stream(4.0))] == [""]
+        assert [own.text for own in ask(uri, *stream(0.5))] == []
+        assert [own.text for own in ask(uri, *stream(0.5), STOP)] == [""]
+
+
+def test_a_command_in_one_breath_with_the_wake_word_goes_to_the_next_stream(grammar):
+    options = dict.fromkeys(["lexicon", "lm"]) | {
+        "method": "auto",
+        "grammar": grammar,
+        "reject": True,
+    }
+    loader = Loader(Path("builtin:english"), "en", options, [MIRROR], 0.5, None, None)
+    loader.load()
+    with served(loader.services) as uri:
+        said = chunks(scene(f"{MIRROR} open the garage door"))
+        assert [own.name for own in ask(uri, Detect(["smart_mirror"]), START, *said)] == [MIRROR]
+        quiet = [Transcribe(), START, *chunks(scene(0.1)), STOP]
+        texts = [own.text for _ in range(2) for own in ask(uri, *quiet)]
+        assert texts == ["open the garage door", ""]
+
+
+def test_a_muted_satellite_is_not_dropped_as_idle(services):
+    with served(services, timeout_s=0.2) as uri, connected(uri) as muted, connected(uri) as idle:
+        write_event(Detect().event(), muted)
+        assert idle.read() == b""
+        time.sleep(0.3)
+        assert is_served(muted)
+
+
+def test_sighup_reloads_a_home_a_bad_file_leaves_the_old_and_results_are_counted(tmp_path):
+    (home := tmp_path / "home.yaml").write_text("entities: [{name: A.C., domain: switch}]")
+    flags = ["--home", home, "--uri", ANY_PORT, "--metrics", "0"]
+    command = [sys.executable, "-m", "stentor", "serve", "builtin:english", *flags]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+
+        def heard_after(text, logged):
+            home.write_text(text)
+            process.send_signal(signal.SIGHUP)
+            assert logged in process.stderr.readline()
+            return ask(uri, *transcription("turn on the heater"))[0].text
+
+        try:
+            metrics, uri = (process.stderr.readline().split()[-1] for _ in range(2))
+            assert ask(uri, *transcription("turn on the A C"))[0].text == "turn on the A.C."
+            new = "entities: [{name: Heater, domain: switch}]"
+            assert heard_after(new, "Reloaded") == "turn on the Heater"
+            assert heard_after("entities: [", "home.yaml") == "turn on the Heater"
+            page = build_opener(ProxyHandler({})).open(metrics).read().decode()
+            assert 'stentor_results_total{reason="command"} 3.0' in page
+        finally:
+            process.terminate()
+    assert process.returncode == 0

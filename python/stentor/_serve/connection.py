@@ -32,7 +32,8 @@ class Connection:
 
     def __init__(self, client: socket.socket, name: str) -> None:
         client.setblocking(True)
-        self.name, self.is_dropped = name, False
+        client.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)  # for those that may idle
+        self.name, self.is_dropped, self.may_idle = name, False, False
         self._socket, self._file = client, client.makefile("rb")
         self._waiting_since: float | None = None
 
@@ -42,7 +43,17 @@ class Connection:
         since = self._waiting_since
         return 0 if since is None else time.monotonic() - since
 
-    def read(self) -> Event:
+    @property
+    def host(self) -> str:
+        return self.name.rpartition(":")[0]
+
+    def read(self, *, is_patient: bool = False) -> Event:
+        """If patient, the time limit holds only once the event has begun."""
+        if is_patient:
+            self.may_idle = True
+            with self._waiting():
+                self._file.peek(1)
+            self.may_idle = False
         try:
             with self._waiting():
                 event = read_event(cast(BinaryIO, _OneEvent(self._file)))

@@ -76,14 +76,15 @@ class Server:
             if not thread.is_alive():
                 connection.close()
                 del self._clients[connection]
-            elif connection.silent_s > self._timeout_s:
+            elif not connection.may_idle and connection.silent_s > self._timeout_s:
                 self._drop(connection, f"sent or read no event for {self._timeout_s:g} s")
 
     def _converse(self, connection: Connection) -> None:
         try:
-            session = Session(self._services)
+            session = Session(self._services, connection.host)
             while True:
-                for answer in session.answers(connection.read()):
+                event = connection.read(is_patient=session.awaits_wake_word)
+                for answer in session.answers(event):
                     connection.write(answer)
         except ClientError as error:
             self._refuse(connection, error)

@@ -2,51 +2,59 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-from wyoming.asr import Transcript
-from wyoming.event import Eventable
 from wyoming.info import AsrModel, AsrProgram, Attribution, Info, WakeModel, WakeProgram
-from wyoming.wake import Detection, NotDetected
 
 from stentor import _core
 from stentor._runtime.compiled import CompiledModel
 from stentor._runtime.recognizer import Recognizer
 from stentor._runtime.results import Result
 from stentor._runtime.sensitivity import plain
-from stentor._runtime.stream import Stream
-from stentor._serve.audio import Audio
-from stentor._serve.connection import ClientError
-from stentor._types import Floats
+from stentor._serve.tally import Tally
 
-MAX_UTTERANCE_S = 30  # Home Assistant ends one after 15
+_HANDOVER_S = 2.0  # from a detection to the stream for its command
 
 
 class WakeWords:
-    """A recogniser without a grammar, which only wakes. A phrase's name is the phrase."""
+    """A phrase's name is the phrase. With a grammar, a command may follow it without a pause."""
 
     def __init__(self, model: CompiledModel, phrases: Sequence[str], **options: Any) -> None:
         self.names = [*{plain(phrase): phrase for phrase in phrases}.values()]
         self.recognizer = Recognizer(model, wake=self.names, **options)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Services:
-    """All clients share them."""
+    """All clients share them. A recogniser may be replaced at any time."""
 
     model_name: str
     language: str
     commands: Recognizer | None
     wake: WakeWords | None
+    ends_utterances: bool = False
+    written: Callable[[str, dict[str, str]], str] = lambda text, _: text
+    """The transcript for a result's text and slots."""
+    tally: Tally = field(default_factory=Tally)
+    _left: dict[str, tuple[float, Result]] = field(default_factory=dict)
+
+    def leave(self, command: Result, host: str) -> None:
+        """For that host's next stream, which a client opens on another connection."""
+        self._left[host] = time.monotonic() + _HANDOVER_S, command
+
+    def collect(self, host: str) -> Result | None:
+        until, command = self._left.pop(host, (0, None))
+        return command if time.monotonic() < until else None
 
     def info(self) -> Info:
         spoken = [self.language]
         transcriber = AsrProgram(
             **_artifact("Stentor", "Offline voice commands for loud places"),
             models=[AsrModel(**_artifact(self.model_name, self.model_name), languages=spoken)],
+            requires_external_vad=not self.ends_utterances,
             # Both change the noise from moment to moment, which the model follows by itself.
             prefers_auto_gain_enabled=False,
             prefers_noise_reduction_enabled=False,
@@ -71,49 +79,3 @@ def _artifact(name: str, description: str) -> dict[str, Any]:
         "installed": True,
         "version": _core.VERSION,
     }
-
-
-class Transcriber:
-    """One utterance, decoded as a recording once it is whole, so that no pause ends it early."""
-
-    def __init__(self, recognizer: Recognizer, language: str) -> None:
-        self._recognizer, self._language = recognizer, language
-        self._pieces: list[Floats] = []
-
-    def hear(self, samples: Floats, audio: Audio) -> Iterator[Eventable]:
-        if audio.seconds > MAX_UTTERANCE_S:
-            message = f"the utterance lasts over {MAX_UTTERANCE_S} s; send one command at a time"
-            raise ClientError("too-long", message)
-        self._pieces.append(samples)
-        return iter(())
-
-    def finish(self, audio: Audio | None) -> Iterator[Eventable]:
-        text = ""
-        if audio and len(samples := np.concatenate(self._pieces)):
-            text = self._recognizer.recognize(samples, audio.rate).text
-        yield Transcript(text=text, language=self._language)
-
-
-class Detector:
-    """A stream of any length. Phrases that were not asked for still compete with the rest."""
-
-    def __init__(self, wake: WakeWords, wanted: Collection[str]) -> None:
-        self._wake, self._wanted = wake, wanted
-        self._stream: Stream | None = None
-        self._has_detected = False
-
-    def hear(self, samples: Floats, audio: Audio) -> Iterator[Eventable]:
-        self._stream = self._stream or self._wake.recognizer.stream(audio.rate)
-        return self._detections(self._stream.feed(samples), audio)
-
-    def finish(self, audio: Audio | None) -> Iterator[Eventable]:
-        if self._stream and audio:
-            yield from self._detections(self._stream.finish(), audio)
-        if not self._has_detected:
-            yield NotDetected()
-
-    def _detections(self, results: list[Result], audio: Audio) -> Iterator[Eventable]:
-        for result in results:
-            if result.event == "wake" and result.wake in self._wanted:
-                self._has_detected = True
-                yield Detection(name=result.wake, timestamp=audio.timestamp_ms)

@@ -11,9 +11,12 @@ from wyoming.ping import Ping, Pong
 from wyoming.wake import Detect
 
 from stentor._io.text import listed
+from stentor._runtime.sensitivity import plain
 from stentor._serve.audio import Audio
 from stentor._serve.connection import ClientError
-from stentor._serve.services import Detector, Services, Transcriber, WakeWords
+from stentor._serve.listeners import Detector, Endpointer, Transcriber
+from stentor._serve.services import Services, WakeWords
+from stentor._types import Floats
 
 
 class Session:
@@ -22,22 +25,27 @@ class Session:
     Clients that only stream chunks, as satellites do, need send no `audio-start`.
     """
 
-    def __init__(self, services: Services) -> None:
-        self._services = services
+    def __init__(self, services: Services, host: str) -> None:
+        self._services, self._host = services, host
         self._request = (Transcribe() if services.commands else Detect()).event()
-        self._listener = _listener(self._request, services)
+        self._listener: Transcriber | Detector | None = None
         self._audio: Audio | None = None
+
+    @property
+    def awaits_wake_word(self) -> bool:
+        """A satellite that is muted sends nothing, for hours."""
+        return isinstance(self._listener, Detector)
 
     def answers(self, event: Event) -> Iterator[Eventable]:
         """The protocol asks that unknown events be passed over."""
         if AudioChunk.is_type(event.type):
             self._audio = self._audio or Audio(event)
             if (samples := self._audio.push(event)) is not None:
-                yield from self._listener.hear(samples, self._audio)
+                yield from self._hear(samples, self._audio)
         elif AudioStop.is_type(event.type):
             if self._audio:
-                yield from self._listener.hear(self._audio.finish(), self._audio)
-            yield from self._listener.finish(self._audio)
+                yield from self._hear(self._audio.finish(), self._audio)
+            yield from self._listening().finish(self._audio)
             self._begin()
         elif AudioStart.is_type(event.type):
             self._begin()
@@ -52,23 +60,43 @@ class Session:
 
     def _begin(self) -> None:
         """Forgets any stream that is under way."""
-        self._listener, self._audio = _listener(self._request, self._services), None
+        self._listener, self._audio, services = None, None, self._services
+        if Transcribe.is_type(self._request.type):
+            if not services.commands:
+                message = "this server has no commands; start it with --grammar"
+                raise ClientError("not-served", message)
+        elif not services.wake:
+            raise ClientError("not-served", "this server has no wake words; start it with --wake")
+        else:
+            wanted = _wanted(Detect.from_event(self._request).names, services.wake)
+            self._listener = Detector(services, wanted, self._host)
+
+    def _listening(self) -> Transcriber | Detector:
+        """An utterance gets the grammar of the moment at which its audio begins."""
+        services = self._services
+        if not self._listener and Detect.is_type(self._request.type):
+            self._listener = Detector(services, _wanted(None, services.wake), self._host)
+        elif not self._listener:
+            assert services.commands
+            if (said := services.collect(self._host)) or services.ends_utterances:
+                self._listener = Endpointer(services, services.commands, said)
+            else:
+                self._listener = Transcriber(services, services.commands)
+        return self._listener
+
+    def _hear(self, samples: Floats, audio: Audio) -> Iterator[Eventable]:
+        self._services.tally.hear(len(samples) / audio.rate)
+        return self._listening().hear(samples, audio)
 
 
-def _listener(request: Event, services: Services) -> Transcriber | Detector:
-    if Transcribe.is_type(request.type):
-        if not services.commands:
-            raise ClientError("not-served", "this server has no commands; start it with --grammar")
-        return Transcriber(services.commands, services.language)
-    if not services.wake:
-        raise ClientError("not-served", "this server has no wake words; start it with --wake")
-    return Detector(services.wake, _wanted(Detect.from_event(request).names, services.wake))
-
-
-def _wanted(names: object, wake: WakeWords) -> list[str]:
+def _wanted(names: object, wake: WakeWords | None) -> list[str]:
+    """Other engines' names have underscores, as in `hey_jarvis`."""
+    offered = wake.names if wake else []
     if not names:
-        return wake.names
-    if known := [name for name in wake.names if isinstance(names, list) and name in names]:
+        return offered
+    given = names if isinstance(names, list) else []
+    asked = {plain(own.replace("_", " ")) for own in given if isinstance(own, str)}
+    if known := [name for name in offered if plain(name.replace("_", " ")) in asked]:
         return known
-    message = f"no wake word is among {reprlib.repr(names)}; list some of {listed(wake.names)}"
+    message = f"no wake word is among {reprlib.repr(names)}; list some of {listed(offered)}"
     raise ClientError("not-served", message)
