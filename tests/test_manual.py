@@ -45,6 +45,10 @@ def desk(page, data, noise_file, library, fused_file, tmp_path, monkeypatch):
         Path(name).write_text("\n".join(f"{word} {' '.join(word)}" for word in WORDS))
     rows = (f"{path}\t{path.parent.name}\n" for path in Path("test").glob("*/*"))
     Path("takes.tsv").write_text("audio\ttext\n" + "".join(rows))
+    shutil.copytree(data, "heard")
+    samples, times = sentence(["stop", "go"], 20, gap_s=1.5)
+    sf.write("shift.flac", samples, RATE)
+    Path("shift.txt").write_text("{}\t{}\tstop\n{}\t{}\tgo".format(*times[0], *times[1]))
     sf.write("heard.wav", sentence(["stop"], 10)[0], RATE)
 
 
@@ -54,9 +58,10 @@ def test_the_examples_run_and_the_links_lead_somewhere(page, desk, capsys):
     for line in re.findall(r"^    stentor (.*?)(?: > .*)?$", text, re.M):
         name, *arguments = shlex.split(line, comments=True)
         # Those that need a microphone, a network or a cluster are only parsed here.
-        if name in ("record", "listen", "serve", "download") or {"--scheduler", "MODEL"} & {
-            *arguments
-        }:
+        if name in ("record", "listen", "serve", "review", "download") or {
+            "--scheduler",
+            "MODEL",
+        } & {*arguments}:
             command.commands[name].make_context(name, arguments)
         else:
             assert not command.main([name, *arguments], standalone_mode=False), line
