@@ -13,7 +13,8 @@ export PATH := $(VIRTUAL_ENV)/bin:$(PATH)
 unexport MAKEFLAGS MFLAGS
 
 .PHONY: demo install c dist test test-rust test-wheel test-git test-sdist fuzz bench bench-device builtin \
-	test-release web test-web bench-web test-arm english english-large verifier lint lint-rust lint-python \
+	test-release web test-web bench-web test-arm test-home english english-large \
+	english-small practice verifier lint lint-rust lint-python \
 	format clean
 
 demo: install
@@ -26,7 +27,7 @@ $(BIN)/maturin:
 	$(BIN)/pip install --quiet "maturin>=1.9,<2"
 
 .venv/installed: $(SOURCES) | $(BIN)/maturin
-	$(BIN)/maturin develop --release --extras dask,demo,download,mic,plot,serve,dev
+	$(BIN)/maturin develop --release --extras dask,demo,download,metrics,mic,plot,serve,dev
 	touch $@
 
 # The C libraries, in target/release, and the example linked to each.
@@ -123,10 +124,15 @@ test-arm: c $(BIN)/playwright $(ARM)/installed
 		$(QEMU) $(ARM)/root/usr/bin/python3 -s ports/kernels.py
 	$(BIN)/pytest -q ports/test_words.py -k arm
 
+# A real Home Assistant, which needs a Python of its own.
+HOME_PYTHON ?= python3.14
+test-home: install
+	tests/home/run.sh $(HOME_PYTHON) target/home
+
 fuzz: install
 	STENTOR_FUZZ_ROUNDS=50000 $(BIN)/pytest -q tests/test_fuzz.py
 
-# Only freely licensed recordings may go into these four; see python/stentor/models/CREDITS.md.
+# Only freely licensed recordings may go into these five; see python/stentor/models/CREDITS.md.
 # docs/general.md lists what SPEECH holds. Each builds on the one before it.
 READ_SPEECH := "$(SPEECH)/LibriSpeech" "$(SPEECH)/speechocean762/train" \
 	"$(SPEECH)/speechocean762/test" --music "$(SPEECH)/music" --rooms "$(CORPUS)/rooms/library" \
@@ -143,14 +149,20 @@ english: install
 		$(CC_BY_NOISES:%=--noise-library "$(CORPUS)/noise/library/%.flac") \
 		$(if $(SCHEDULER),--scheduler $(SCHEDULER)) -o python/stentor/models/english.stentor
 
+SCENES = "$(SPEECH)/kathleen/data" "$(CORPUS)/an4/train.tsv" $(READ_SPEECH) \
+	--hold-aside tools/verifier/speakers.txt --background $$($(FOREIGN_TALK) | LC_ALL=C sort) \
+	--noises $(CC_BY_NOISES:%="$(CORPUS)/noise/library/%.flac") $(if $(HOURS),--hours $(HOURS))
+
 # It installs PyTorch, and goes on from its checkpoints too. START names adapters to begin from.
 english-large: install
 	$(BIN)/pip install --quiet "torch>=2.4" piper-tts
-	PYTHONPATH=tools $(BIN)/python -m large "$(SPEECH)/kathleen/data" "$(CORPUS)/an4/train.tsv" \
-		$(READ_SPEECH) --hold-aside tools/verifier/speakers.txt \
-		--background $$($(FOREIGN_TALK) | LC_ALL=C sort) \
-		--noises $(CC_BY_NOISES:%="$(CORPUS)/noise/library/%.flac") \
-		$(if $(HOURS),--hours $(HOURS)) $(if $(START),--start "$(START)")
+	PYTHONPATH=tools $(BIN)/python -m large $(SCENES) $(if $(START),--start "$(START)")
+
+# The teacher is `builtin:english-large`.
+english-small: install
+	$(BIN)/pip install --quiet piper-tts
+	$(BIN)/stentor download english-large
+	PYTHONPATH=tools $(BIN)/python -m small $(SCENES)
 
 # It keeps its trials, so with another COST of a wrong act it only fits again.
 verifier: install
@@ -158,6 +170,9 @@ verifier: install
 		"$(SPEECH)/common-voice/en/validated.tsv" \
 		--talk "$(SPEECH)/common-voice" --commands "$(CORPUS)/commands/train" \
 		$(if $(COST),--cost $(COST)) --noises $(CC_BY_NOISES:%="$(CORPUS)/noise/library/%.flac")
+
+practice: install
+	$(BIN)/python tools/practice.py "$(SPEECH)/LibriSpeech" --hold-aside tools/verifier/speakers.txt
 
 builtin: install
 	given=$$(mktemp -d) && mkdir "$$given/noises" "$$given/talk" && \

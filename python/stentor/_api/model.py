@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from stentor import _core
 from stentor._errors import ModelError, naming
 from stentor._model.built_in import built_in_files
+from stentor._model.history import with_step
 from stentor._model.parameters import Parameters, TreeSettings
 from stentor._model.parts import pack, unpack
 from stentor._runtime.compiled import CompiledModel
@@ -28,6 +29,9 @@ class Model(CompiledModel):
     def __init__(self, parameters: Parameters, engine: _core.Model | None = None) -> None:
         super().__init__(parameters, engine)
         self._report: str | None = None
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Model, (self._parameters,), {"_report": self._report}
 
     def __repr__(self) -> str:
         return f"<stentor.Model of {len(self.words)} words at {self.rate} Hz>"
@@ -58,6 +62,7 @@ class Model(CompiledModel):
         sources: Mapping[str, PathLike | ArrayLike] | None = None,
         noise_states: int | None = None,
         tree: TreeSettings | None = None,
+        learn: bool = False,
         seed: int = 0,
         progress: Progress | None = None,
     ) -> Model:
@@ -69,41 +74,60 @@ class Model(CompiledModel):
                 level that it has on site. Decomposition follows each of them.
             noise_states: The size of each flat noise HMM; by default, sized to the recordings.
             tree: How the noise tree is grown; by default, suited to the recordings.
+            learn: Train the networks of a model of typed commands on the noise too, which takes
+                minutes and cannot be undone by a later site. `report` tells what they gained.
         """
         from stentor._training.noise.site import read_noise, train_site
 
+        if learn:
+            from stentor._training.site_learning import check_learnable, learn_site
+
+            check_learnable(self._parameters)
         noise = read_noise(recordings, sources or {}, rate, self._parameters.features)
         site = train_site(noise, self._parameters.features, noise_states, tree, seed, progress)
         # The network has not met this noise, and the Gaussians now have.
         fusion = self._parameters.fusion
         fusion = replace(fusion, weight=min(fusion.weight, fusion.unmet_noise_weight), tree=False)
-        return Model(replace(self._parameters, site=site, fusion=fusion))
+        new, inputs = replace(self._parameters, site=site, fusion=fusion), (sources or {}).values()
+        new, report = learn_site(new, noise.recordings, seed, progress) if learn else (new, None)
+        step, seconds = "add-noise --learn" if learn else "add-noise", round(site.seconds, 1)
+        fitted = Model(
+            with_step(new, self._parameters, step, [*recordings, *inputs], seconds=seconds)
+        )
+        fitted._report = report
+        return fitted
 
     def add_words(self, lexicon: PathLike) -> Model:
         """This model of phones with the words of a lexicon too. Their pronunciations take the place
         of any that it has for them."""
         from stentor._model.lexicon import add_words
 
-        return Model(add_words(self._parameters, lexicon))
+        old = self._parameters
+        return Model(with_step(add_words(old, lexicon), old, "add-words", [lexicon]))
 
     def adapt(
         self,
         data: PathLike,
         *,
         transcribed: bool = True,
+        grammar: PathLike | None = None,
+        lexicon: PathLike | None = None,
         seed: int = 0,
         progress: Progress | None = None,
     ) -> Model:
         """This model for the voice and microphone in a few quiet recordings.
 
         Args:
-            data: Takes as `train` reads them; three of each word do much.
+            data: Takes as `train` reads them; three of each word do much. Of a folder that a stream
+                has saved, it takes the reviewed clips, and learns from "no command" too.
             transcribed: If false, `data` is any folder of recordings, or one recording, and the
                 model's own guesses serve as transcripts.
+            grammar, lexicon: Those that it listens with. Transcripts may then be written in any
+                way that the grammar's sentences are said.
         """
         from stentor._training.adaptation import adapt
 
-        return Model(adapt(self, data, transcribed, seed, progress))
+        return Model(adapt(self, data, transcribed, grammar, lexicon, seed, progress))
 
     def recognize(self, audio: PathLike | ArrayLike, rate: int | None = None) -> Result:
         """What was said in a file, or in an array at `rate` hertz. `Recognizer` has options."""

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import stentor
 from stentor._cli.console import log, progress_bars
-from stentor._cli.options import ModelFile, Output, Scheduler, Seed, check_output
+from stentor._cli.options import Grammar, Lexicon, ModelFile, Output, Scheduler, Seed, check_output
 
 
 def train(
@@ -67,7 +67,7 @@ def train(
     """
     from stentor._executors import cluster
 
-    check_output(output)
+    check_output(output, data, noise_library, lexicon, *noise or (), *background or ())
     with cluster(scheduler) as executor, progress_bars() as progress:
         model = stentor.train(
             data,
@@ -98,6 +98,9 @@ def add_noise(
     audio: Annotated[
         list[Path] | None, Argument(metavar="AUDIO...", help="The site's noise alone.")
     ] = None,
+    learn: Annotated[
+        bool, Option("--learn", help="Train the networks on it too, for a few minutes.")
+    ] = False,
     sources: Annotated[
         list[str] | None,
         Option("--source", metavar="NAME=AUDIO", help="A source on its own. May be repeated."),
@@ -128,8 +131,8 @@ def add_noise(
       stentor add-noise words.stentor kitchen.wav -o kitchen.stentor
       stentor add-noise words.stentor --source pump=p.wav --source alarm=a.wav -o ward.stentor
     """
-    check_output(output)
     named = dict(source.partition("=")[::2] for source in sources or ())
+    check_output(output, *audio or (), *named.values())
     if not all(named.values()) or len(named) < len(sources or ()):
         raise stentor.OptionError("give each source once, as --source NAME=AUDIO")
     settings: dict[str, Any] = {
@@ -148,10 +151,13 @@ def add_noise(
             sources=named,
             noise_states=noise_states,
             tree=tree,
+            learn=learn,
             seed=seed,
             progress=progress,
         )
     fitted.save(output)
+    if fitted.report:
+        log(fitted.report)
     log(f"Wrote {output}.")
 
 
@@ -162,19 +168,26 @@ def adapt(
     transcribed: Annotated[
         bool, Option(help="Without transcripts, DATA is any folder of recordings, or one.")
     ] = True,
+    grammar: Grammar = None,
+    lexicon: Lexicon = None,
     seed: Seed = 0,
 ) -> None:
-    """Fit a model to a new voice or microphone, from a few quiet recordings.
+    """Fit a model to a new voice or microphone, from a few quiet recordings or from reviewed clips.
 
     \b
     Examples:
       stentor adapt workshop.stentor anna/ -o anna.stentor
-      stentor adapt workshop.stentor heard/ --no-transcribed -o anna.stentor
+      stentor adapt workshop.stentor heard/ --grammar commands.txt -o better.stentor
     """
-    check_output(output)
+    check_output(output, data, grammar, lexicon)
     with progress_bars() as progress:
         fitted = stentor.load(model).adapt(
-            data, transcribed=transcribed, seed=seed, progress=progress
+            data,
+            transcribed=transcribed,
+            grammar=grammar,
+            lexicon=lexicon,
+            seed=seed,
+            progress=progress,
         )
     fitted.save(output)
     log(f"Wrote {output}.")
