@@ -189,6 +189,9 @@ bench: install c
 	$(BIN)/pip install --quiet hmmlearn kaldi-native-fbank pocketsphinx
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python benches/peers.py
 	$(BIN)/python benches/typed.py
+	$(BIN)/stentor download english-large
+	$(BIN)/python benches/typed.py --model builtin:english-large
+	$(BIN)/python benches/second_pass.py
 	$(BIN)/python benches/scaling.py
 	$(BIN)/python benches/serve.py
 	cargo bench --quiet -p stentor-benches

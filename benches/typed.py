@@ -1,6 +1,6 @@
 """`builtin:english` beside pocketsphinx on spoken orders: errors, speed, loading and memory.
 
-    make c && python benches/typed.py [--every N]
+    make c && python benches/typed.py [--every N] [--model NAME]
 
 Both get the same grammar, one thread and the same audio by turns: the test orders, in quiet and at
 6, 12 and 18 dB in the kitchen by turns. Memory is read from /proc, so this needs Linux.
@@ -73,11 +73,13 @@ def race(model: stentor.Model, audio: dict[str, Any]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--every", type=int, default=1, help="take one order in so many")
-    audio = orders(parser.parse_args().every)
+    parser.add_argument("--model", default="builtin:english")
+    options = parser.parse_args()
+    audio = orders(options.every)
     print_row("Figure", "Value", header=True)
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch) / "kitchen.stentor"
-        took = measured("add-noise", "builtin:english", sample("kitchen"), "-o", path)[1]
+        took = measured("add-noise", options.model, sample("kitchen"), "-o", path)[1]
         print_row("`add-noise`, whole process, s", f"{took:.1f}")
         model = stentor.load(path)
         took = seconds(lambda: stentor.Recognizer(stentor.load(path), grammar=GRAMMAR).stream(RATE))
