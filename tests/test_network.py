@@ -93,22 +93,6 @@ def test_factorised_layers_in_eight_bits_equal_the_reference(
     assert 0 < loss < 0.2 if is_quantised else loss == 0
 
 
-@given(rngs, st.integers(1, 4), st.integers(20, 140))
-def test_seven_bit_inputs_stay_near_the_reference_however_they_are_batched(
-    host, rng, stride, frames
-):
-    model = with_factorised_network(host, rng, stride, 1, ["network"])
-    model.network.layers[:] = [replace(own, seven_bit_inputs=True) for own in model.network.layers]
-    log_mel = rng.normal(0, 3, (frames, 24)).astype(np.float32)
-    expected = log_posteriors(unpack(Parameters, *pack(model)).network, log_mel)
-    engine = stentor.Model(model)._engine
-    live, whole = (
-        engine.log_posteriors(log_mel, own, 24)[: len(expected)] for own in (True, False)
-    )
-    np.testing.assert_array_equal(live, whole)
-    assert 2e-4 < np.abs(live - expected).max() < 0.3
-
-
 @given(rngs, st.integers(1, 3), st.integers(1, 4), st.integers(1, 200), st.integers(1, 70))
 def test_a_layer_in_integers_equals_the_reference_however_it_is_batched(
     rng, taps, dilation, fours, outputs

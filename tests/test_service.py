@@ -66,9 +66,10 @@ def listening(grammar, *flags, **pipes):
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE) | pipes
     with subprocess.Popen(command, bufsize=0, **pipes) as process:
 
-        def hear(text):
-            process.stdin.write(pcm(scene(text)))
-            return json.loads(process.stdout.readline())["text"]
+        def hear(*parts):
+            """The first command."""
+            process.stdin.write(pcm(scene(*parts)))
+            return next(filter(None, (json.loads(line)["text"] for line in process.stdout)))
 
         try:
             yield process, hear
@@ -82,16 +83,16 @@ def test_listen_reloads_obeys_its_control_input_and_offers_its_figures(tmp_path)
     with listening(grammar, *flags) as (process, hear):
         url = process.stderr.readline().split()[-1].decode()
         assert hear("start the pump") == "start the pump"
-        for text, logged in [("[a]\nmove left\n[b]\nstop it", b"Reloaded"), ("<a> = ;", b"old")]:
+        for text, logged in [("[a]\nmove left\n[b]\nclose the valve", b"Reloaded"), ("<a> = ;", b"old")]:
             grammar.write_text(text)
             process.send_signal(signal.SIGHUP)
             assert logged in process.stderr.readline()
             assert hear("move left") == "move left"
         (tmp_path / "control").write_text("context b\nsing\n")
         assert b"no instruction" in process.stderr.readline()
-        assert hear("move left") == ""
+        assert hear("move left", 2.0, "close the valve") == "close the valve"
         page = build_opener(ProxyHandler({})).open(url).read().decode()
-        assert url.startswith("http://127.0.0.1:") and '{reason="command"} 3.0' in page
+        assert url.startswith("http://127.0.0.1:") and '{reason="command"} 4.0' in page
         process.terminate()
         assert process.wait(30) == 0 and not (tmp_path / "control").exists()
 

@@ -57,7 +57,7 @@ def distil(
 def _halfway(old: Layer, new: Layer) -> Layer:
     """The mean of the two networks' weights hears better than the taught one alone."""
     weights, bias = (old.weights + new.weights) / 2, (old.bias + new.bias) / 2
-    return replace(new, weights=weights, bias=bias, seven_bit_inputs=True)
+    return replace(new, weights=weights, bias=bias)
 
 
 def _levelled(path: Path, rate: int) -> Floats:

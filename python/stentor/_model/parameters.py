@@ -209,8 +209,6 @@ class Layer:
     # Adds its own input, or with 2 that of the layer before; with 0, neither.
     skip: int = field(default=1, metadata=ADDED_LATER)
     skip_delay: int = field(default=0, metadata=ADDED_LATER)  # from so many steps ago
-    # Where its weights are kept in eight bits, the engine rounds its inputs to seven, not to 16.
-    seven_bit_inputs: bool = field(default=False, metadata=ADDED_LATER)
 
 
 @dataclass(frozen=True)

@@ -98,7 +98,7 @@ def learn_site(
 
         def scenes(part: int) -> tuple[Scenes, Scenes]:
             around = Surroundings([], [], [], [], site=[own[part] for own in parts])
-            cutter = Cutter(speech, alignments, readers[part], model)
+            cutter = Cutter(speech, alignments, np.sort(readers[part]), model)
             return near_and_far(cutter, around, model.features, rng)
 
         practice, (test, _) = scenes(0), scenes(1)

@@ -33,19 +33,6 @@ impl Shape {
     pub fn steps_in(&self, input: &[f32]) -> usize {
         input.len() / self.inputs - self.reach()
     }
-
-    /// Each of those beside the earlier ones that it sees, the newest first.
-    pub fn spliced(&self, input: &[f32]) -> Vec<f32> {
-        let mut rows = Vec::with_capacity(self.steps_in(input) * self.taps * self.inputs);
-        for step in self.reach()..input.len() / self.inputs {
-            for tap in 0..self.taps {
-                rows.extend_from_slice(
-                    &input[(step - tap * self.dilation) * self.inputs..][..self.inputs],
-                );
-            }
-        }
-        rows
-    }
 }
 
 pub struct FloatConvolution {

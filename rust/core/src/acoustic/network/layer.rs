@@ -2,7 +2,6 @@
 
 use crate::Result;
 use crate::format::Section;
-use crate::math::byte_matrix::ByteMatrix;
 use crate::math::convolution::{FloatConvolution, Shape, WAYS};
 use crate::math::quantised::{ByteConvolution, Rounded};
 use crate::math::simd::Lanes;
@@ -54,9 +53,7 @@ pub struct Layer {
 
 enum Weights {
     Floats(FloatConvolution),
-    /// With inputs of 16 bits, or of seven if the file asks for that.
     Bytes(ByteConvolution),
-    BytesAndSevenBits(ByteMatrix),
 }
 
 /// What one stream has left in a layer.
@@ -90,10 +87,7 @@ impl Layer {
                 let ranges = section.floats("weights.ranges", &[2, outputs])?;
                 check(ranges)?;
                 let (low, high) = ranges.split_at(outputs);
-                match section.get_or("seven_bit_inputs", false)? {
-                    true => Weights::BytesAndSevenBits(ByteMatrix::new(codes, low, high, bias)),
-                    false => Weights::Bytes(ByteConvolution::new(shape, codes, low, high, bias)),
-                }
+                Weights::Bytes(ByteConvolution::new(shape, codes, low, high, bias))
             }
             _ => {
                 let weights = section.matrix("weights", rows, outputs)?;
@@ -120,9 +114,6 @@ impl Layer {
         match &self.weights {
             Weights::Floats(weights) => weights.apply(input, batched, sums, output),
             Weights::Bytes(weights) => weights.apply(input, rounded, output),
-            Weights::BytesAndSevenBits(weights) => {
-                output.extend(weights.apply(&self.shape.spliced(input)));
-            }
         }
         self.activation.apply(&mut output[first..]);
     }
