@@ -12,7 +12,7 @@ from safetensors.numpy import save_file
 import stentor
 from stentor._io.audio import read_audio
 from stentor._model import large, whisper
-from stentor._model.built_in import general_model
+from stentor._model.built_in import DOWNLOADED, general_model
 from stentor._signal.encoder_input import RATE, log_mel
 from stentor._signal.mixing import Noise, mix
 from stentor._training.encoder.trainer import initial_adapters
@@ -42,7 +42,7 @@ def copy(tmp_path, monkeypatch):
     (folder := tmp_path / "copy").mkdir()
     save_file(tensors, path := folder / whisper.FILE)
     monkeypatch.setattr(whisper, "SHA256", hashlib.sha256(path.read_bytes()).hexdigest())
-    monkeypatch.setattr(large, "SHIPPED", tmp_path / "adapters")
+    monkeypatch.setitem(DOWNLOADED, "english-large", tmp_path / "adapters")
     ship(whisper.read_trunk(path), seed=0)
     return folder
 
@@ -50,7 +50,9 @@ def copy(tmp_path, monkeypatch):
 def ship(base, seed):
     model, rng = general_model(), np.random.default_rng(seed)
     adapters = initial_adapters(base, 1, 4, len(model.stay), rng)
-    large.Addition(adapters, 0.5, model.fusion, model.verifier["phones"]).save(large.SHIPPED)
+    large.Addition(adapters, 0.5, model.fusion, model.verifier["phones"]).save(
+        DOWNLOADED["english-large"]
+    )
 
 
 def test_without_the_download_the_error_names_the_command():
@@ -69,13 +71,13 @@ def test_it_writes_one_model_and_a_second_run_does_nothing(command, copy, cache)
 
 
 def test_a_stale_or_damaged_one_is_told_and_joined_anew(command, copy, cache):
-    large.download(copy)
+    large.download("english-large", copy)
     ship(whisper.read_trunk(copy / whisper.FILE), seed=1)
     with pytest.warns(stentor.StentorWarning, match="run `stentor download english-large` again"):
         stentor.load(LARGE)
-    assert large.download(copy)
-    large.cached_file().write_bytes(b"cut short")
-    assert large.download(copy)
+    assert large.download("english-large", copy)
+    large.cached_file("english-large").write_bytes(b"cut short")
+    assert large.download("english-large", copy)
     with warnings.catch_warnings(action="error"):
         stentor.load(LARGE)
 
@@ -90,7 +92,7 @@ def test_a_stale_or_damaged_one_is_told_and_joined_anew(command, copy, cache):
 def test_a_wrong_file_is_refused_and_leaves_nothing(copy, cache, spoil, cause):
     spoil(copy / whisper.FILE)
     with pytest.raises(stentor.ModelError, match=f"{whisper.FILE}: {cause}"):
-        large.download(copy)
+        large.download("english-large", copy)
     assert not cache.exists()
 
 
@@ -100,10 +102,10 @@ def test_a_hub_that_fails_or_a_missing_extra_names_the_remedy(copy, cache, monke
 
     monkeypatch.setattr("huggingface_hub.hf_hub_download", refuse)
     with pytest.raises(stentor.ModelError, match=r"\(no route\).*--from"):
-        large.download(None)
+        large.download("english-large", None)
     monkeypatch.setitem(sys.modules, "huggingface_hub", None)
     with pytest.raises(stentor.OptionError, match="the extra `download`"):
-        large.download(None)
+        large.download("english-large", None)
     assert not cache.exists()
 
 
@@ -113,8 +115,8 @@ def test_another_name_is_refused(command):
 
 
 def test_the_real_one_hears_real_orders_in_a_kitchen(shared, english):
-    large.download(None)
-    assert large.cached_file().stat().st_size < 20_000_000
+    large.download("english-large", None)
+    assert large.cached_file("english-large").stat().st_size < 20_000_000
     model, orders = stentor.load(LARGE), shared / "corpus" / "orders"
     slots = json.loads((orders / "dev" / "slots.json").read_text())
     kitchen = Noise(shared / "corpus" / "noise" / "sites" / "kitchen" / "sample.flac")

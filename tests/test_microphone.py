@@ -17,10 +17,11 @@ import numpy as np
 import pytest
 import soundfile as sf
 
+import voices
 from sounds import RATE, sentence
 from stentor import AudioError, OptionError, StentorWarning
+from stentor._cli.source import LiveInput
 from stentor._io import microphone as module
-from stentor._io.microphone import microphone
 
 PATIENCE_S = 30
 WAVE = np.sin(np.arange(RATE // 100, dtype=np.float32))
@@ -82,6 +83,10 @@ def plug(monkeypatch):
         return portaudio
 
     return plug_in
+
+
+def microphone(device, rate, channel=None, waits=True):
+    return LiveInput(False, device, rate, channel, None, None, None).source(waits=waits)
 
 
 def gain(chunk):
@@ -207,3 +212,26 @@ def test_listen_through_portaudio_outlasts_a_stall_and_ends_at_ctrl_c(server, mo
         await_line("has stopped")
         process.send_signal(signal.SIGINT)
         assert process.wait(10) == 0
+
+
+def test_a_sound_servers_monitor_is_the_reference_of_a_device(server, tmp_path):
+    """Its left channel is the microphone, and its right what is played. Only the user is obeyed."""
+    user, sent = (
+        voices.scene(7.0, "move left", 2.0, voice=voices.VOICES[1]),
+        voices.scene(*["move right", 0.3] * 9),
+    )
+    sent = np.resize(sent, len(user))
+    sf.write(tmp_path / "both.wav", np.column_stack([user + np.roll(sent, 900), sent]), voices.RATE)
+    (grammar := tmp_path / "moves.txt").write_text("move left\nmove right")
+    command = [sys.executable, "-m", "stentor", "listen", "builtin:english", "--grammar", grammar]
+    command += ["--rate", str(voices.RATE), "--channels", "2", "--reference-channel", "2"]
+    with running(command, server, stdout=subprocess.PIPE, text=True) as process:
+        deadline = time.monotonic() + PATIENCE_S
+        while not subprocess.check_output(["pactl", "list", "short", "source-outputs"], env=server):
+            assert time.monotonic() < deadline
+            time.sleep(0.1)
+        subprocess.run(
+            ["paplay", tmp_path / "both.wav"], env=server, timeout=PATIENCE_S, check=True
+        )
+        process.send_signal(signal.SIGINT)
+        assert process.communicate(timeout=PATIENCE_S)[0] == "move left\n"

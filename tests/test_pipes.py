@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 
 from stentor import AudioError, OptionError, StentorWarning
 from stentor._io.audio import read_audio, streamed
+from stentor._io.blocks import as_source
 from stentor._io.pipe import piped
 from test_audio import RATE, TONE, assert_is_tone, needs_ffmpeg
 
@@ -35,7 +36,8 @@ class Pipe(io.RawIOBase):
 
 
 def from_pipe(content, rate=None, sizes=(1, 7, 1001), channel=None):
-    with piped(Pipe(content, sizes), rate, channel) as source:
+    with piped(Pipe(content, sizes), rate) as blocks:
+        source = as_source(blocks, "standard input", channel)
         return np.concatenate(list(source.chunks)), source.rate
 
 

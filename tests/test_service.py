@@ -83,7 +83,10 @@ def test_listen_reloads_obeys_its_control_input_and_offers_its_figures(tmp_path)
     with listening(grammar, *flags) as (process, hear):
         url = process.stderr.readline().split()[-1].decode()
         assert hear("start the pump") == "start the pump"
-        for text, logged in [("[a]\nmove left\n[b]\nclose the valve", b"Reloaded"), ("<a> = ;", b"old")]:
+        for text, logged in [
+            ("[a]\nmove left\n[b]\nclose the valve", b"Reloaded"),
+            ("<a> = ;", b"old"),
+        ]:
             grammar.write_text(text)
             process.send_signal(signal.SIGHUP)
             assert logged in process.stderr.readline()

@@ -1,6 +1,6 @@
 """The Rust engine. Settings and results cross as JSON; arrays must be C-contiguous."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -15,6 +15,8 @@ _Graph: TypeAlias = tuple[
 
 VERSION: str
 
+Pronounce = Callable[[str], list[str]]
+
 class Model:
     def __init__(self, header: str, tensors: Mapping[str, Tensor]) -> None: ...
     def log_posteriors(self, log_mel: Floats, is_live: bool, heard_bands: int) -> list[list[float]]:
@@ -25,10 +27,15 @@ class Model:
     def encode_frames(self, log_mel: Floats) -> Floats | None:
         """The same from its log-mel input, row after row."""
 
-    def lexicon(self, text: str | None) -> Lexicon:
+    def lexicon(
+        self, text: str | None, language: str | None = None, pronounce: Pronounce | None = None
+    ) -> Lexicon:
         """Its words, with those of a user's lexicon over them."""
 
 class Lexicon:
+    def number_texts(self) -> list[str]:
+        """All that the numbers of its language are made of, unless that is English."""
+
     def pronounce(self, words: Sequence[str]) -> list[list[list[int]]]:
         """Each word's pronunciations as a grammar would get them; none if it cannot be heard."""
 
@@ -62,8 +69,28 @@ def imported_names(text: str) -> list[str]:
 
 def parse_lexicon(text: str) -> list[tuple[str, list[list[str]]]]: ...
 
+class Microphones:
+    def __init__(self, rate: int, channels: int, reference: int | None, is_apart: bool) -> None: ...
+    def push(self, samples: Floats) -> Floats:
+        """From interleaved samples, the mono ones that are then ready."""
+
+    def push_reference(self, samples: Floats) -> None: ...
+    def finish(self) -> Floats: ...
+    def roles(self) -> str: ...
+    def echo_delay_s(self) -> float | None: ...
+    def take_warnings(self) -> list[str]: ...
+
+def unpredicted(
+    design: str, sources: NDArray[np.complex64], targets: NDArray[np.complex64]
+) -> list[tuple[float, float]]:
+    """Of (hops, channels, 8) each, what is left of the targets, as real and imaginary parts."""
+
+def beamformed(
+    hops: NDArray[np.complex64], speech: Sequence[float]
+) -> list[tuple[float, float]]: ...
+
 class Recognizer:
-    def __init__(self, model: Model, options: str) -> None: ...
+    def __init__(self, model: Model, options: str, pronounce: Pronounce | None = None) -> None: ...
     def recognize(self, samples: Floats, rate: int) -> str: ...
     def explain(self, samples: Floats, rate: int) -> tuple[str, Floats]:
         """The result, and what the method can tell of each frame, (frames · rows · bands,)."""

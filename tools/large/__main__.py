@@ -13,7 +13,7 @@ from large.options import add_sources, sources_in
 from large.recipe import Schedule, make_adapters
 from stentor._cli.console import logged_progress
 from stentor._model import large, whisper
-from stentor._model.built_in import general_model
+from stentor._model.built_in import DOWNLOADED, general_model
 
 
 def main() -> None:
@@ -35,14 +35,14 @@ def main() -> None:
         start = own.start and large.Addition.read(own.start).adapters
         with logged_progress() as progress:
             adapters = make_adapters(base, start, sources, schedule, own.work, progress)
-        addition = replace(large.Addition.read(large.SHIPPED), adapters=adapters)
+        addition = replace(large.Addition.read(DOWNLOADED["english-large"]), adapters=adapters)
         if own.model:
             stentor.Model(large.with_second_pass(general_model(), base, addition)).save(own.model)
         else:
-            addition.save(large.SHIPPED)
+            addition.save(DOWNLOADED["english-large"])
     except stentor.StentorError as error:
         parser.exit(1, f"error: {error}\n")
-    print(f"Wrote {own.model or large.SHIPPED}")
+    print(f"Wrote {own.model or DOWNLOADED['english-large']}")
 
 
 if __name__ == "__main__":

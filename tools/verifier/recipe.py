@@ -16,7 +16,7 @@ import numpy as np
 import stentor
 from stentor import _core
 from stentor._model import large, whisper
-from stentor._model.built_in import general_model
+from stentor._model.built_in import DOWNLOADED, general_model
 from stentor._model.parameters import Calibration, Parameters, Talk
 from stentor._model.parts import pack
 from stentor._model.verifier import with_verifier
@@ -43,8 +43,10 @@ def make_verifier(
     shifts, general = all_shifts(sources, work, plans, workers), _prepared(sources, work)[1]
     weights = fit(shifts, cost)
     if of_encoder := weights.pop("encoder", None):
-        replace(large.Addition.read(large.SHIPPED), verifier=of_encoder).save(large.SHIPPED)
-        print(f"Wrote {large.SHIPPED}")
+        replace(large.Addition.read(DOWNLOADED["english-large"]), verifier=of_encoder).save(
+            DOWNLOADED["english-large"]
+        )
+        print(f"Wrote {DOWNLOADED['english-large']}")
     source = replace(general, verifier=(general.verifier or {}) | weights)
     for path in models:
         model = with_verifier(stentor.load(path)._parameters, source)
@@ -91,7 +93,10 @@ def _try(sources: Sources, work: Path, folder: Path, plan: Plan) -> int:
         for model, site in models_of(plan, material, kept)
     ]
     if plan.has_second_pass:
-        base, addition = whisper.read_trunk(whisper.from_hub()), large.Addition.read(large.SHIPPED)
+        base, addition = (
+            whisper.read_trunk(whisper.from_hub()),
+            large.Addition.read(DOWNLOADED["english-large"]),
+        )
         models = [(large.with_second_pass(own, base, addition), site) for own, site in models]
     shifts, path = [*collect(plan, models, material)], _file(folder, plan)
     path.with_suffix(".partial").write_bytes(pickle.dumps(shifts))
@@ -100,7 +105,7 @@ def _try(sources: Sources, work: Path, folder: Path, plan: Plan) -> int:
 
 
 def _file(folder: Path, plan: Plan) -> Path:
-    addition = replace(large.Addition.read(large.SHIPPED), verifier={})
+    addition = replace(large.Addition.read(DOWNLOADED["english-large"]), verifier={})
     of_encoder = f"-{_digest_of(addition)[:12]}" * plan.has_second_pass
     return folder / f"{plan.name}-{plan.shifts}{of_encoder}.pickle"
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from stentor import _core
 from stentor._errors import ModelError, naming
-from stentor._model.built_in import built_in_files
+from stentor._model.built_in import DOWNLOADED, built_in_files
 from stentor._model.history import with_step
 from stentor._model.parameters import Parameters, TreeSettings
 from stentor._model.parts import pack, unpack
@@ -20,7 +20,7 @@ from stentor._runtime.recognizer import Recognizer
 from stentor._runtime.results import Result
 from stentor._types import PathLike, Progress
 
-_BUILT_IN, _LARGE = "builtin:", "builtin:english-large"
+_BUILT_IN = "builtin:"
 
 
 class Model(CompiledModel):
@@ -112,6 +112,7 @@ class Model(CompiledModel):
         transcribed: bool = True,
         grammar: PathLike | None = None,
         lexicon: PathLike | None = None,
+        language: str | None = None,
         seed: int = 0,
         progress: Progress | None = None,
     ) -> Model:
@@ -122,12 +123,13 @@ class Model(CompiledModel):
                 has saved, it takes the reviewed clips, and learns from "no command" too.
             transcribed: If false, `data` is any folder of recordings, or one recording, and the
                 model's own guesses serve as transcripts.
-            grammar, lexicon: Those that it listens with. Transcripts may then be written in any
-                way that the grammar's sentences are said.
+            grammar, lexicon, language: Those that it listens with. Transcripts may then be written
+                in any way that the grammar's sentences are said.
         """
         from stentor._training.adaptation import adapt
 
-        return Model(adapt(self, data, transcribed, grammar, lexicon, seed, progress))
+        model = self._speaking(language)
+        return Model(adapt(model, data, transcribed, grammar, lexicon, seed, progress))
 
     def recognize(self, audio: PathLike | ArrayLike, rate: int | None = None) -> Result:
         """What was said in a file, or in an array at `rate` hertz. `Recognizer` has options."""
@@ -142,17 +144,21 @@ def load(path: PathLike) -> Model:
     """Reads a `.stentor` file, or a built-in model.
 
     "builtin:english" hears any typed grammar, and "builtin:commands" ten English words.
-    "builtin:english-large" hears a grammar better, after `stentor download english-large`.
+    "builtin:english-large" hears a grammar better, after `stentor download english-large`, and
+    "builtin:multilingual" one in another language, after `stentor download multilingual`.
     """
     name = os.fspath(path)
-    if name == _LARGE:
+    downloaded = {_BUILT_IN + own: own for own in DOWNLOADED}
+    if own := downloaded.get(name):
         from stentor._model import large
 
-        large.check_current((model := _read(large.downloaded_file()))._parameters)
+        large.check_current(own, (model := _read(large.downloaded_file(own)))._parameters)
         return model
     built_in = {_BUILT_IN + own: file for own, file in built_in_files().items()}
     if name.startswith(_BUILT_IN) and name not in built_in:
-        raise ModelError(f"{name}: no such model; choose {', '.join(built_in)} or {_LARGE}")
+        raise ModelError(
+            f"{name}: no such model; choose {', '.join(built_in)}, {' or '.join(downloaded)}"
+        )
     return _read(built_in.get(name, path))
 
 

@@ -11,6 +11,7 @@ import typer
 
 import stentor
 from stentor._cli import (
+    check,
     demo,
     download,
     evaluate,
@@ -44,6 +45,7 @@ app.command()(train.add_noise)
 app.command()(train.adapt)
 app.command()(recognize.recognize)
 app.command()(listen.listen)
+app.command()(check.check)
 app.command()(review.review)
 app.command()(serve.serve)
 app.command()(evaluate.evaluate)

@@ -10,7 +10,7 @@ from stentor._errors import OptionError
 
 
 def download(
-    name: Annotated[str, Argument(metavar="NAME", help="english-large")],
+    name: Annotated[str, Argument(metavar="NAME", help="english-large or multilingual")],
     folder: Annotated[
         Path | None,
         Option("--from", metavar="DIR", help="A copy of openai/whisper-tiny, in place of the hub."),
@@ -24,8 +24,9 @@ def download(
       stentor listen builtin:english-large --grammar commands.txt
     """
     from stentor._model import large
+    from stentor._model.built_in import DOWNLOADED
 
-    if name.removeprefix("builtin:") != large.NAME:
-        raise OptionError(f"{name}: is no model to download; choose {large.NAME}")
-    state = "ready" if large.download(folder) else "up to date"
-    log(f"builtin:{large.NAME} is {state}, in {large.cached_file()}.")
+    if (name := name.removeprefix("builtin:")) not in DOWNLOADED:
+        raise OptionError(f"{name}: is no model to download; choose {' or '.join(DOWNLOADED)}")
+    state = "ready" if large.download(name, folder) else "up to date"
+    log(f"builtin:{name} is {state}, in {large.cached_file(name)}.")

@@ -16,6 +16,7 @@ from stentor._cli.options import (
     Context,
     Grammar,
     Json,
+    Language,
     Lexicon,
     Lm,
     LmWeight,
@@ -36,7 +37,7 @@ from stentor._cli.options import (
     sensitivities,
     skip_words,
 )
-from stentor._cli.source import Channel
+from stentor._cli.source import Channel, ReferenceChannel
 from stentor._errors import AudioError, naming
 
 
@@ -82,6 +83,7 @@ def evaluate(
     context: Context = None,
     lm: Lm = None,
     lexicon: Lexicon = None,
+    language: Language = None,
     reject: Reject = True,
     sensitivity: Sensitivity = 0.5,
     phrase_sensitivity: PhraseSensitivity = None,
@@ -97,6 +99,7 @@ def evaluate(
     lm_weight: LmWeight = None,
     word_penalty: WordPenalty = None,
     channel: Channel = None,
+    reference_channel: ReferenceChannel = None,
     seed: Seed = 0,
     scheduler: Scheduler = None,
 ) -> None:
@@ -127,6 +130,7 @@ def evaluate(
             grammar=grammar,
             lm=lm,
             lexicon=lexicon,
+            language=language,
             reject=reject,
             sensitivity=sensitivity,
             phrase_sensitivity=sensitivities(phrase_sensitivity),
@@ -143,6 +147,7 @@ def evaluate(
             always=always,
             alternatives=alternatives,
             channel=channel,
+            reference_channel=reference_channel,
             labels=labels,
             against=stentor.load(against) if against else None,
             output=output,

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import stentor
 from stentor._cli.console import log
-from stentor._cli.options import Lexicon, ModelFile, Wake
+from stentor._cli.options import Language, Lexicon, ModelFile, Wake, check_not_input
 from stentor._errors import GrammarError, naming
 
 
@@ -20,6 +20,11 @@ def grammar(
         int, Option(min=0, max=100_000, metavar="N", help="Sentences to list.")
     ] = 10,
     lexicon: Lexicon = None,
+    language: Language = None,
+    write_lexicon: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Keep all its pronunciations, for a device without eSpeak."),
+    ] = None,
     wake: Wake = None,
 ) -> None:
     """Check a grammar against a model, and list its shortest sentences or parse one.
@@ -32,12 +37,23 @@ def grammar(
       stentor grammar workshop.stentor commands.jsgf
       stentor grammar workshop.stentor commands.jsgf "lights on"
     """
+    from stentor._io.files import write_whole
     from stentor._runtime.grammars import compile_grammar, read_grammar, warn_of
     from stentor._runtime.likeness import Likeness
 
-    loaded = stentor.load(model)
-    words, _ = loaded._lexicon(lexicon)
-    compiled = compile_grammar(path, *read_grammar(path), words)
+    loaded = stentor.load(model)._speaking(language)
+    (words, given), (source, imports) = loaded._lexicon(lexicon), read_grammar(path)
+    if espeak := loaded._espeak:
+        espeak.expect(source, *imports.values())
+    compiled = compile_grammar(path, source, imports, words)
+    for phrase in wake or ():
+        words.wake_words(phrase)
+    notes = (
+        None if compiled.notes is None else compiled.notes + (espeak.lexicon() if espeak else "")
+    )
+    if write_lexicon:
+        check_not_input(write_lexicon, model, path)
+        write_whole(write_lexicon, f"{given or ''}\n{notes or ''}".lstrip().encode(), GrammarError)
     with naming(path, GrammarError):
         if text is None:
             likeness = Likeness(loaded._parameters, words, compiled)
@@ -45,11 +61,11 @@ def grammar(
             doubts += [*likeness.of_letters(), *likeness.of_commands()]
             warn_of(path, doubts)
             verdict = "compiles" if compiled.warnings or doubts else "is sound"
-            if compiled.notes is None:
+            if notes is None:
                 log(f"{path} {verdict}, and the model knows all its words.")
             else:
                 # With a comment for its first line, all of this is a lexicon.
-                log(f"# {path} {verdict}.\n{compiled.notes}".rstrip())
+                log(f"# {path} {verdict}.\n{notes}".rstrip())
             for sentence in compiled.samples(samples):
                 print(sentence)
         elif meaning := json.loads(compiled.interpret(text)):

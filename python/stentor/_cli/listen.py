@@ -26,6 +26,7 @@ from stentor._cli.options import (
     Context,
     Grammar,
     Json,
+    Language,
     Lexicon,
     Lm,
     LmWeight,
@@ -45,7 +46,15 @@ from stentor._cli.options import (
     skip_words,
 )
 from stentor._cli.signals import Reloader, handled, until_stopped
-from stentor._cli.source import Channel, Device, Rate, open_source
+from stentor._cli.source import (
+    Channel,
+    Channels,
+    Device,
+    LiveInput,
+    Rate,
+    ReferenceChannel,
+    SampleFormat,
+)
 
 if TYPE_CHECKING:
     from stentor._types import Floats
@@ -59,17 +68,21 @@ def listen(
     model: ModelFile,
     dash: Annotated[
         str | None,
-        Argument(metavar="[-]", help="Read standard input: WAV, or raw 16-bit mono with --rate."),
+        Argument(metavar="[-]", help="Read standard input: WAV, or raw samples with --rate."),
     ] = None,
     rate: Rate = None,
     device: Device = None,
     channel: Channel = None,
+    reference_channel: ReferenceChannel = None,
+    channels: Channels = None,
+    sample_format: SampleFormat = None,
     as_json: Json = False,
     method: Method = "auto",
     grammar: Grammar = None,
     context: Context = None,
     lm: Lm = None,
     lexicon: Lexicon = None,
+    language: Language = None,
     lm_weight: LmWeight = None,
     word_penalty: WordPenalty = None,
     reject: Reject = True,
@@ -127,6 +140,7 @@ def listen(
             context=context,
             lm=lm,
             lexicon=lexicon,
+            language=language,
             lm_weight=lm_weight,
             word_penalty=word_penalty,
             reject=reject,
@@ -154,9 +168,10 @@ def listen(
         # Until there is audio, there is nothing to finish.
         stack.enter_context(suppress(KeyboardInterrupt))
         stack.enter_context(handled(signal.default_int_handler, signal.SIGTERM))
-        source = stack.enter_context(
-            open_source(bool(dash), device, rate, channel, waits=True, count_lost=listener.lose)
+        live = LiveInput(
+            bool(dash), device, rate, channel, reference_channel, channels, sample_format
         )
+        source = stack.enter_context(live.source(waits=True, count_lost=listener.lose))
         is_file = bool(dash) and stat.S_ISREG(os.fstat(sys.stdin.fileno()).st_mode)
         listener.open(source.rate, save, save_all, save_mb, is_live=not is_file)
         if control:

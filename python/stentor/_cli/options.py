@@ -12,7 +12,8 @@ from stentor._methods import METHODS
 ModelFile = Annotated[
     Path,
     Argument(
-        metavar="MODEL", help="A .stentor file, or builtin:english, :english-large or :commands."
+        metavar="MODEL",
+        help="A .stentor file, or builtin:english, :english-large, :multilingual or :commands.",
     ),
 ]
 Output = Annotated[Path, Option("--output", "-o", metavar="MODEL", help="The model to write.")]
@@ -77,6 +78,10 @@ Context = Annotated[
 ]
 Lexicon = Annotated[
     Path | None, Option(metavar="FILE", help="Pronunciations that override the model's.")
+]
+Language = Annotated[
+    str | None,
+    Option(metavar="CODE", help="That of the grammar, such as de, with builtin:multilingual."),
 ]
 Lm = Annotated[
     Path | None, Option("--lm", metavar="ARPA", help="A language model, in place of a grammar.")

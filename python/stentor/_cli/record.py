@@ -13,7 +13,15 @@ from typer import Argument, Option
 
 import stentor
 from stentor._cli.console import command_line, log, log_problem
-from stentor._cli.source import Channel, Device, Rate, open_source
+from stentor._cli.source import (
+    Channel,
+    Channels,
+    Device,
+    LiveInput,
+    Rate,
+    ReferenceChannel,
+    SampleFormat,
+)
 
 if TYPE_CHECKING:
     from stentor._io.blocks import Source
@@ -53,6 +61,9 @@ def record(
     rate: Rate = None,
     device: Device = None,
     channel: Channel = None,
+    reference_channel: ReferenceChannel = None,
+    channels: Channels = None,
+    sample_format: SampleFormat = None,
     tries: Annotated[
         bool | None,
         Option(
@@ -74,7 +85,8 @@ def record(
     if tries is None:
         is_attended = not piped_in and _is_at_terminal()
         tries = is_attended and bool(missing_takes(folder, spoken, speaker, takes))
-    opened = partial(open_source, piped_in, device, rate, channel, waits=False)
+    live = LiveInput(piped_in, device, rate, channel, reference_channel, channels, sample_format)
+    opened = partial(live.source, waits=False)
     with ExitStack() as stack:
         source = in_blocks(stack.enter_context(opened()))
         noise = record(

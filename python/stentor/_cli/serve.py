@@ -31,6 +31,7 @@ from stentor._cli.options import (
     skip_words,
 )
 from stentor._cli.signals import Reloader, handled
+from stentor._cli.source import ReferenceChannel
 
 _TOKEN = "HASS_TOKEN"
 _LEAST_WYOMING = (1, 11)
@@ -94,8 +95,9 @@ def serve(
         list[str] | None, Option(metavar="PHRASE", help="A wake word to offer. May be repeated.")
     ] = None,
     language: Annotated[
-        str, Option(metavar="CODE", help="That of the commands, as clients are told.")
+        str, Option(metavar="CODE", help="That of the commands. Clients are told it.")
     ] = "en",
+    reference_channel: ReferenceChannel = None,
     method: Method = "auto",
     lm: Lm = None,
     lexicon: Lexicon = None,
@@ -154,7 +156,7 @@ def serve(
         "skip": skip_words(skip),
     }
     loader = Loader(model, language, options, wake or [], wake_sensitivity, home, shopping_list)
-    loader.services.ends_utterances = endpoint
+    loader.services.ends_utterances, loader.services.reference_channel = endpoint, reference_channel
     stopping = Event()
     with ExitStack() as stack:
         stack.enter_context(Reloader(loader.load).at_sighup())

@@ -7,7 +7,16 @@ from typer import Argument, Option
 
 import stentor
 from stentor._cli.console import log, progress_bars
-from stentor._cli.options import Grammar, Lexicon, ModelFile, Output, Scheduler, Seed, check_output
+from stentor._cli.options import (
+    Grammar,
+    Language,
+    Lexicon,
+    ModelFile,
+    Output,
+    Scheduler,
+    Seed,
+    check_output,
+)
 
 
 def train(
@@ -170,6 +179,7 @@ def adapt(
     ] = True,
     grammar: Grammar = None,
     lexicon: Lexicon = None,
+    language: Language = None,
     seed: Seed = 0,
 ) -> None:
     """Fit a model to a new voice or microphone, from a few quiet recordings or from reviewed clips.
@@ -186,6 +196,7 @@ def adapt(
             transcribed=transcribed,
             grammar=grammar,
             lexicon=lexicon,
+            language=language,
             seed=seed,
             progress=progress,
         )

@@ -51,6 +51,7 @@ def evaluate(
     lists: Mapping[str, Iterable[str] | Mapping[str, str]] | None = None,
     lm: PathLike | None = None,
     lexicon: PathLike | None = None,
+    language: str | None = None,
     reject: bool = True,
     sensitivity: float = 0.5,
     phrase_sensitivity: Mapping[str, float] | None = None,
@@ -67,6 +68,7 @@ def evaluate(
     always: str | Sequence[str] | None = None,
     alternatives: int = 0,
     channel: int | None = None,
+    reference_channel: int | None = None,
     labels: PathLike | None = None,
     against: Model | None = None,
     output: PathLike | None = None,
@@ -82,6 +84,7 @@ def evaluate(
         labels: That recording's commands, as Audacity exports them; by default, the `.txt` file
             beside it. Any other command that is heard in it is a false one.
         channel: The one to hear of that recording, counted from 1.
+        reference_channel: The one that has what the device played.
         against: Another model, to compare with on the same audio.
         noise: Recordings of noise alone, best ones that the model has not heard either.
         background: A folder of recordings with no command, which ought to be rejected.
@@ -100,7 +103,7 @@ def evaluate(
             "near misses are made by leaving words out of a grammar; give one (--grammar FILE)"
         )
     is_long = Path(data).suffix.lower() in AUDIO_SUFFIXES and not Path(data).is_dir()
-    if not is_long and (labels or channel):
+    if not is_long and (labels or channel or reference_channel):
         raise OptionError(f"{os.fspath(data)}: labels and a channel are for one long recording")
     clips, others = _labelled(Path(data), labels) if is_long else read_with_others(data)
     is_streamed = is_long or any(clip.is_excerpt for clip in clips + others)
@@ -117,6 +120,7 @@ def evaluate(
         check_ratio(snr_db)
     if isinstance(lists, Mapping):  # each method needs them, and an iterator is read only once
         lists = {name: list_values(name, items) for name, items in lists.items()}
+    model = model._speaking(language)
     known = {*model._listing({w for clip in clips for w in clip.words}, lexicon).all_words}
     with ExitStack() as stack:
         if grammar is None and lm is None and not model.words:
@@ -168,7 +172,9 @@ def evaluate(
         grid = Grid(own, by_method, clips + others, noises, seed)
         in_talk = grid.run_talk(other_talk, conditions, executor, journal, progress)
         if is_streamed:
-            found = replay(grid.clips, by_method, conditions, channel, seed, progress)
+            found = replay(
+                grid.clips, by_method, conditions, (channel, reference_channel), seed, progress
+            )
             heard = {condition: found[condition][0] for condition in conditions}
             in_talk = {c: in_talk[c].joined(found[c][1]) for c in conditions}
         else:

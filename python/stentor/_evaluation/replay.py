@@ -30,7 +30,7 @@ def replay(
     clips: Sequence[Clip],
     recognizers: Mapping[str, Recognizer],
     conditions: Sequence[Condition],
-    channel: int | None,
+    channels: tuple[int | None, int | None],  # the one to hear, and the reference
     seed: int,
     progress: Progress | None,
 ) -> dict[Condition, tuple[list[Hypothesis], HeardTalk]]:
@@ -46,7 +46,7 @@ def replay(
         started, own = time.thread_time(), by_file[path]
         with naming(path, DataError):
             results, seconds = _results(
-                own, recognizers[method], noises.get(noise or ""), snr_db, channel, seed
+                own, recognizers[method], noises.get(noise or ""), snr_db, channels, seed
             )
             found = _by_label(own, results, seconds, time.thread_time() - started)
         done.append(job)
@@ -70,12 +70,12 @@ def _results(
     recognizer: Recognizer,
     noise: Noise | None,
     snr_db: float | None,
-    channel: int | None,
+    channels: tuple[int | None, int | None],  # the one to hear, and the reference
     seed: int,
 ) -> tuple[list[Result], float]:
     """Of the clips' file, and how long it lasts."""
     results, count = [], 0
-    with streamed(clips[0].path, channel if clips[0].span_s else None) as source:
+    with streamed(clips[0].path, *(channels if clips[0].span_s else ())) as source:
         stream = Stream(recognizer._engine.stream(source.rate), source.rate)
         if levels := clips[0].levels:
             stream.levels = Levels(speech_db=levels[0], noise_db=levels[1])

@@ -69,7 +69,7 @@ _GROCERIES = """apples, bacon, bananas, batteries, beer, bread, broccoli, butter
 
 @dataclass
 class HomeGrammar:
-    skip: list[str]
+    skip: list[str] | None
     rules: list[str] = field(default_factory=list)
     lists: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
@@ -92,7 +92,7 @@ def home_grammar(
     """`own` is a user's file of sentences, which is heard too."""
     intents = _built_in_sentences(language)
     is_english = intents.language == "en"
-    grammar = HomeGrammar([*intents.skip_words, *_HESITATIONS] if is_english else [])
+    grammar = HomeGrammar([*intents.skip_words, *_HESITATIONS] if is_english else None)
     if shopping_list is None:
         shopping_list = re.split(r",\s+", _GROCERIES) if is_english else []
     items = shopping_list if home.has_shopping_list else []

@@ -47,10 +47,12 @@ def read_audio(path: PathLike, span_s: tuple[float, float] | None = None) -> tup
 
 
 @contextmanager
-def streamed(path: PathLike, channel: int | None = None) -> Iterator[Source]:
+def streamed(
+    path: PathLike, channel: int | None = None, reference: int | None = None
+) -> Iterator[Source]:
     """A file of any length, a few seconds at a time."""
     with closing(decoded(os.fspath(path), STREAMED_SAMPLES)) as blocks:
-        yield as_source(blocks, os.fspath(path), channel)
+        yield as_source(blocks, os.fspath(path), channel, reference)
 
 
 def out_of_memory(path: PathLike) -> AudioError:
@@ -64,7 +66,7 @@ def is_bytes(data: object) -> TypeGuard[bytes | bytearray | memoryview]:
     )
 
 
-def as_samples(array: ArrayLike, name: str = "the audio") -> Floats:
+def as_samples(array: ArrayLike, name: str = "the audio", rate: int | None = None) -> Floats:
     """Converts samples of any integer or float type; of two axes, the shorter is the channels."""
     try:
         values = np.asarray(array)
@@ -95,7 +97,7 @@ def as_samples(array: ArrayLike, name: str = "the audio") -> Floats:
             bits = 16 if frames.min() >= -(2**15) and frames.max() < 2**15 else 32
         middle = 2.0 ** (bits - 1) if frames.dtype.kind == "u" else 0.0
         frames = (frames.astype(np.float32 if bits <= 16 else float) - middle) * 2.0 ** (1 - bits)
-    return mono(frames, name)
+    return mono(frames, rate, name)
 
 
 def write_audio(path: PathLike, samples: ArrayLike, rate: int) -> None:

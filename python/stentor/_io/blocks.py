@@ -10,13 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from stentor._errors import AudioError, OptionError
-from stentor._types import Doubles, Floats
+from stentor._io.channels import Microphones, sole_channel, whole_recording
+from stentor._types import Floats
 
 MAX_CHANNELS = 64
 MIN_RATE, MAX_RATE = 4000, 384_000
-
-_DEAD_CHANNEL_POWER = 1e-2  # 20 dB below the strongest channel
-_MIXING_STEP_S, _MIXING_MEMORY_S = 0.01, 2.0
 
 
 class Block(NamedTuple):
@@ -32,37 +30,38 @@ class Source:
     total_s: float | None = None
 
 
-def as_source(blocks: Iterator[Block], name: str, channel: int | None = None) -> Source:
-    """Mixes the blocks down as they come, or takes one `channel`, counted from 1."""
-    first, blocks = _with_first(blocks, name)
+def as_source(
+    blocks: Iterator[Block], name: str, channel: int | None = None, reference: int | None = None
+) -> Source:
+    """Hears the blocks as an array, or one `channel` of them, less what its `reference` plays. Both
+    are counted from 1."""
+    first, blocks = with_first(blocks, name)
     runs = (
-        (rate, _mono_chunks((block.frames for block in run), rate, channels, name, channel))
+        (
+            rate,
+            _mono_chunks((block.frames for block in run), rate, channels, name, channel, reference),
+        )
         for (rate, channels), run in groupby(blocks, _layout)
     )
     return Source(first.rate, _at_rate(runs, first.rate, name), first.total_s)
 
 
 def as_whole(blocks: Iterator[Block], name: str) -> tuple[Floats, int]:
-    """All the blocks' samples, mixed down by what the whole of each channel holds."""
-    first, blocks = _with_first(blocks, name)
+    """All the blocks' samples, heard as an array."""
+    first, blocks = with_first(blocks, name)
     runs = (
-        (rate, [mono(_joined([block.frames for block in run]), name)])
+        (rate, [mono(_joined([block.frames for block in run]), rate, name)])
         for (rate, _), run in groupby(blocks, _layout)
     )
     return _joined(list(_at_rate(runs, first.rate, name))), first.rate
 
 
-def mono(frames: Floats, name: str) -> Floats:
-    """Mixes (frames, channels) down, so that a dead or inverted channel costs no signal."""
-    _check_values(frames, name)
-    if frames.shape[1] == 1:
-        return np.require(frames[:, 0], np.float32, ["C", "A"])
-    covariance = np.atleast_2d(np.cov(frames, rowvar=False, bias=True))
-    (weights,) = _weights(covariance[None])
-    mixed = np.zeros(len(frames), np.float32)
-    for channel in np.flatnonzero(weights):
-        mixed += weights[channel] * frames[:, channel]
-    return mixed
+def mono(frames: Floats, rate: int | None, name: str) -> Floats:
+    """From (frames, channels). Without their `rate`, those that differ can only be averaged."""
+    check_values(frames, name)
+    if rate is not None and MIN_RATE <= rate <= MAX_RATE and frames.shape[1] <= MAX_CHANNELS:
+        return whole_recording(frames, rate, name)
+    return frames.mean(axis=1, dtype=np.float32) if (sole := sole_channel(frames)) is None else sole
 
 
 def check_rate(rate: int, name: str) -> None:
@@ -72,7 +71,7 @@ def check_rate(rate: int, name: str) -> None:
         )
 
 
-def _with_first(blocks: Iterator[Block], name: str) -> tuple[Block, Iterator[Block]]:
+def with_first(blocks: Iterator[Block], name: str) -> tuple[Block, Iterator[Block]]:
     if (first := next(blocks, None)) is None:
         raise AudioError(f"{name}: holds no samples; record or copy it again")
     return first, chain([first], blocks)
@@ -86,7 +85,7 @@ def _joined(arrays: list[Floats]) -> Floats:
     return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
-def _check_values(frames: Floats, name: str) -> None:
+def check_values(frames: Floats, name: str) -> None:
     peak = max(float(frames.max(initial=0)), -float(frames.min(initial=0)))
     if not math.isfinite(peak):
         raise AudioError(f"{name}: holds NaN or infinite samples; record or export it again")
@@ -94,67 +93,29 @@ def _check_values(frames: Floats, name: str) -> None:
         raise AudioError(f"{name}: holds samples as large as {peak:.0e}; scale them to -1..1")
 
 
-def _weights(covariances: Doubles) -> Floats:
-    """From (steps, channels, channels): the live channels' mean, each with the first one's sign."""
-    power = covariances.diagonal(axis1=1, axis2=2)
-    live = power >= _DEAD_CHANNEL_POWER * power.max(axis=1, keepdims=True)
-    signs = np.where(covariances[np.arange(len(live)), live.argmax(axis=1)] < 0, -1.0, 1.0)
-    return np.asarray(signs * live / live.sum(axis=1, keepdims=True), np.float32)
-
-
 def _mono_chunks(
-    run: Iterable[Floats], rate: int, channels: int, name: str, channel: int | None
+    run: Iterable[Floats],
+    rate: int,
+    count: int,
+    name: str,
+    channel: int | None,
+    reference: int | None,
 ) -> Iterator[Floats]:
-    if channel and channel > channels:
-        raise OptionError(f"{name}: has no channel {channel}; choose from 1 to {channels}")
-    mixer = Mixer(rate, 1 if channel else channels)
+    if channel and channel > count:
+        raise OptionError(f"{name}: has no channel {channel}; choose from 1 to {count}")
+    if channel and channel == reference:
+        raise OptionError(f"{name}: channel {channel} cannot be its own reference; name another")
+    kept: slice | list[int] = slice(None)
+    if channel and (reference or 0) <= count:
+        kept = [own - 1 for own in (channel, reference) if own]
+        count, reference = len(kept), reference and 2
+    microphones = Microphones(rate, count, name, reference)
     for frames in run:
-        heard = frames[:, channel - 1, None] if channel else frames
-        _check_values(heard, name)
-        if len(samples := mixer.push(heard)):
+        check_values(heard := frames[:, kept], name)
+        if len(samples := microphones.push(heard)):
             yield samples
-    if len(samples := mixer.finish()):
+    if len(samples := microphones.finish()):
         yield samples
-
-
-class Mixer:
-    """Weighs channels by their recent covariance, in fixed steps so that chunking never matters."""
-
-    def __init__(self, rate: int, channels: int) -> None:
-        self._step = math.ceil(rate * _MIXING_STEP_S)
-        self._waiting = np.zeros((0, channels), np.float32)
-        self._covariance = np.zeros((channels, channels))
-        self._last: Floats | None = None
-
-    def push(self, frames: Floats) -> Floats:
-        """From (frames, channels), the mono samples of the steps that are now whole."""
-        if (channels := frames.shape[1]) == 1:
-            return np.require(frames[:, 0], np.float32, ["C", "A"])
-        waiting = np.concatenate([self._waiting, frames])
-        whole = len(waiting) // self._step * self._step
-        self._waiting = waiting[whole:]
-        return self._mixed(waiting[:whole].reshape(-1, self._step, channels))
-
-    def finish(self) -> Floats:
-        return self._mixed(self._waiting[None])
-
-    def _mixed(self, steps: Floats) -> Floats:
-        """`steps` is (steps, frames, channels)."""
-        if not steps.size:
-            return np.zeros(0, np.float32)
-        by_channel = np.ascontiguousarray(steps.transpose(0, 2, 1))
-        centred = by_channel - by_channel.mean(axis=2, keepdims=True, dtype=np.float64)
-        covariances = centred @ centred.transpose(0, 2, 1)
-        for covariance in covariances:
-            covariance += (1 - _MIXING_STEP_S / _MIXING_MEMORY_S) * self._covariance
-            self._covariance = covariance
-        after = _weights(covariances)[..., None]
-        before = np.concatenate([after[:1] if self._last is None else self._last, after[:-1]])
-        self._last = after[-1:]
-        # The weights glide over a step, since a jump would click.
-        glide = np.linspace(0, 1, steps.shape[1], dtype=np.float32)
-        weights = before + (after - before) * glide
-        return np.asarray((weights * by_channel).sum(axis=1), np.float32).ravel()
 
 
 def _at_rate(

@@ -15,16 +15,17 @@ from typing import Any
 import numpy as np
 
 from stentor._errors import AudioError, OptionError, StentorError, StentorWarning
-from stentor._io.blocks import Block, Source, as_source
+from stentor._io.blocks import Block
 from stentor._types import Floats
 
-_NAME = "the microphone"
+NAME = "the microphone"
 _BLOCKS_PER_SECOND = 100
 _BACKLOG_S = 30  # audio beyond this is dropped, so that memory stays flat
 _OPENING_S = 10.0  # a wireless headset takes seconds to start
 _STALL_S = 2.0
 _POLL_S = 0.1  # on Windows, Ctrl-C does not end a wait
 _CLOSING_S = 1.0
+_CARD_CHANNELS = 16  # a device that offers more is a sound server, which gives any number
 _CARD_NUMBER = re.compile(r" \(hw:\d+,|(?<=\()\d+- ")  # may change when it is plugged in again
 
 
@@ -33,19 +34,21 @@ def microphone(
     device: str | None,
     rate: int | None,
     channel: int | None = None,
+    channels: int | None = None,
     *,
     waits: bool = True,
     count_lost: Callable[[float], None] = lambda _: None,
-) -> Iterator[Source]:
+) -> Iterator[Iterator[Block]]:
     """`device` is a number or part of a name. The rate is the device's own unless one is given.
+    It gives so many `channels`, or all that a sound card has, and at least up to `channel`.
 
     If it `waits`, a device that has stopped gives silence until it is back; else that is an error.
     `count_lost` is told the seconds of that, and of what the machine was too busy to take.
     """
-    capture = _Capture(_sounddevice(), device, rate, channel)
+    capture = _Capture(_sounddevice(), device, rate, max(channel or 0, channels or 0), channels)
     capture.start()
     try:
-        yield as_source(_blocks(capture, waits, count_lost), _NAME, channel)
+        yield _blocks(capture, waits, count_lost)
     finally:
         capture.stop()
 
@@ -71,23 +74,23 @@ def _sounddevice() -> Any:
 
 def _blocks(capture: _Capture, waits: bool, count_lost: Callable[[float], None]) -> Iterator[Block]:
     if (last := capture.next_block(_OPENING_S)) is None:
-        raise AudioError(f"{_NAME} gives no audio; check its connection, or choose with --device")
+        raise AudioError(f"{NAME} gives no audio; check its connection, or choose with --device")
     yield last
     is_away, counted = False, 0
     while True:
         if block := capture.next_block(_STALL_S):
             if is_away:
-                _warn(f"{_NAME} is back")
+                _warn(f"{NAME} is back")
             if (lost := capture.lost_blocks) > counted:
                 count_lost((lost - counted) / _BLOCKS_PER_SECOND)
                 counted = lost
                 _warn("audio was lost; the machine is too busy")
             yield (last := block)
         elif not waits:
-            raise AudioError(f"{_NAME} has stopped; check its connection, and run this again")
+            raise AudioError(f"{NAME} has stopped; check its connection, and run this again")
         else:
             if not is_away:
-                _warn(f"{_NAME} has stopped; waiting for it to come back")
+                _warn(f"{NAME} has stopped; waiting for it to come back")
             count_lost(_STALL_S)
             # Silence ends the utterance now, not when the device returns, and keeps the clock.
             shape = round(_STALL_S * last.rate), last.frames.shape[1]
@@ -104,10 +107,16 @@ class _Capture(Thread):
     """Makes every call into PortAudio, any of which may hang on a device that has stalled."""
 
     def __init__(
-        self, sounddevice: Any, device: str | None, rate: int | None, channel: int | None
+        self,
+        sounddevice: Any,
+        device: str | None,
+        rate: int | None,
+        channel: int,
+        channels: int | None,
     ) -> None:
         super().__init__(daemon=True)
         self._portaudio, self._rate, self._channel = sounddevice, rate, channel
+        self._channels = channels
         self._device = int(device) if device and device.isdecimal() else device
         self._queue: Queue[Block | StentorError] = Queue(_BACKLOG_S * _BLOCKS_PER_SECOND)
         self._stopping, self._heard = Event(), Event()
@@ -144,7 +153,7 @@ class _Capture(Thread):
             return self._queue.put(error)
         except failures as error:
             choices = "; ".join(f"{index}: {info['name']}" for index, info in inputs.items())
-            message = f"cannot open {_NAME} ({error}); choose with --device from: {choices}"
+            message = f"cannot open {NAME} ({error}); choose with --device from: {choices}"
             return self._queue.put(AudioError(message))
         others = {info["name"] for info in inputs.values()} - {chosen["name"]}
         self._watch(stream, _OPENING_S)
@@ -168,13 +177,13 @@ class _Capture(Thread):
             is_alike = len(names) == 1 and info.get("hostapi") == chosen.get("hostapi")
             if is_alike and info["name"] not in others:
                 return index
-        raise AudioError(f"{_NAME} is not there")
+        raise AudioError(f"{NAME} is not there")
 
     def _started_stream(self, device: int | str | None) -> Any:
         info = self._portaudio.query_devices(device, "input")
         most = info["max_input_channels"]
         if self._channel and self._channel > most:
-            raise OptionError(f"{_NAME} has no channel {self._channel}; choose from 1 to {most}")
+            raise OptionError(f"{NAME} has no channel {self._channel}; choose from 1 to {most}")
         self._rate = rate = self._rate or round(info["default_samplerate"])
 
         def deliver(frames: Floats, _count: int, _time: object, status: Any) -> None:
@@ -196,8 +205,9 @@ class _Capture(Thread):
                 callback=deliver,
             )
 
-        # Asked for mono, a stereo device gives its left channel, and a sound server mixes.
-        fewest = min(max(self._channel or 0, 2), most) if self._channel or most == 2 else 1
+        # Asked for mono, a sound card gives its first channel, and a sound server mixes.
+        fewest = min(max(self._channel, 2), most) if self._channel else 1
+        fewest = self._channel if self._channels else most if most <= _CARD_CHANNELS else fewest
         for channels in sorted({fewest, max(fewest, min(2, most))} - {most}):
             with suppress(self._portaudio.PortAudioError):
                 stream = opened(channels)

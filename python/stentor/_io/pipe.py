@@ -11,10 +11,11 @@ import numpy as np
 
 from stentor._errors import OptionError, StentorWarning
 from stentor._io import mpeg, wav
-from stentor._io.blocks import Block, Source, as_source, check_rate
+from stentor._io.blocks import Block, check_rate, with_first
 from stentor._io.lookahead import Lookahead
+from stentor._io.raw import raw_layout, watched
 
-_NAME = "standard input"
+NAME = "standard input"
 _READ_BYTES = 2**14
 _CONTAINER = re.compile(
     wav.SIGNATURE.pattern
@@ -28,8 +29,10 @@ _PREAMBLE_BYTES = 256  # holds a recorder's message, sent along by `2>&1`
 
 
 @contextmanager
-def piped(pipe: RawIOBase, rate: int | None, channel: int | None = None) -> Iterator[Source]:
-    """Audio as its header describes it or, without one, 16-bit little-endian mono at `rate`."""
+def piped(
+    pipe: RawIOBase, rate: int | None, channels: int | None = None, sample_format: str | None = None
+) -> Iterator[Iterator[Block]]:
+    """Audio as its header describes it or, without one, as these do: by default 16-bit mono."""
     data = Lookahead(pipe, _READ_BYTES)
     if not pipe.isatty() and not _has_header(data):
         _skip_preamble(data)
@@ -37,22 +40,28 @@ def piped(pipe: RawIOBase, rate: int | None, channel: int | None = None) -> Iter
         if pipe.isatty() or not _has_header(data):
             if rate is None:
                 raise OptionError("raw audio does not say its rate; add --rate HZ, or send WAV")
-            blocks = _opened_with(wav.Layout(rate), wav.Layout(rate).blocks(data.rest()))
+            layout, rest = raw_layout(rate, channels, sample_format), data.rest()
+            is_assumed = channels is None and sample_format is None
+            blocks = _opened_with(
+                layout, layout.blocks(watched(rest, NAME) if is_assumed else rest)
+            )
         elif header := wav.peek_header(data):
-            blocks = _opened_with(header.layout, wav.wav_blocks(data, _NAME))
+            blocks = _opened_with(header.layout, wav.wav_blocks(data, NAME))
         else:
             from stentor._io.ffmpeg import pipe_blocks
 
-            blocks = stack.enter_context(closing(pipe_blocks(data, _NAME)))
-        source = as_source(blocks, _NAME, channel)
-        check_rate(source.rate, _NAME)
-        if rate not in (None, source.rate):
-            warnings.warn(
-                f"{_NAME}: its header says {source.rate} Hz, so --rate {rate} is ignored",
-                StentorWarning,
-                stacklevel=1,
-            )
-        yield source
+            blocks = stack.enter_context(closing(pipe_blocks(data, NAME)))
+        first, blocks = with_first(blocks, NAME)
+        check_rate(first.rate, NAME)
+        count = first.frames.shape[1]
+        for flag, given, own, said in (
+            ("rate", rate, first.rate, "Hz"),
+            ("channels", channels, count, "channels"),
+        ):
+            if given not in (None, own):
+                message = f"{NAME}: its header says {own} {said}, so --{flag} {given} is ignored"
+                warnings.warn(message, StentorWarning, stacklevel=1)
+        yield blocks
 
 
 def _opened_with(layout: wav.Layout, blocks: Iterator[Block]) -> Iterator[Block]:
@@ -63,7 +72,7 @@ def _opened_with(layout: wav.Layout, blocks: Iterator[Block]) -> Iterator[Block]
 def _skip_preamble(data: Lookahead) -> None:
     if found := wav.SIGNATURE.search(data.peek(_PREAMBLE_BYTES)):
         text = data.take(found.start()).decode(errors="replace")
-        message = f"{_NAME}: {text!r:.60} comes before its WAV header, and is left out"
+        message = f"{NAME}: {text!r:.60} comes before its WAV header, and is left out"
         warnings.warn(message, StentorWarning, stacklevel=1)
 
 

@@ -17,8 +17,8 @@ from stentor._io.blocks import MAX_CHANNELS, Block
 from stentor._io.lookahead import Lookahead
 from stentor._types import Floats
 
-_PCM, _FLOAT, _A_LAW, _MU_LAW, _EXTENSIBLE = 1, 3, 6, 7, 0xFFFE
-_WIDTHS = {_PCM: (1, 2, 3, 4), _FLOAT: (4, 8), _A_LAW: (1,), _MU_LAW: (1,)}
+PCM, FLOAT, _A_LAW, _MU_LAW, _EXTENSIBLE = 1, 3, 6, 7, 0xFFFE
+_WIDTHS = {PCM: (1, 2, 3, 4), FLOAT: (4, 8), _A_LAW: (1,), _MU_LAW: (1,)}
 _MAX_HEADER_BYTES = 2**26
 _OPEN_LENGTH = 0x7FFF0000  # recorders that do not know the length write this or more
 _SIGNATURE_BYTES = 12
@@ -38,7 +38,7 @@ class Layout:
 
     rate: int
     channels: int = 1
-    coding: int = _PCM
+    coding: int = PCM
     width: int = 2  # bytes of a sample
     order: str = "<"
     unused_bits: int = 0  # at a sample's top
@@ -60,7 +60,7 @@ class Layout:
         return self._samples(data).reshape(-1, self.channels)
 
     def _samples(self, data: bytes) -> Floats:
-        if self.coding == _FLOAT:
+        if self.coding == FLOAT:
             with np.errstate(over="ignore", invalid="ignore"):
                 return np.frombuffer(data, f"{self.order}f{self.width}").astype(np.float32)
         if self.width == 1:
@@ -130,7 +130,7 @@ def _layout(fields: bytes, order: str) -> Layout | None:
     width, unused_bits = -(-bits // 8), 0
     if bits == 24 and frame_bytes == 4 * channels:
         # arecord's S24_LE fills the low three bytes of four; an extensible header means the high.
-        width, unused_bits = 4, 8 if coding == _PCM else 0
+        width, unused_bits = 4, 8 if coding == PCM else 0
     if coding == _EXTENSIBLE and len(fields) == 26:
         (coding,) = struct.unpack_from(f"{order}H", fields, 24)
     if width not in _WIDTHS.get(coding, ()) or not 0 < channels <= MAX_CHANNELS or not rate:
@@ -140,7 +140,7 @@ def _layout(fields: bytes, order: str) -> Layout | None:
 
 @cache
 def _byte_values(coding: int) -> Floats:
-    subtype = {_PCM: "PCM_U8", _A_LAW: "ALAW", _MU_LAW: "ULAW"}[coding]
+    subtype = {PCM: "PCM_U8", _A_LAW: "ALAW", _MU_LAW: "ULAW"}[coding]
     raw = {"format": "RAW", "subtype": subtype, "samplerate": 8000, "channels": 1}
     return np.asarray(soundfile.read(io.BytesIO(bytes(range(256))), **raw)[0], np.float32)
 

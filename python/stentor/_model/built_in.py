@@ -8,6 +8,8 @@ from stentor._model.parameters import Parameters
 from stentor._model.parts import unpack
 
 _FOLDER = Path(__file__).parents[1] / "models"
+DOWNLOADED = {name: _FOLDER / f"{name}.adapters" for name in ("english-large", "multilingual")}
+"""Those that `stentor download` makes, each with the file of all that it has of ours."""
 
 
 def built_in_files() -> dict[str, Path]:

@@ -1,4 +1,4 @@
-"""`builtin:english-large`: the general model, Whisper's encoder, and our adapters."""
+"""The large models: the general one, Whisper's encoder, and what we have trained on that."""
 
 from __future__ import annotations
 
@@ -14,15 +14,11 @@ from platformdirs import user_cache_path
 from stentor import _core
 from stentor._errors import ModelError, StentorWarning
 from stentor._model import whisper
-from stentor._model.built_in import built_in_files, general_model
+from stentor._model.built_in import DOWNLOADED, built_in_files, general_model
 from stentor._model.encoder import Adapters, Trunk, joined
-from stentor._model.parameters import Fusion, Parameters, SecondPass
+from stentor._model.parameters import Fusion, Locales, Network, Parameters, SecondPass
 from stentor._model.parts import pack, unpack
 from stentor._types import PathLike
-
-NAME = "english-large"
-SHIPPED = built_in_files()["english"].with_name(f"{NAME}.adapters")
-_COMMAND = f"stentor download {NAME}"
 
 
 @dataclass(frozen=True)
@@ -33,7 +29,10 @@ class Addition:
     share: float
     fusion: Fusion
     verifier: dict[str, Any]  # for the evidence of a second pass
-    eight_bit: list[str] = field(default_factory=lambda: ["adapters"])
+    eight_bit: list[str] = field(default_factory=lambda: ["adapters", "network"])
+    # Those of the multilingual one. Its small network takes the place of the English one.
+    network: Network | None = None
+    locales: Locales | None = None
 
     @classmethod
     def read(cls, path: PathLike) -> Addition:
@@ -57,33 +56,36 @@ def with_second_pass(
         ),
         verifier=(model.verifier or {}) | {"encoder": addition.verifier},
         eight_bit=[*model.eight_bit, "second_pass"],
-        needs=[*model.needs, "second_pass"],
+        network=addition.network or model.network,
+        locales=addition.locales,
+        needs=[*model.needs, "second_pass", *["locales"] * bool(addition.locales)],
     )
 
 
-def cached_file() -> Path:
-    return user_cache_path("stentor", appauthor=False) / f"{NAME}.stentor"
+def cached_file(name: str) -> Path:
+    return user_cache_path("stentor", appauthor=False) / f"{name}.stentor"
 
 
-def downloaded_file() -> Path:
-    if not (path := cached_file()).exists():
-        raise ModelError(f"builtin:{NAME}: is not on this machine; run `{_COMMAND}`")
+def downloaded_file(name: str) -> Path:
+    if not (path := cached_file(name)).exists():
+        raise ModelError(f"builtin:{name}: is not on this machine; run `stentor download {name}`")
     return path
 
 
-def check_current(model: Parameters) -> None:
-    if not (model.second_pass and model.second_pass.origin == _origin()):
-        message = f"builtin:{NAME} was made by another version of Stentor; run `{_COMMAND}` again"
+def check_current(name: str, model: Parameters) -> None:
+    if not (model.second_pass and model.second_pass.origin == _origin(name)):
+        remedy = f"run `stentor download {name}` again"
+        message = f"builtin:{name} was made by another version of Stentor; {remedy}"
         warnings.warn(message, StentorWarning, stacklevel=3)
 
 
-def download(folder: Path | None) -> bool:
+def download(name: str, folder: Path | None) -> bool:
     """Makes the cached file, from the hub or a copy in `folder`. False if it is current."""
-    path = cached_file()
-    if _is_current(path):
+    path = cached_file(name)
+    if _origin_of(path) == _origin(name):
         return False
     base = whisper.read_trunk(folder / whisper.FILE if folder else whisper.from_hub())
-    model = with_second_pass(general_model(), base, Addition.read(SHIPPED), _origin())
+    model = with_second_pass(general_model(), base, Addition.read(DOWNLOADED[name]), _origin(name))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -94,17 +96,17 @@ def download(folder: Path | None) -> bool:
     return True
 
 
-def _is_current(path: Path) -> bool:
+def _origin_of(path: Path) -> object:
     try:
         header = json.loads(_core.read_parts(path)[0])
     except ModelError:
-        return False
-    return bool(header.get("second_pass", {}).get("origin") == _origin())
+        return None
+    return header.get("second_pass", {}).get("origin")
 
 
-def _origin() -> str:
+def _origin(name: str) -> str:
     """A digest of all that it is joined from."""
     digest = hashlib.sha256(whisper.SHA256.encode())
-    for path in (built_in_files()["english"], SHIPPED):
+    for path in (built_in_files()["english"], DOWNLOADED[name]):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:16]

@@ -318,6 +318,14 @@ class Phones:
 
 
 @dataclass(frozen=True)
+class Locales:
+    """What lets a model of phones hear typed commands in other languages than its own."""
+
+    sounds: list[str]  # of each phone, in IPA, with spaces between
+    known: dict[str, Any]  # by each language's tag: its numbers and skip words, as a text of JSON
+
+
+@dataclass(frozen=True)
 class Parameters:
     features: FeatureSettings
     words: list[str]
@@ -342,6 +350,7 @@ class Parameters:
     talk: list[Talk] = field(default_factory=list, metadata=ADDED_LATER)
     tuning: Tuning | None = field(default=None, metadata=ADDED_LATER)
     second_pass: SecondPass | None = field(default=None, metadata=ADDED_LATER)
+    locales: Locales | None = field(default=None, metadata=ADDED_LATER)
     # What it has been adapted to since its training: for each step its name, the model that it
     # began with, the names of the inputs, and their amount.
     history: list[dict[str, Any]] = field(default_factory=list, metadata=ADDED_LATER)

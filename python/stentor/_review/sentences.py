@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 from rapidfuzz import fuzz, process
 
+from stentor import _core
 from stentor._errors import DataError, GrammarError, naming
 from stentor._runtime.compiled import CompiledModel
 from stentor._runtime.grammars import compile_grammar, read_grammar
@@ -20,19 +21,16 @@ MOST_CHOICES = 9  # each has a digit for its key
 class Sentences:
     """Those of a grammar or, without one, any words."""
 
-    def __init__(self, english: CompiledModel, path: PathLike | None) -> None:
+    def __init__(self, model: CompiledModel, path: PathLike | None) -> None:
         self._grammar, self._listed = None, dict[str, str]()
         if path is None:
             return
         text, imports = read_grammar(path)
-        # Recorded words may be in any script. Here it does not matter how they sound.
-        words = sorted({*re.findall(r"[^\s<>()\[\]{}|;=\"]+", " ".join([text, *imports.values()]))})
-        spoken = english._engine.lexicon(None).pronounce(words)
-        foreign = (w for w, ways in zip(words, spoken, strict=True) if not (ways or w.isascii()))
-        with naming(path, GrammarError):
-            lexicon = english._engine.lexicon(
-                "".join(f"{plain(own)} ZH OY\n" for own in foreign if plain(own))
-            )
+        lexicon = (
+            model._lexicon(None)[0]
+            if model._language
+            else _of_any_script(model, path, [text, *imports.values()])
+        )
         self._grammar = compile_grammar(path, text, imports, lexicon)
         self.offer(self._grammar.samples(_LISTED))
 
@@ -65,3 +63,14 @@ class Sentences:
 
     def _is_sentence(self, text: str) -> bool:
         return self._grammar is None or self._grammar.interpret(text) != "null"
+
+
+def _of_any_script(english: CompiledModel, path: PathLike, texts: list[str]) -> _core.Lexicon:
+    """As recorded words may be. Here it does not matter how they sound."""
+    words = sorted({*re.findall(r"[^\s<>()\[\]{}|;=\"]+", " ".join(texts))})
+    spoken = english._engine.lexicon(None).pronounce(words)
+    foreign = (w for w, ways in zip(words, spoken, strict=True) if not (ways or w.isascii()))
+    with naming(path, GrammarError):
+        return english._engine.lexicon(
+            "".join(f"{plain(own)} ZH OY\n" for own in foreign if plain(own))
+        )

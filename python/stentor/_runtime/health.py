@@ -105,7 +105,7 @@ class Health:
         found = {
             "dead": is_dead,
             "hum": self._hums,
-            "clipping": not (is_dead or self._hums) and _is_clipped(second, low, high),
+            "clipping": not (is_dead or self._hums) and is_clipped(second, low, high),
             "noise": not self._hums and bool(np.all(over_db > _LOUD_DB)),
         }
         for name, is_bad in found.items():
@@ -125,7 +125,7 @@ def _is_hum(second: Floats) -> bool:
     return False
 
 
-def _is_clipped(second: Floats, low: float, high: float) -> bool:
+def is_clipped(second: Floats, low: float, high: float) -> bool:
     """At whatever level: an amplifier may clip before the converter does."""
     if high - low < 200 * _DEAD_RANGE:  # so few steps repeat by chance
         return False

@@ -20,6 +20,7 @@ from stentor._errors import AudioError, GrammarError, OptionError, StentorWarnin
 from stentor._executors import in_order
 from stentor._io.audio import STREAMED_SAMPLES, as_samples, out_of_memory, read_audio, streamed
 from stentor._io.blocks import Source
+from stentor._io.channels import Microphones
 from stentor._io.files import one_or_many
 from stentor._io.text import listed, read_text
 from stentor._methods import check_method
@@ -59,6 +60,8 @@ class Recognizer:
         lm_weight, word_penalty: The factor on its log-probabilities, and the cost of a word in
             nats. By default they suit the method.
         lexicon: Pronunciations in CMUdict's format, which override a model of phones' own.
+            A multilingual model takes IPA too.
+        language: That of the grammar, such as "de", for a multilingual model.
         lattice: Give each result's word graph.
         reject: Give no text for other speech and for noise.
         sensitivity: From 0 to 1. Higher misses fewer commands, and accepts more that are none.
@@ -100,6 +103,7 @@ class Recognizer:
         lm_weight: float | None = None,
         word_penalty: float | None = None,
         lexicon: PathLike | None = None,
+        language: str | None = None,
         lattice: bool = False,
         reject: bool = True,
         sensitivity: float = 0.5,
@@ -143,6 +147,7 @@ class Recognizer:
         if not isinstance(lists, Mapping | None):
             raise OptionError('give the lists by name, as in {"room": ["hall", "lounge"]}')
         values = {name: list_values(name, items) for name, items in (lists or {}).items()}
+        model = model._speaking(language)
         words, lexicon_text = model._lexicon(lexicon)
         arpa = None if lm is None else read_text(lm, GrammarError)
         options: dict[str, object] = {
@@ -153,6 +158,7 @@ class Recognizer:
             "lm_weight": lm_weight,
             "word_penalty": word_penalty,
             "lexicon": lexicon_text,
+            "language": model._language,
             "lattice": lattice,
             "reject": reject,
             "sensitivity": sensitivity,
@@ -179,6 +185,9 @@ class Recognizer:
         for prefix, path in (("", grammar), ("talker_", talker)):
             if path is not None and not isinstance(path, bool):
                 text, imports = read_grammar(path)
+                if model._espeak:
+                    listed_phrases = (own for each in values.values() for own in each)
+                    model._espeak.expect(text, *imports.values(), *listed_phrases)
                 compiled = compile_grammar(path, text, imports, words, None if prefix else values)
                 if not prefix:
                     phrases = for_grammar(phrases, compiled, "\n".join([text, *imports.values()]))
@@ -188,9 +197,11 @@ class Recognizer:
         self._features, self._has_warned = model._parameters.features, False
         site, self._rejects = model._parameters.site, reject
         self._site_levels_db = site.levels_db if site else None
-        self._options = as_json(options)
         with naming(lm, GrammarError):
-            self._engine = _core.Recognizer(model._engine, self._options)
+            self._engine = _core.Recognizer(model._engine, as_json(options), model._espeak)
+        if model._espeak:  # so that these options serve where there is no eSpeak
+            options["lexicon"] = f"{lexicon_text or ''}\n{model._espeak.lexicon()}"
+        self._options = as_json(options)
         if lm and (missing := self._engine.missing_words()):
             warnings.warn(
                 f"{os.fspath(lm)}: the model cannot spell {listed(missing)}, and will not hear "
@@ -235,6 +246,9 @@ class Recognizer:
         self,
         rate: int,
         *,
+        channels: int = 1,
+        reference_channel: int | None = None,
+        reference_apart: bool = False,
         save: PathLike | None = None,
         save_all: bool = False,
         save_mb: float = 200,
@@ -242,6 +256,9 @@ class Recognizer:
         """Opens a stream of live audio at `rate` hertz. Many may share this recogniser.
 
         Args:
+            channels: Several are heard as an array of microphones, of any shape.
+            reference_channel: The one, counted from 1, that has what the device plays.
+            reference_apart: `Stream.feed_reference` gives that instead.
             save: A folder to keep the audio of each command in, and of each doubtful one. These
                 are people's voices: tell those who may be heard.
             save_all: Also keep all that is turned down, which includes other talk.
@@ -261,7 +278,12 @@ class Recognizer:
             archive = Archive(Path(save), round(save_mb * 10**6), keeps_all=save_all)
             saver = Saver(archive, rate, self._sensitivity_of)
         self._check_band(None, np.empty(0, np.float32), rate)
-        return Stream(engine, rate, Health(rate, self._site_levels_db), saver)
+        if reference_apart and reference_channel is not None:
+            raise OptionError("a stream has one reference; give it as a channel, or apart")
+        microphones = Microphones(
+            rate, channels, "the stream", reference_channel, is_apart=reference_apart
+        )
+        return Stream(engine, rate, Health(rate, self._site_levels_db), saver, microphones)
 
     def __reduce__(self) -> NoReturn:
         raise OptionError("a recogniser cannot be pickled; pickle its model, and make another")
@@ -333,7 +355,7 @@ def samples_of(audio: PathLike | ArrayLike, rate: int | None) -> tuple[Floats, i
     """The rate travels with the audio: a file has its own, and an array must be given one."""
     if isinstance(audio, str | os.PathLike):
         return read_audio(_without_rate(audio, rate))
-    return as_samples(audio), _checked(rate)
+    return as_samples(audio, rate=rate), _checked(rate)
 
 
 def source_of(audio: PathLike | ArrayLike, rate: int | None) -> AbstractContextManager[Source]:

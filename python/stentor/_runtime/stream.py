@@ -16,11 +16,12 @@ from numpy.typing import ArrayLike
 from stentor import _core
 from stentor._errors import AudioError, GrammarError, OptionError, StentorWarning, naming
 from stentor._io.audio import STREAMED_SAMPLES, as_samples, is_bytes
+from stentor._io.channels import Microphones
 from stentor._io.wav import SIGNATURE
 from stentor._runtime.grammars import as_json, list_values, read_grammar, warn_of
 from stentor._runtime.health import Health
 from stentor._runtime.results import Levels, Metrics, Result, result_of
-from stentor._types import PathLike
+from stentor._types import Floats, PathLike
 
 if TYPE_CHECKING:
     from stentor._runtime.excerpts import Saver
@@ -42,10 +43,12 @@ class Stream:
         rate: int,
         health: Health | None = None,
         saver: Saver | None = None,
+        microphones: Microphones | None = None,
     ) -> None:
         """Without `health` it is not live: a file has no faults to tell, and no time of day."""
         self._engine, self._rate, self._health, self._saver = engine, rate, health, saver
         self._has_clock, self._is_muted = health is not None, False
+        self._microphones = microphones or Microphones(rate, 1, "the stream")
         self._half_sample = b""
         self._results: list[Result] = []  # kept if Ctrl-C ends a call, for the next one
         self._samples, self._lost_s, self._counts = 0, 0.0, Counter[str]()
@@ -55,10 +58,10 @@ class Stream:
         raise OptionError("a stream cannot be pickled; pickle its model, and open another")
 
     def feed(self, samples: ArrayLike | bytes | bytearray | memoryview) -> list[Result]:
-        """Takes more mono samples, and returns the utterances that ended in them.
+        """Takes more samples, and returns the utterances that ended in them.
 
         Rejected ones come too, with an empty text, as do events. Bytes are 16-bit little-endian
-        samples, and may end inside one.
+        samples, and may end inside one. Channels come as (frames, channels), or interleaved.
         """
         if is_bytes(samples):
             data = self._half_sample + bytes(samples)
@@ -68,22 +71,32 @@ class Stream:
             samples = np.frombuffer(data, "<i2", len(data) // 2)
             self._half_sample = data[samples.nbytes :]
         samples = np.asarray(samples)
-        if samples.ndim > 1 and samples.size != len(samples):
-            raise AudioError("a stream takes one channel; choose one, or average them")
-        checked = as_samples(samples.ravel()) if samples.size else np.empty(0, np.float32)
+        if samples.ndim > 1 and samples.size != (count := self._microphones.count) * len(samples):
+            takes = "one channel" if count == 1 else f"frames of {count} channels"
+            raise AudioError(f"this stream takes {takes}; for others, open one with `channels`")
+        checked = _as_floats(samples)
         # The engine cannot be interrupted within a chunk.
         for start in range(0, len(checked), STREAMED_SAMPLES):
-            chunk = checked[start : start + STREAMED_SAMPLES]
-            if self._saver:
-                self._saver.hear(chunk * np.float32(not self._is_muted))
-            self._take(lambda: self._engine.feed(chunk))  # noqa: B023
-            self._samples += len(chunk)
-            if self._health and not self._is_muted:
-                self._health.hear(chunk)
+            self._hear(self._microphones.push(checked[start : start + STREAMED_SAMPLES]))
         return self._hand_out()
+
+    def feed_reference(self, samples: ArrayLike | bytes | bytearray | memoryview) -> None:
+        """Takes, as mono, what the device plays during the samples that are fed next, at their
+        rate. It may be given up to a minute ahead. Where none was given, nothing was played."""
+        if self._microphones.engine is None:
+            raise OptionError("this stream has no reference; open one with `reference_apart=True`")
+        own = (
+            np.frombuffer(samples, "<i2", len(bytes(samples)) // 2)
+            if is_bytes(samples)
+            else np.asarray(samples)
+        )
+        if own.size != len(own):
+            raise AudioError("a reference has one channel; average those that are played")
+        self._microphones.engine.push_reference(_as_floats(own))
 
     def finish(self) -> list[Result]:
         """Ends the input, and returns what was still undecided. No padding is needed."""
+        self._hear(self._microphones.finish())
         self._take(self._engine.finish, is_last=True)
         return self._hand_out()
 
@@ -176,6 +189,14 @@ class Stream:
     def levels(self, levels: Levels) -> None:
         self._engine.set_levels(levels.speech_db, levels.noise_db)
 
+    def _hear(self, chunk: Floats) -> None:
+        if self._saver:
+            self._saver.hear(chunk * np.float32(not self._is_muted))
+        self._take(lambda: self._engine.feed(chunk))
+        self._samples += len(chunk)
+        if self._health and not self._is_muted:
+            self._health.hear(chunk)
+
     def _take(self, step: Callable[[], list[str]], *, is_last: bool = False) -> None:
         started = time.perf_counter()
         for result in map(result_of, step()):
@@ -193,3 +214,7 @@ class Stream:
     def _hand_out(self) -> list[Result]:
         results, self._results = self._results, []
         return results
+
+
+def _as_floats(samples: np.ndarray) -> Floats:
+    return as_samples(samples.ravel()) if samples.size else np.empty(0, np.float32)

@@ -5,7 +5,8 @@ import reprlib
 import numpy as np
 from wyoming.event import Event
 
-from stentor._io.blocks import MAX_CHANNELS, MAX_RATE, MIN_RATE, Mixer
+from stentor._io.blocks import MAX_CHANNELS, MAX_RATE, MIN_RATE
+from stentor._io.channels import Microphones
 from stentor._io.wav import Layout
 from stentor._serve.connection import ClientError
 from stentor._types import Floats
@@ -18,11 +19,18 @@ _BATCH_S = 0.08
 class Audio:
     """One stream, in the format of its first chunk. A chunk may end inside a frame."""
 
-    def __init__(self, first: Event) -> None:
+    def __init__(self, first: Event, reference: int | None = None) -> None:
+        """A client of one channel has no `reference`."""
         self._format = {name: first.data.get(name) for name in _RANGES}
         self.rate, width, channels = (_checked(first, name) for name in _RANGES)
+        if 1 < channels < (reference or 0):
+            raise ClientError(
+                "bad-audio", f"the audio has no channel {reference} for the reference"
+            )
         self._layout = Layout(self.rate, channels, width=width)
-        self._mixer = Mixer(self.rate, channels)
+        self._microphones = Microphones(
+            self.rate, channels, "a client's audio", reference if channels > 1 else None
+        )
         self._waiting, self._bytes = bytearray(), 0
         self._stamp: object = None
 
@@ -46,13 +54,13 @@ class Audio:
         return self._taken() if is_enough else None
 
     def finish(self) -> Floats:
-        return np.concatenate([self._taken(), self._mixer.finish()])
+        return np.concatenate([self._taken(), self._microphones.finish()])
 
     def _taken(self) -> Floats:
         whole = len(self._waiting) - len(self._waiting) % self._layout.frame_bytes
         frames = self._layout.frames(bytes(self._waiting[:whole]))
         del self._waiting[:whole]
-        return self._mixer.push(frames)
+        return self._microphones.push(frames)
 
 
 def _checked(chunk: Event, name: str) -> int:

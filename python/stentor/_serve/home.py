@@ -25,6 +25,9 @@ def home_options(
 ) -> dict[str, Any]:
     """`Recognizer`'s grammar, lists and skip words."""
     words = model._lexicon(lexicon)[0]
+    if model._espeak:
+        names = (name for entity in home.entities for name in entity.names)
+        model._espeak.expect(*names, *home.areas, *home.floors)
 
     @cache
     def can_say(word: str) -> bool:

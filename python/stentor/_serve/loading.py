@@ -41,6 +41,8 @@ class Loader:
         """After an error the services are as they were."""
         with self._lock:
             model = load(self.model)
+            # Any other model takes any code, which only tells the clients.
+            model = model._speaking(self.language if model._parameters.locales else None)
             options: dict[str, Any] = {**self.options, "threads": 1}
             if self.home_file:
                 from stentor._home.home import read_home

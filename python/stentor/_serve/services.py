@@ -35,6 +35,7 @@ class Services:
     language: str
     commands: Recognizer | None
     wake: WakeWords | None
+    reference_channel: int | None = None
     ends_utterances: bool = False
     written: Callable[[str, dict[str, str]], str] = lambda text, _: text
     """The transcript for a result's text and slots."""

@@ -39,7 +39,7 @@ class Session:
     def answers(self, event: Event) -> Iterator[Eventable]:
         """The protocol asks that unknown events be passed over."""
         if AudioChunk.is_type(event.type):
-            self._audio = self._audio or Audio(event)
+            self._audio = self._audio or Audio(event, self._services.reference_channel)
             if (samples := self._audio.push(event)) is not None:
                 yield from self._hear(samples, self._audio)
         elif AudioStop.is_type(event.type):

@@ -14,7 +14,9 @@ use std::ffi::{CStr, CString, c_char};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use stentor::{Error, Levels, Model, Options, Recognizer, Stream, Transcript};
+use stentor::{
+    Error, Levels, Microphones, Model, Options, Recognizer, Reference, Stream, Transcript,
+};
 
 /// What a call came to. After any but `STENTOR_STATUS_OK`, `stentor_last_error` says more.
 #[repr(C)]
@@ -38,12 +40,24 @@ pub struct StentorRecognizer(Recognizer);
 /// One source of audio, for one thread at a time. It keeps alive what it needs.
 pub struct StentorStream {
     stream: Stream,
+    microphones: Option<Microphones>,
     results: VecDeque<Transcript>,
     /// What the caller last got pointers to.
     result: [CString; 2],
     partial: CString,
     warnings: CString,
 }
+
+impl StentorStream {
+    fn feed(&mut self, samples: &[f32]) -> stentor::Result<()> {
+        let mono = self.microphones.as_mut().map(|own| own.push(samples)).transpose()?;
+        self.stream.feed(mono.as_deref().unwrap_or(samples)).map(|new| self.results.extend(new))
+    }
+}
+
+/// In place of a reference channel: there is none, or `stentor_stream_feed_reference` gives it.
+pub const STENTOR_NO_REFERENCE: i32 = 0;
+pub const STENTOR_REFERENCE_APART: i32 = -1;
 
 /// An utterance that has ended. Its strings last until the stream's next `stentor_stream_next`.
 #[repr(C)]
@@ -191,15 +205,39 @@ pub extern "C" fn stentor_stream_new(
     rate: u32,
     out: Option<&mut *mut StentorStream>,
 ) -> StentorStatus {
+    create(out, || opened(recognizer, rate))
+}
+
+fn opened(recognizer: Option<&StentorRecognizer>, rate: u32) -> stentor::Result<StentorStream> {
+    let stream = given(recognizer, "recognizer")?.0.stream(rate)?;
+    Ok(StentorStream {
+        stream,
+        microphones: None,
+        results: VecDeque::new(),
+        result: Default::default(),
+        partial: CString::default(),
+        warnings: CString::default(),
+    })
+}
+
+/// Opens a stream of an array's interleaved channels. `reference` is the one, counted from 1, that
+/// has what the device plays.
+#[unsafe(no_mangle)]
+pub extern "C" fn stentor_stream_new_array(
+    recognizer: Option<&StentorRecognizer>,
+    rate: u32,
+    channels: u32,
+    reference: i32,
+    out: Option<&mut *mut StentorStream>,
+) -> StentorStatus {
     create(out, || {
-        let stream = given(recognizer, "recognizer")?.0.stream(rate)?;
-        Ok(StentorStream {
-            stream,
-            results: VecDeque::new(),
-            result: Default::default(),
-            partial: CString::default(),
-            warnings: CString::default(),
-        })
+        let reference = match reference {
+            STENTOR_NO_REFERENCE => Reference::None,
+            STENTOR_REFERENCE_APART => Reference::Apart,
+            own => Reference::Channel(usize::try_from(own).unwrap_or(0)),
+        };
+        let microphones = Some(Microphones::new(rate, channels as usize, reference)?);
+        Ok(StentorStream { microphones, ..opened(recognizer, rate)? })
     })
 }
 
@@ -215,11 +253,7 @@ pub unsafe extern "C" fn stentor_stream_feed(
     samples: *const f32,
     count: usize,
 ) -> StentorStatus {
-    with_stream(stream, |it| {
-        it.stream
-            .feed(unsafe { slice(samples, count, "samples") }?)
-            .map(|new| it.results.extend(new))
-    })
+    with_stream(stream, |it| it.feed(unsafe { slice(samples, count, "samples") }?))
 }
 
 /// The same for 16-bit samples.
@@ -234,14 +268,34 @@ pub unsafe extern "C" fn stentor_stream_feed_i16(
             .iter()
             .map(|&sample| f32::from(sample) / 32768.0)
             .collect();
-        it.stream.feed(&samples).map(|new| it.results.extend(new))
+        it.feed(&samples)
+    })
+}
+
+/// Takes what the device plays during the samples that are fed next, at their rate.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn stentor_stream_feed_reference(
+    stream: Option<&mut StentorStream>,
+    samples: *const f32,
+    count: usize,
+) -> StentorStatus {
+    with_stream(stream, |it| {
+        let remedy =
+            "open the stream by `stentor_stream_new_array`, with `STENTOR_REFERENCE_APART`";
+        let microphones = it.microphones.as_mut().ok_or_else(|| Error::Option(remedy.into()))?;
+        microphones.push_reference(unsafe { slice(samples, count, "samples") }?)
     })
 }
 
 /// Ends the input, and decides what was still open. No padding is needed.
 #[unsafe(no_mangle)]
 pub extern "C" fn stentor_stream_finish(stream: Option<&mut StentorStream>) -> StentorStatus {
-    with_stream(stream, |it| it.stream.finish().map(|new| it.results.extend(new)))
+    with_stream(stream, |it| {
+        if let Some(microphones) = &mut it.microphones {
+            it.results.extend(it.stream.feed(&microphones.finish()?)?);
+        }
+        it.stream.finish().map(|new| it.results.extend(new))
+    })
 }
 
 /// Ends the utterance, as when a button is let go. The stream goes on, with its levels.
@@ -338,14 +392,16 @@ pub extern "C" fn stentor_stream_set_recognizer(
 }
 
 /// What in the grammar and its lists may not do as was meant, or has been left out, a line for
-/// each. The string lasts until this is called again.
+/// each; and, once, each fault of an array's channels. The string lasts until this is called again.
 #[unsafe(no_mangle)]
 pub extern "C" fn stentor_stream_warnings(
     stream: Option<&mut StentorStream>,
     out: Option<&mut *const c_char>,
 ) -> StentorStatus {
     with_stream(stream, |it| {
-        it.warnings = c_string(&it.stream.warnings().join("\n"));
+        let of_channels = it.microphones.as_mut().map(Microphones::take_warnings);
+        let all = [it.stream.warnings(), &of_channels.unwrap_or_default()].concat();
+        it.warnings = c_string(&all.join("\n"));
         given(out, "out").map(|out| *out = it.warnings.as_ptr())
     })
 }

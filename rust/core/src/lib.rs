@@ -15,6 +15,7 @@
 
 mod acoustic;
 mod api;
+mod channels;
 mod decode;
 mod environment;
 mod error;
@@ -28,11 +29,13 @@ mod verify;
 
 pub use acoustic::combine::Combination;
 pub use api::method::Method;
+pub use api::microphones::{Microphones, Reference};
 pub use api::model::Model;
 pub use api::options::Options;
 pub use api::recognizer::Recognizer;
 pub use api::stream::Stream;
 pub use api::transcript::Transcript;
+pub use channels::Role;
 pub use decode::revisers::plt::Selection;
 pub use decode::segment::{NoisePath, NoiseSegment};
 pub use environment::Levels;
@@ -55,6 +58,9 @@ pub mod internal {
     pub use crate::acoustic::projection::project;
     pub use crate::acoustic::snr::Snr;
     pub use crate::acoustic::spectral::{Surroundings, adapt_means};
+    pub use crate::channels::beam::Beam;
+    pub use crate::channels::prediction::{Design, Predictor};
+    pub use crate::channels::stft::Spectra;
     pub use crate::decode::revisers::plt::descend;
     pub use crate::decode::segment::Segment;
     pub use crate::environment::{Evidence, Noise, NoiseLevel, Observation, SpeechLevel, StandIn};
@@ -63,9 +69,11 @@ pub mod internal {
     pub use crate::language::grammar::{Imports, Meaning, WordGraph, imported_names};
     pub use crate::language::graph::{Graph, Node, Sentence, Weights};
     pub use crate::language::lexicon::{Entries, Lexicon, parse as parse_lexicon};
+    pub use crate::language::locale::Pronouncer;
     pub use crate::language::spelling::{Pronunciation, Spelling};
     pub use crate::language::{Definition, Language, NGram};
     pub use crate::math::byte_matrix::ByteMatrix;
+    pub use crate::math::complex::Complex;
     pub use crate::math::convolution::Shape;
     pub use crate::math::integers::Integers;
     pub use crate::math::mixture::{Bank, Blocks, Mixtures, score_all, score_moments};

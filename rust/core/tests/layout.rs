@@ -3,10 +3,11 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-const ORDER: [&str; 12] = [
+const ORDER: [&str; 13] = [
     "error",
     "math",
     "format",
+    "channels",
     "features",
     "acoustic",
     "environment",

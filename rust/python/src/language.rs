@@ -1,7 +1,11 @@
 //! Lexicons, spelling and grammars, apart from any recogniser.
 
+use std::sync::Arc;
+
 use pyo3::prelude::*;
-use stentor::internal::{self as core, Definition, Entries, Imports, Language, Pronunciation};
+use stentor::internal::{
+    self as core, Definition, Entries, Imports, Language, Pronouncer, Pronunciation,
+};
 
 use crate::model::{Tensors, parts};
 use crate::{from_json, raise, to_json};
@@ -9,6 +13,16 @@ use crate::{from_json, raise, to_json};
 #[pyfunction]
 pub fn parse_lexicon(text: &str) -> PyResult<Entries<String>> {
     core::parse_lexicon(text, |phone| Ok(phone.to_owned())).map_err(raise)
+}
+
+/// From a function that gives the ways to say a word, in IPA.
+pub fn pronouncer(pronounce: Py<PyAny>) -> Pronouncer {
+    Pronouncer(Arc::new(move |word| {
+        Python::attach(|py| {
+            let ways = pronounce.call1(py, (word,)).and_then(|own| own.extract(py));
+            ways.map_err(|error| stentor::Error::Option(error.value(py).to_string()))
+        })
+    }))
 }
 
 #[pyfunction]
@@ -42,6 +56,10 @@ pub struct Lexicon(pub core::Lexicon);
 impl Lexicon {
     fn pronounce(&self, py: Python<'_>, words: Vec<String>) -> PyResult<Vec<Vec<Pronunciation>>> {
         py.detach(|| self.0.pronounce(&words)).map_err(raise)
+    }
+
+    fn number_texts(&self) -> Vec<String> {
+        self.0.number_texts()
     }
 
     /// The words of a wake phrase, as a recogniser would take them.

@@ -4,6 +4,7 @@ mod graphs;
 mod kernels;
 mod language;
 mod levels;
+mod microphones;
 mod model;
 mod sentences;
 mod stream;
@@ -52,6 +53,8 @@ mod _core {
     use super::language::{Grammar, Lexicon, Spelling, imported_names, parse_lexicon};
     #[pymodule_export]
     use super::levels::{LevelEvidence, LevelTrackers};
+    #[pymodule_export]
+    use super::microphones::{Microphones, beamformed, unpredicted};
     #[pymodule_export]
     use super::model::{Model, Recognizer, read_parts, write_parts};
     #[pymodule_export]

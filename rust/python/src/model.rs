@@ -14,7 +14,7 @@ use stentor::internal::{
 };
 
 use crate::kernels::{Matrix, matrix};
-use crate::language::Lexicon;
+use crate::language::{Lexicon, pronouncer};
 use crate::stream::Stream;
 use crate::{from_json, raise, to_json};
 
@@ -134,8 +134,15 @@ impl Model {
     }
 
     /// Its words, with those of a user's lexicon over them.
-    fn lexicon(&self, text: Option<&str>) -> PyResult<Lexicon> {
-        self.0.lexicon().with(text).map(Lexicon).map_err(raise)
+    #[pyo3(signature = (text, language = None, pronounce = None))]
+    fn lexicon(
+        &self,
+        text: Option<&str>,
+        language: Option<&str>,
+        pronounce: Option<Py<PyAny>>,
+    ) -> PyResult<Lexicon> {
+        let own = self.0.lexicon().in_language(language, pronounce.map(pronouncer));
+        own.and_then(|own| own.with(text)).map(Lexicon).map_err(raise)
     }
 }
 
@@ -170,8 +177,15 @@ impl Recognizer {
 #[pymethods]
 impl Recognizer {
     #[new]
-    fn new(py: Python<'_>, model: &Model, options: &str) -> PyResult<Self> {
-        let options = from_json(options)?;
+    #[pyo3(signature = (model, options, pronounce = None))]
+    fn new(
+        py: Python<'_>,
+        model: &Model,
+        options: &str,
+        pronounce: Option<Py<PyAny>>,
+    ) -> PyResult<Self> {
+        let mut options: stentor::Options = from_json(options)?;
+        options.pronouncer = pronounce.map(pronouncer);
         py.detach(|| stentor::Recognizer::new(model.0.clone(), &options)).map(Self).map_err(raise)
     }
 

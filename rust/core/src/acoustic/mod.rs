@@ -2,6 +2,7 @@
 
 pub mod cache;
 pub mod combine;
+pub mod detector;
 pub mod discrete;
 pub mod encoder;
 pub mod equalisation;

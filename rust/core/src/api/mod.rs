@@ -3,6 +3,7 @@
 mod frozen;
 mod languages;
 pub mod method;
+pub mod microphones;
 pub mod model;
 pub mod options;
 mod recent;

@@ -26,7 +26,7 @@ use crate::verify::weights::{Calibration, Weights};
 use crate::{Error, Result};
 
 /// All that a file may name as what it cannot be heard without.
-const PARTS: [&str; 4] = ["second_pass", "talk", "tuning", "verifier"];
+const PARTS: [&str; 5] = ["locales", "second_pass", "talk", "tuning", "verifier"];
 
 /// Words, and optionally the noise of the site where they are spoken.
 pub struct Model {

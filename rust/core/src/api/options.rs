@@ -10,6 +10,7 @@ use crate::decode::endpoint::Pauses;
 use crate::decode::revisers::plt::Selection;
 use crate::language::Definition;
 use crate::language::grammar::List;
+use crate::language::locale::Pronouncer;
 use crate::{Error, Result};
 
 /// How to recognise. The defaults serve most uses.
@@ -35,8 +36,16 @@ pub struct Options {
     /// The factor on its log-probabilities, and the cost of a word, in place of the method's own.
     pub lm_weight: Option<f32>,
     pub word_penalty: Option<f32>,
-    /// The text of a lexicon in CMUdict's format, whose pronunciations override the model's.
+    /// The text of a lexicon in CMUdict's format, whose pronunciations override the model's. A
+    /// multilingual model takes IPA too.
     pub lexicon: Option<String>,
+    /// The grammar's, for a multilingual model: "de", "de-DE" or "de_AT". But for English, the
+    /// lexicon must then have all its words.
+    pub language: Option<String>,
+    /// For those that it lacks.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub pronouncer: Option<Pronouncer>,
     /// Give each result's word graph.
     pub lattice: bool,
     /// Give no text for other speech and for noise.
@@ -112,6 +121,8 @@ impl Default for Options {
             lm_weight: None,
             word_penalty: None,
             lexicon: None,
+            language: None,
+            pronouncer: None,
             lattice: false,
             reject: true,
             sensitivity: 0.5,

@@ -21,7 +21,9 @@ pub struct Recognizer {
 impl Recognizer {
     pub fn new(model: Arc<Model>, options: &Options) -> Result<Self> {
         options.check()?;
-        let lexicon = model.lexicon.with(options.lexicon.as_deref())?;
+        let lexicon =
+            model.lexicon.in_language(options.language.as_deref(), options.pronouncer.clone())?;
+        let lexicon = lexicon.with(options.lexicon.as_deref())?;
         let definition = options.definition();
         let language = Arc::new(match &options.lm {
             Some(text) => Language::arpa(text, &lexicon)?,

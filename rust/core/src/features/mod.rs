@@ -149,11 +149,7 @@ pub struct FrontEnd {
 
 impl FrontEnd {
     pub fn new(analysis: Arc<Analysis>, rate: u32) -> Result<Self> {
-        if !RATES.contains(&rate) {
-            let message =
-                format!("a rate of {rate} Hz is not supported; give one of 4,000 to 384,000 Hz");
-            return Err(Error::Audio(message));
-        }
+        Self::check_rate(rate)?;
         let own_rate = analysis.settings.rate;
         let resampler = (rate != own_rate).then(|| Resampler::new(rate, own_rate));
         let workspace = analysis.workspace();
@@ -165,6 +161,12 @@ impl FrontEnd {
             statics: VecDeque::new(),
             emitted: 0,
         })
+    }
+
+    pub fn check_rate(rate: u32) -> Result<()> {
+        let message =
+            format!("a rate of {rate} Hz is not supported; give one of 4,000 to 384,000 Hz");
+        RATES.contains(&rate).then_some(()).ok_or(Error::Audio(message))
     }
 
     pub fn check(samples: &[f32]) -> Result<()> {

@@ -5,7 +5,8 @@ use std::fmt::Write;
 use std::sync::Arc;
 
 use super::grammar::excerpt;
-use super::spelling::{Notes, Pronunciation, Speller, Spelling, fold};
+use super::locale::{Locale, Locales, Pronouncer, is_english};
+use super::spelling::{Notes, Pronunciation, Speller, Spelling, Ways, fold};
 use super::vocabulary::Closed;
 use crate::acoustic::hmms::{MAX_PHONES, WordHmms};
 use crate::format::Section;
@@ -25,6 +26,9 @@ pub struct Lexicon {
     phones: Vec<String>,
     /// For all other words.
     spelling: Option<Arc<Spelling>>,
+    /// Of a multilingual model: all its languages, and the one that is chosen, unless that is English.
+    locales: Option<Arc<Locales>>,
+    locale: Option<Arc<Locale>>,
 }
 
 impl Lexicon {
@@ -42,7 +46,36 @@ impl Lexicon {
             return Err(root.invalid("words"));
         }
         let (words, hmms, spelling) = (words.into(), Arc::new(hmms), spelling.map(Arc::new));
-        Ok(Self { words, own_words, hmms, phones, spelling })
+        let locales = root.optional("locales", |own| Locales::read(own, phones.len()))?;
+        Ok(Self {
+            words,
+            own_words,
+            hmms,
+            phones,
+            spelling,
+            locales: locales.map(Arc::new),
+            locale: None,
+        })
+    }
+
+    /// For the language with this code. Its words come from the `pronouncer`, unless a lexicon has
+    /// them. A model of recorded words, or of a language of its own, stays as it is.
+    pub fn in_language(&self, code: Option<&str>, pronouncer: Option<Pronouncer>) -> Result<Self> {
+        let Some(code) = code.filter(|own| !is_english(own)) else { return Ok(self.clone()) };
+        match &self.locales {
+            Some(locales) => {
+                let locale = Some(Arc::new(Locale { pronouncer, ..locales.get(code)? }));
+                Ok(Self { locale, ..self.clone() })
+            }
+            None if self.speller().is_some_and(|own| own.is_english()) => {
+                Err(Error::Option(format!(
+                    "this model reads English alone, not \"{}\"; run `stentor download multilingual`, \
+                 and use builtin:multilingual",
+                    excerpt(code)
+                )))
+            }
+            None => Ok(self.clone()),
+        }
     }
 
     /// With the words of a user's lexicon, whose pronunciations take the place of its own.
@@ -56,7 +89,17 @@ impl Lexicon {
         let (mut words, mut pronunciations) =
             (self.words.to_vec(), self.hmms.pronunciations.clone());
         let numbers: HashMap<_, _> = self.words.iter().map(|word| fold(word)).zip(0..).collect();
-        for (word, variants) in parse(text, |name| self.phone(name))? {
+        for (word, lines) in parse(text, |field| self.ways(field))? {
+            let all = lines.iter().flat_map(|fields| Ways::joined(fields).pronunciations());
+            let variants = all.filter(|own| own.len() <= MAX_PHONES).take(MAX_VARIANTS);
+            let variants = Vec::from_iter(variants);
+            if variants.is_empty() {
+                let message = format!(
+                    "the lexicon must give \"{}\" 1 to {MAX_PHONES} sounds",
+                    excerpt(&word)
+                );
+                return Err(Error::Grammar { line: line_of(&word, text), column: 1, message });
+            }
             if let Some(&number) = numbers.get(&word) {
                 pronunciations[number] = variants;
             } else {
@@ -68,9 +111,15 @@ impl Lexicon {
         Ok(Self { words: words.into(), hmms, ..self.clone() })
     }
 
+    /// All that the numbers of its language are made of, unless that is English.
+    pub fn number_texts(&self) -> Vec<String> {
+        self.locale.iter().flat_map(|own| &own.numbers).flat_map(|own| own.texts()).collect()
+    }
+
     /// None unless the model can spell.
     pub fn speller(&self) -> Option<Speller<'_>> {
-        Some(Speller::new(self.spelling.as_ref()?, &self.words, &self.hmms.pronunciations))
+        let foreign = self.locale.as_deref().zip(self.locales.as_ref().map(|own| &own.inventory));
+        Some(Speller::new(self.spelling.as_ref()?, &self.words, &self.hmms.pronunciations, foreign))
     }
 
     /// Each word's ways to be said, as a grammar would get them; none if it cannot be heard.
@@ -105,6 +154,16 @@ impl Lexicon {
             }
         }
         text
+    }
+
+    /// Of one of the model's phones or, for a multilingual model, of any sounds in IPA.
+    fn ways(&self, field: &str) -> std::result::Result<Ways, String> {
+        match (self.phone(field), &self.locales) {
+            (Err(_), Some(locales)) => locales.inventory.ways(field).map_err(|letter| {
+                format!("the lexicon has \"{letter}\", which is no letter of IPA; write as in `Tür t yː ɐ`")
+            }),
+            (found, _) => found.map(|phone| Ways::of_phones(vec![phone])),
+        }
     }
 
     fn phone(&self, name: &str) -> std::result::Result<u32, String> {
@@ -162,6 +221,10 @@ fn lines(text: &str) -> impl Iterator<Item = (usize, &str, Vec<&str>)> {
         let is_word = |word: &&str| !word.starts_with(";;;") && !word.starts_with('<');
         Some((line, fields.next().filter(is_word)?, fields.collect()))
     })
+}
+
+fn line_of(word: &str, text: &str) -> usize {
+    lines(text).find(|own| fold(without_variant(own.1)) == word).map_or(1, |own| own.0)
 }
 
 /// "zero(2)" is "zero".

@@ -5,6 +5,7 @@ pub mod grammar;
 pub mod graph;
 mod homophones;
 pub mod lexicon;
+pub mod locale;
 mod ngram;
 mod skip_words;
 pub mod spelling;

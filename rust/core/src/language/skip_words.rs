@@ -27,8 +27,12 @@ pub fn read(
     grammar: &Language,
     lexicon: &Lexicon,
 ) -> Result<Vec<(String, Vec<Pronunciation>)>> {
-    let is_english = || lexicon.speller().is_some_and(|speller| speller.is_english());
-    let usual = || ENGLISH.iter().filter(|_| is_english()).map(|own| own.to_string()).collect();
+    let usual = || match lexicon.speller() {
+        Some(speller) if speller.is_english() => ENGLISH.map(String::from).into(),
+        speller => {
+            speller.and_then(|own| own.locale()).map_or(Vec::new(), |own| own.skip_words.clone())
+        }
+    };
     let phrases: Vec<String> = given.map_or_else(usual, Vec::from);
     if phrases.len() > MAX_PHRASES {
         return Err(Error::Option(format!("give at most {MAX_PHRASES} skip words")));
@@ -58,8 +62,10 @@ fn ways_to_say(
     words: &[String],
     lexicon: &Lexicon,
 ) -> Result<std::result::Result<Vec<Pronunciation>, &'static str>> {
-    let is_negation = |word: &String| {
-        NEGATIONS.contains(&word.as_str()) || word.replace('’', "'").ends_with("n't")
+    let locale = lexicon.speller().and_then(|own| own.locale());
+    let is_negation = |word: &String| match locale {
+        Some(locale) => locale.negations.contains(word),
+        None => NEGATIONS.contains(&word.as_str()) || word.replace('’', "'").ends_with("n't"),
     };
     if words.iter().any(is_negation) {
         return Ok(Err("it would change what a command means; leave it out"));

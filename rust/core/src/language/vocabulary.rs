@@ -2,11 +2,12 @@
 
 use std::collections::HashMap;
 use std::mem::replace;
+use std::sync::Arc;
 
 use unicode_normalization::UnicodeNormalization;
 
 use super::grammar::{excerpt, nearest};
-use super::spelling::{Pronunciation, Speller, fold, listed_words, typed_words};
+use super::spelling::{NumberRules, Pronunciation, Speller, fold, listed_words, typed_words};
 use crate::acoustic::hmms::TALK;
 use crate::{Error, Result};
 
@@ -28,6 +29,11 @@ pub trait Vocabulary {
     /// The same for an English word, which another language's rules must not guess at.
     fn find_english(&mut self, word: &str) -> Result<Option<usize>> {
         self.find(word)
+    }
+
+    /// How numbers are said, in a language that is not English.
+    fn number_rules(&self) -> Option<Arc<NumberRules>> {
+        None
     }
 
     /// Whether the next word may follow a number, so that "m" may be metres.
@@ -158,6 +164,10 @@ impl Vocabulary for Open<'_> {
         Ok(self.numbers.get(&key).copied())
     }
 
+    fn number_rules(&self) -> Option<Arc<NumberRules>> {
+        Some(self.speller.locale()?.numbers.clone().unwrap_or_default())
+    }
+
     fn expect_unit(&mut self, is_expected: bool) {
         self.follows_number = is_expected;
     }
@@ -189,6 +199,13 @@ impl Vocabulary for Open<'_> {
     }
 
     fn explain_unknown(&self, word: &str) -> String {
+        if self.speller.locale().is_some_and(|own| own.pronouncer.is_none()) {
+            return format!(
+                "\"{}\" has no pronunciation; install eSpeak NG (the package espeak-ng), or give \
+                 a --lexicon that `stentor grammar --write-lexicon` has written where it is",
+                excerpt(word)
+            );
+        }
         format!(
             "the model cannot spell \"{}\"; write it as it sounds, in the letters of the model's \
              language, or give its phones in a lexicon (--lexicon)",

@@ -1,6 +1,7 @@
 //! Vector arithmetic, Gaussian mixtures and convolutions.
 
 pub mod byte_matrix;
+pub mod complex;
 pub mod convolution;
 pub mod integers;
 pub mod mixture;

@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use super::network::{Edge, Label, Network};
 use super::range::NumberRange;
 use super::syntax::{Expression, Grammar, Kind, Source, excerpt};
-use super::{MAX_EXPANDED_ITEMS, numbers};
+use super::{MAX_EXPANDED_ITEMS, numbers, numbers_by_rule};
 use crate::error::Result;
 use crate::language::vocabulary::Vocabulary;
 
@@ -152,7 +152,13 @@ impl Compiler<'_> {
     }
 
     fn range(&mut self, numbers: NumberRange, offset: usize, place: Place) -> Result<()> {
-        let (spoken, warning) = numbers::spoken(numbers, self.vocabulary, self.source, offset)?;
+        let (spoken, warning) = match self.vocabulary.number_rules() {
+            Some(rules) => (
+                numbers_by_rule::spoken(numbers, &rules, self.vocabulary, self.source, offset)?,
+                None,
+            ),
+            None => numbers::spoken(numbers, self.vocabulary, self.source, offset)?,
+        };
         self.warnings.extend(warning);
         self.vocabulary.expect_unit(true);
         let (from, to, range) = (self.state(), self.state(), self.network.ranges.len());

@@ -15,7 +15,9 @@ mod jsgf;
 mod lexer;
 mod lists;
 mod network;
+mod number_ways;
 mod numbers;
+mod numbers_by_rule;
 mod pasted;
 mod phrases;
 mod range;
@@ -186,6 +188,7 @@ impl WordGraph {
     ) -> Result<Self> {
         let text = Source::new(text)?.text;
         let text = pasted::with_plain_ranges(pasted::unbracketed(text).as_deref().unwrap_or(text));
+        let text = if vocabulary.number_rules().is_some() { pasted::spaced(&text) } else { text };
         let is_list = phrases::is_phrase_list(&text);
         let (text, doubts) =
             if is_list { pasted::tidied(&text, vocabulary) } else { (text, Vec::new()) };

@@ -1,13 +1,9 @@
 //! The ways to say the numbers of a range in English, as one expression.
-//!
-//! Numbers whose rests are the same share them, as all hundreds share "one" to "ninety nine". So the
-//! expression grows with the digits of a range, and not with its numbers. Each word carries what it
-//! adds to the number.
 
-use std::cell::Cell;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
+use std::ops::Deref;
 
-use super::MAX_EXPANDED_ITEMS;
+use super::number_ways::{Builder, Ways, between, split};
 use super::range::NumberRange;
 use super::syntax::{Expression, Kind, Source};
 use crate::error::Result;
@@ -18,9 +14,6 @@ const SCALES: [(i64, &str); 3] = [(1_000_000, "million"), (1000, "thousand"), (1
 const OTHER_WORDS: [&str; 8] = ["oh", "a", "and", "point", "half", "minus", "negative", "plus"];
 /// Of a range, so many numbers are tried for one that the model cannot say.
 const TRIED: usize = 500;
-
-/// None if the model lacks the words.
-type Ways = Option<Expression>;
 
 /// The expression, and a warning if some numbers cannot be said.
 pub(super) fn spoken(
@@ -42,15 +35,11 @@ pub(super) fn spoken(
         names.insert(value, found);
     }
     let has_all = words.values().chain(names.values()).all(Option::is_some);
-    let (values, items) = (range.values().collect::<Vec<_>>(), Cell::new(0));
+    let (values, builder) = (range.values().collect::<Vec<_>>(), Builder::at(offset));
     let has_negatives = values[0] < 0;
-    let reader = Reader { words, names, has_all, has_negatives, range, offset, items };
+    let reader = Reader { words, names, has_all, has_negatives, range, builder };
     let ways = reader.signed(&values);
-    if reader.items.replace(0) > MAX_EXPANDED_ITEMS {
-        let message = "the range's step leaves its numbers too little in common; choose a round \
-                       step, or narrow the range";
-        return Err(source.fault(offset, message));
-    }
+    reader.check_size(source)?;
     let remedy = "it needs English words such as \"five\", \"twenty\", \"hundred\", \"point\" and \
                   \"minus\", or words named by digits; add them by training or `stentor add-words`";
     let nothing =
@@ -72,8 +61,15 @@ struct Reader {
     has_all: bool,
     has_negatives: bool,
     range: NumberRange,
-    offset: usize,
-    items: Cell<usize>,
+    builder: Builder,
+}
+
+impl Deref for Reader {
+    type Target = Builder;
+
+    fn deref(&self) -> &Builder {
+        &self.builder
+    }
 }
 
 impl Reader {
@@ -202,19 +198,6 @@ impl Reader {
         }))
     }
 
-    /// The quotients by `unit` that have the same remainders, with those. There are none once the
-    /// expression is too large.
-    fn grouped(&self, values: &[i64], unit: i64) -> Vec<(Vec<i64>, Vec<i64>)> {
-        let mut groups = BTreeMap::<Vec<_>, Vec<_>>::new();
-        if self.items.get() <= MAX_EXPANDED_ITEMS {
-            for run in values.chunk_by(|a, b| a / unit == b / unit) {
-                let rests = run.iter().map(|own| own % unit).collect();
-                groups.entry(rests).or_default().push(run[0] / unit);
-            }
-        }
-        groups.into_iter().map(|(rests, quotients)| (quotients, rests)).collect()
-    }
-
     fn name(&self, value: i64, worth: i64) -> Ways {
         self.adding(self.node(Kind::Word(self.names[&value]?)), value * worth)
     }
@@ -222,35 +205,4 @@ impl Reader {
     fn word(&self, word: &str) -> Ways {
         self.node(Kind::Word(self.words[word]?))
     }
-
-    fn adding(&self, word: Ways, amount: i64) -> Ways {
-        self.all([word, self.node(Kind::Amount(amount))])
-    }
-
-    fn nothing(&self) -> Ways {
-        self.all([])
-    }
-
-    fn all<const N: usize>(&self, parts: [Ways; N]) -> Ways {
-        self.node(Kind::Sequence(parts.into_iter().collect::<Option<_>>()?))
-    }
-
-    fn any(&self, ways: impl IntoIterator<Item = Ways>) -> Ways {
-        let mut ways: Vec<_> = ways.into_iter().flatten().collect();
-        if ways.len() <= 1 { ways.pop() } else { self.node(Kind::any_of(ways)) }
-    }
-
-    fn node(&self, kind: Kind) -> Ways {
-        self.items.set(self.items.get() + 1);
-        Some(Expression::unchecked(self.offset, kind))
-    }
-}
-
-/// Those under `bound`, and the others.
-fn split(values: &[i64], bound: i64) -> (&[i64], &[i64]) {
-    values.split_at(values.partition_point(|&value| value < bound))
-}
-
-fn between(values: &[i64], least: i64, bound: i64) -> &[i64] {
-    split(split(values, least).1, bound).0
 }

@@ -3,7 +3,7 @@
 //! What is plainly meant is rewritten, line for line. What could be meant either way gets a warning.
 
 use crate::Error;
-use crate::language::spelling::is_roman;
+use crate::language::spelling::{is_roman, is_unspaced};
 use crate::language::vocabulary::Vocabulary;
 
 use super::phrases::without_comment;
@@ -61,6 +61,22 @@ pub(super) fn with_plain_ranges(text: &str) -> String {
         rest = after;
     }
     plain + rest
+}
+
+/// With spaces around the ranges and choices that stand among letters of a script without any.
+pub(super) fn spaced(text: &str) -> String {
+    let is_in_range = |c: char| c.is_ascii_digit() || matches!(c, '.' | '-');
+    let is_range = |run: Option<&str>| run.is_some_and(|own| own.contains(".."));
+    let (mut out, mut last) = (String::new(), ' ');
+    for (at, letter) in text.char_indices() {
+        let (before, after) = text.split_at(at);
+        let begins = is_unspaced(last)
+            && (letter == '(' || is_range(after.split(|c| !is_in_range(c)).next()));
+        let ends = is_unspaced(letter) && is_range(before.rsplit(|c| !is_in_range(c)).next());
+        out.extend((begins || ends).then_some(' ').into_iter().chain([letter]));
+        last = letter;
+    }
+    out
 }
 
 /// The lines of a phrase list without what is not spoken, and a warning for each kind of doubt.

@@ -138,7 +138,12 @@ impl Expression {
     ) -> Result<Option<Self>> {
         let (numbers, unit) = split_unit(text);
         let is_word = vocabulary.is_some_and(|own| own.has_word(text));
-        let Some(range) = NumberRange::parse(numbers).filter(|_| !is_word) else { return Ok(None) };
+        let rules = vocabulary.and_then(Vocabulary::number_rules);
+        let point = if rules.is_some_and(|own| own.has_decimal_comma) { "." } else { "," };
+        let Some(range) = NumberRange::parse(&numbers.replace(',', point)).filter(|_| !is_word)
+        else {
+            return Ok(None);
+        };
         let range =
             Self::unchecked(offset, Kind::Range(range.map_err(|why| source.fault(offset, why))?));
         let with_unit = |range| vec![range, Self::unchecked(offset, Kind::Unread(unit.into()))];

@@ -2,6 +2,8 @@
 
 mod dictionary;
 mod english;
+mod ipa;
+mod number_rules;
 mod rules;
 mod speller;
 mod typed;
@@ -9,9 +11,11 @@ mod units;
 
 use dictionary::Dictionary;
 pub use english::{is_roman, number_name, ordinal_name};
+pub use ipa::{Inventory, Ways};
+pub use number_rules::{MAX_STEPS, NumberRules, Part, SPELLED_UNDER};
 use rules::Rules;
 pub use speller::{Notes, Speller};
-pub use typed::{fold, listed_words, trim_punctuation, typed_words};
+pub use typed::{fold, is_unspaced, listed_words, trim_punctuation, typed_words};
 
 use crate::Result;
 use crate::format::Section;

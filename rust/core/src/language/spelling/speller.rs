@@ -3,9 +3,10 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::typed::{fold, is_punctuation, leading_letters, without_accents};
-use super::{Pronunciation, Spelling, english, units};
+use super::{Inventory, Pronunciation, Spelling, english, units};
 use crate::Result;
 use crate::acoustic::hmms::MAX_PHONES;
+use crate::language::locale::Locale;
 
 /// Of a typed word. It bounds the work on one.
 const MAX_CHARACTERS: usize = 100;
@@ -30,13 +31,20 @@ pub struct Speller<'a> {
     spelling: &'a Spelling,
     /// Folded words whose pronunciations are given, and override all others.
     listed: HashMap<String, &'a [Pronunciation]>,
+    /// Another language than that of the spelling, and the sounds of the model's phones.
+    foreign: Option<(&'a Locale, &'a Inventory)>,
     pub notes: Notes,
 }
 
 impl<'a> Speller<'a> {
-    pub fn new(spelling: &'a Spelling, words: &[String], pronunciations: &'a [Variants]) -> Self {
+    pub fn new(
+        spelling: &'a Spelling,
+        words: &[String],
+        pronunciations: &'a [Variants],
+        foreign: Option<(&'a Locale, &'a Inventory)>,
+    ) -> Self {
         let listed = words.iter().zip(pronunciations).map(|(word, own)| (fold(word), &own[..]));
-        Self { spelling, listed: listed.collect(), notes: Notes::default() }
+        Self { spelling, listed: listed.collect(), foreign, notes: Notes::default() }
     }
 
     pub fn is_listed(&self, word: &str) -> bool {
@@ -44,15 +52,21 @@ impl<'a> Speller<'a> {
     }
 
     pub fn is_english(&self) -> bool {
-        self.spelling.english
+        self.spelling.english && self.foreign.is_none()
     }
 
-    /// Fails only if the model is damaged.
+    pub fn locale(&self) -> Option<&'a Locale> {
+        self.foreign.map(|(locale, _)| locale)
+    }
+
+    /// Fails only if the model is damaged, or the language's pronouncer does.
     pub fn pronounce(&mut self, word: &str) -> Result<Variants> {
         let mut variants = if self.is_listed(word) {
             self.look_up(&fold(word))?
         } else if word.chars().count() > MAX_CHARACTERS {
             Vec::new()
+        } else if let Some(locale) = self.locale() {
+            self.in_language(word, locale)?
         } else if leading_letters(word) == word {
             self.letters(word)?
         } else {
@@ -66,7 +80,7 @@ impl<'a> Speller<'a> {
     }
 
     pub fn is_unit(&self, word: &str, follows_number: bool) -> bool {
-        self.spelling.english
+        self.is_english()
             && (units::is_plain(word) || follows_number && units::readings(word).is_some())
             && !self.is_listed(word)
     }
@@ -108,6 +122,32 @@ impl<'a> Speller<'a> {
         Ok(variants)
     }
 
+    /// Numerals by the language's rules, and what stands between them by its pronouncer.
+    fn in_language(&mut self, word: &str, locale: &Locale) -> Result<Variants> {
+        let (mut variants, mut rest) = (vec![Vec::new()], word);
+        while !rest.is_empty() {
+            let is_hyphen = rest.len() < word.len() && !rest.starts_with(char::is_numeric);
+            let numbers = locale.numbers.as_ref().filter(|_| !is_hyphen);
+            let (part, bytes) = match numbers.and_then(|own| own.read(rest)) {
+                Some((readings, after)) => {
+                    let typed = &rest[..rest.len() - after.len()];
+                    (self.readings(typed, readings)?, typed.len())
+                }
+                None => {
+                    let is_digit = rest.starts_with(|c: char| c.is_ascii_digit());
+                    let bytes = rest.find(|c: char| c.is_ascii_digit() != is_digit);
+                    let own = &rest[..bytes.unwrap_or(rest.len())];
+                    match own.chars().all(is_punctuation) {
+                        true => (vec![Vec::new()], own.len()),
+                        false => (self.plain_word(own)?, own.len()),
+                    }
+                }
+            };
+            (variants, rest) = (product(&variants, &part, WORD_VARIANTS), &rest[bytes..]);
+        }
+        Ok(variants)
+    }
+
     /// A run of letters as a word, as an acronym, or as both.
     fn letters(&mut self, typed: &str) -> Result<Variants> {
         let word = fold(typed);
@@ -142,7 +182,14 @@ impl<'a> Speller<'a> {
 
     /// A word of a reading. Not every dictionary writes the name of a letter with a dot.
     fn plain_word(&mut self, word: &str) -> Result<Variants> {
-        let (mut found, undotted) = (self.look_up(word)?, word.replace('.', ""));
+        if let Some((locale, inventory)) = self.foreign.filter(|_| !self.is_listed(word)) {
+            let said = locale.pronouncer.as_ref().map_or(Ok(Vec::new()), |own| own.0(word))?;
+            let ways = said.iter().filter_map(|ipa| inventory.ways(ipa).ok());
+            return Ok(interleaved(&Vec::from_iter(
+                ways.map(|own| own.pronunciations().collect()),
+            )));
+        }
+        let (mut found, undotted) = (self.look_up(&fold(word))?, word.replace('.', ""));
         if found.is_empty() {
             found = self.look_up(&undotted)?;
         }

@@ -33,6 +33,12 @@ pub(super) fn without_accents(folded: &str) -> String {
     LIGATURES.iter().fold(plain, |plain, &(ligature, letters)| plain.replace(ligature, letters))
 }
 
+/// Of a script that has no spaces between its words: Thai, Lao, Burmese, Khmer, kana and Chinese.
+pub fn is_unspaced(letter: char) -> bool {
+    matches!(letter, '\u{e00}'..='\u{eff}' | '\u{1000}'..='\u{109f}' | '\u{1780}'..='\u{17ff}')
+        || matches!(letter, '\u{3040}'..='\u{30ff}' | '\u{3400}'..='\u{9fff}')
+}
+
 /// Also what cannot be seen, and comes along when text is pasted.
 pub(super) fn is_punctuation(character: char) -> bool {
     PUNCTUATION.contains(character)

@@ -1,0 +1,81 @@
+//! Tells a changed room or volume from somebody's speech. Both leave more after the echo's
+//! canceller, but only the first can be predicted from what is played.
+//!
+//! So a quick, rough filter (normalised least mean squares) tries to predict what is left.
+
+use pulp::Simd;
+
+use super::stft::{OVERLAP, block_at, hops_in, keeping};
+use crate::math::complex::{Complex, Reals, TINY, inner, lanes, total_power};
+use crate::math::simd::{LANES, dispatch};
+
+const TAPS: usize = 16;
+const TOP_HZ: f32 = 4000.0;
+const STEP: f32 = 0.3;
+const MEMORY_SECONDS: f32 = 0.3;
+/// The share of the power that it must predict, or that the canceller must add.
+const PREDICTED: f32 = 0.3;
+/// A canceller that has just begun leaves much that can be predicted.
+const SETTLING_SECONDS: f32 = 1.5;
+
+#[derive(Clone, Default)]
+struct Block {
+    /// The reference's last hops.
+    past: [Complex; TAPS],
+    /// The filter of each of the last hops. Overlapping hops share their samples, and so the latest
+    /// filter would predict anything a little.
+    filters: [[Complex; TAPS]; OVERLAP],
+    usual: Reals,
+}
+
+pub struct ChangeDetector {
+    blocks: Vec<Block>,
+    /// Recent powers: of what is left before the filter and after it, and of the microphone.
+    powers: [f32; 3],
+    hops: usize,
+}
+
+impl ChangeDetector {
+    pub fn new(blocks: usize) -> Self {
+        Self {
+            blocks: vec![Block::default(); blocks.min(block_at(TOP_HZ))],
+            powers: [0.0; 3],
+            hops: 0,
+        }
+    }
+
+    /// Takes a hop of the delayed reference, of the microphone, and of what is left of that.
+    pub fn is_shown(&mut self, played: &[Complex], heard: &[Complex], left: &[Complex]) -> bool {
+        dispatch!(adapt(self, played, heard, left));
+        self.hops += 1;
+        let [left, unpredicted, heard] = self.powers;
+        self.hops > hops_in(SETTLING_SECONDS)
+            && (unpredicted < (1.0 - PREDICTED) * left || left > (1.0 + PREDICTED) * heard)
+    }
+}
+
+#[inline(always)]
+fn adapt<S: Simd>(_: S, own: &mut ChangeDetector, played: &[Complex], heard: &[Complex], left: &[Complex]) {
+    let (oldest, latest) = (own.hops % OVERLAP, (own.hops + OVERLAP - 1) % OVERLAP);
+    let (kept, mut powers) = (keeping(MEMORY_SECONDS), [[0.0; LANES]; 3]);
+    for (((block, played), heard), left) in own.blocks.iter_mut().zip(played).zip(heard).zip(left) {
+        block.past.copy_within(1.., 0);
+        block.past[TAPS - 1] = *played;
+        let errors = [*left, *left - inner(&block.past, &block.filters[oldest]), *heard];
+        for (sum, error) in powers.iter_mut().zip(errors) {
+            let power = error.power();
+            *sum = lanes(|k| sum[k] + power[k]);
+        }
+        let (power, mut filter) = (total_power(&block.past), block.filters[latest]);
+        block.usual = lanes(|k| power[k].max(keeping(1.0) * block.usual[k]));
+        let step = lanes(|k| STEP / (power[k] + 0.2 * block.usual[k] + TINY));
+        let error = (*left - inner(&block.past, &filter)) * step;
+        for (tap, x) in filter.iter_mut().zip(&block.past) {
+            *tap = *tap * keeping(1.0) + x.against(error);
+        }
+        block.filters[oldest] = filter;
+    }
+    for (sum, new) in own.powers.iter_mut().zip(powers) {
+        *sum = kept * *sum + new.iter().sum::<f32>();
+    }
+}
