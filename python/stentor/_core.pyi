@@ -80,6 +80,9 @@ class Microphones:
     def echo_delay_s(self) -> float | None: ...
     def take_warnings(self) -> list[str]: ...
 
+def voice_log_odds(samples: Floats) -> list[float]:
+    """The voice detector's, for each frame of samples at 16 kHz."""
+
 def unpredicted(
     design: str, sources: NDArray[np.complex64], targets: NDArray[np.complex64]
 ) -> list[tuple[float, float]]:

@@ -46,7 +46,7 @@ def _fit_kind(kind: str, trials: Sequence[Trial], cost: float) -> dict[str, Any]
     ]
     rows = [word["inputs"] for _, word in words]
     unused, penalty = _NOT_FOR_WHOLE_WORDS, _WHOLE_WORD_PENALTY
-    if has_phones := kind in ("phones", "encoder"):
+    if has_phones := bool(rows[0]["has_phones"]) and kind in ("phones", "encoder"):
         unused, penalty = _NOT_FOR_PHONES, _PHONES_PENALTY
     names = [name for name in rows[0] if name not in unused]
     were_said = [word["was_said"] for _, word in words]

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import copy
+import string
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from multilingual.speech import HELD_LANGUAGES, transcribed
 from stentor._io.audio import read_audio, recordings_in
 from stentor._io.corpus import Clip, read_corpus
-from stentor._model.built_in import general_model
+from stentor._model.built_in import DOWNLOADED, general_model
+from stentor._model.large import Addition
 from stentor._model.lexicon import Lexicon
 from stentor._signal.features import resampled
 from stentor._training.checkpoints import Checkpoints
@@ -66,10 +71,29 @@ class Material:
             for own, count in zip((self.talk, read), _TALK_CLIPS, strict=True)
             for path in own[:: max(len(own) // count, 1)]
         ]
+        self._talk_folder, self._work = sources.talk, work
         self.rooms = [Rooms(around.rooms, own, RATE, rng) for own in (NEAR, FAR)]
         self.commands: dict[str, dict[str, list[Path]]] = defaultdict(lambda: defaultdict(list))
         for clip in read_corpus(sources.commands):
             self.commands[clip.speaker or ""][clip.words[0]].append(clip.path)
+
+    @cached_property
+    def foreign(self) -> Material:
+        """The same with the languages that no network has learned, in place of the English. Their
+        words get names of Latin letters, which its lexicon pronounces."""
+        model = replace(general_model(), locales=Addition.read(DOWNLOADED["multilingual"]).locales)
+        folders = (own for own in sorted(self._talk_folder.iterdir()) if own.name in HELD_LANGUAGES)
+        clips, lexicon = transcribed(folders, model)
+        to_letters = str.maketrans(string.digits, string.ascii_lowercase[:10])
+        names = {word: f"x{number:05}".translate(to_letters) for number, word in enumerate(lexicon)}
+        own = copy.copy(self)
+        own.lexicon = {names[word]: ways for word, ways in lexicon.items()}
+        own.clips = [
+            replace(clip, words=tuple(map(names.__getitem__, clip.words))) for clip in clips
+        ]
+        work = self._work.of("foreign", sorted(own.lexicon.items()))
+        own.cutter, own._clip_shares = _aligned(own.clips, own.lexicon, work)
+        return own
 
     def any_clip(self, rng: np.random.Generator, among: Sequence[int] = ()) -> int:
         """One that could be aligned. Speakers with few clips come up more than their share."""

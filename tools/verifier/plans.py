@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
@@ -33,7 +34,7 @@ _OF_A_LIBRARY = ("fused", "fused", "multiset", "plt", *LIBRARY_METHODS)
 
 @dataclass(frozen=True)
 class Plan:
-    kind: str  # recorded by "one" speaker or "many", or typed "words" or "sentences"
+    kind: str  # recorded by "one" speaker or "many", or typed "words", "sentences" or "foreign"
     number: int  # the rank of the one speaker, or how many they are; else only a seed
     methods: tuple[str, ...]  # taken in turn
     shifts: int
@@ -41,11 +42,11 @@ class Plan:
     # As the first release trained them, and as features that the general one cannot hear are.
     has_own_network: bool = False
     has_library: bool = False  # and never hears the site
-    has_second_pass: bool = False
+    large: str | None = None  # the download whose second pass it has
 
     @property
     def name(self) -> str:
-        return f"{self.kind}-{self.number}" + "-large" * self.has_second_pass
+        return f"{self.kind}-{self.number}" + f"-{self.large}" * bool(self.large)
 
     def rng(self, purpose: str) -> np.random.Generator:
         return np.random.default_rng([*f"{self.name} {purpose}".encode()])
@@ -61,14 +62,19 @@ PLANS = (
     *(Plan("one", rank, ("fused",), 20, has_own_network=True) for rank in (5, 6)),
     *(Plan("words", seed, ("fused",) * 14 + ("neural", "vts"), 16) for seed in range(12)),
     *(Plan("sentences", seed, ("fused",) * 18 + ("neural", "vts"), 20) for seed in range(18)),
-    *(Plan("words", seed, ("fused",), 16, has_second_pass=True) for seed in range(10)),
-    *(Plan("sentences", seed, ("fused",), 20, has_second_pass=True) for seed in range(14)),
+    *(Plan("words", seed, ("fused",), 16, large="english-large") for seed in range(7)),
+    *(Plan("sentences", seed, ("fused",), 20, large="english-large") for seed in range(10)),
+    *(Plan("words", seed, ("fused",), 16, large="multilingual") for seed in range(4)),
+    *(Plan("sentences", seed, ("fused",), 20, large="multilingual") for seed in range(3)),
+    *(Plan("foreign", seed, ("fused",), 20, large="multilingual") for seed in range(4)),
+    *(Plan("one", rank, ("fused",), 30, large="multilingual") for rank in range(5)),
 )
 
 
 def vocabulary_of(plan: Plan, material: Material) -> Vocabulary | None:
     """None for typed commands, which are drawn anew for each shift."""
-    recorded = {"one": vocabularies.recorded_by_one, "many": vocabularies.recorded_by_many}
+    by_one = partial(vocabularies.recorded_by_one, is_for_all=bool(plan.large))
+    recorded = {"one": by_one, "many": vocabularies.recorded_by_many}
     make = recorded.get(plan.kind)
     return make(material, plan.number, plan.rng("words")) if make else None
 
@@ -77,7 +83,7 @@ def models_of(
     plan: Plan, material: Material, work: Checkpoints
 ) -> Iterator[tuple[Parameters, Site]]:
     """At a site whose noise it was given, at one with distant voices, and at one it never heard."""
-    rng, work = plan.rng("sites"), work.of(plan.name, [plan.rate, plan.has_own_network])
+    rng, work = plan.rng("sites"), work.of(plan.name, [plan.rate, plan.has_own_network, plan.large])
     first, second, unheard = (any_site(material, rng) for _ in range(3))
     second = crowded(second, material, rng)
     model = general_model()
@@ -126,4 +132,5 @@ def _trained(plan: Plan, vocabulary: Vocabulary, site: Site, material: Material)
             background=talk if is_ready_made else [],
             methods=sorted({*plan.methods}),
             rate=plan.rate,
+            large=bool(plan.large),
         )._parameters

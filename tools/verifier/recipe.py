@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import cache, partial
 from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -40,13 +41,23 @@ def make_verifier(
 ) -> None:
     """Rewrites these model files with new talk, and new weights for each kind that was tried.
     Those of the second pass go with its adapters."""
-    shifts, general = all_shifts(sources, work, plans, workers), _prepared(sources, work)[1]
-    weights = fit(shifts, cost)
-    if of_encoder := weights.pop("encoder", None):
-        replace(large.Addition.read(DOWNLOADED["english-large"]), verifier=of_encoder).save(
-            DOWNLOADED["english-large"]
-        )
-        print(f"Wrote {DOWNLOADED['english-large']}")
+    general = _prepared(sources, work)[1]
+    all_shifts(sources, work, plans, workers)
+
+    def fitted(large: str | None, is_recorded: bool | None = None) -> dict[str, Any]:
+        own = [p for p in plans if p.large == large and is_recorded in (None, p.kind == "one")]
+        return fit(all_shifts(sources, work, own), cost)
+
+    for name, path in DOWNLOADED.items():
+        addition = old = large.Addition.read(path)
+        if of_phones := fitted(name, is_recorded=False).get("encoder"):
+            addition = replace(addition, verifier=of_phones)
+        if of_words := fitted(name, is_recorded=True).get("encoder"):
+            addition = replace(addition, word_verifier=of_words)
+        if addition is not old:
+            addition.save(path)
+            print(f"Wrote {path}")
+    weights = fitted(None)
     source = replace(general, verifier=(general.verifier or {}) | weights)
     for path in models:
         model = with_verifier(stentor.load(path)._parameters, source)
@@ -61,7 +72,9 @@ def all_shifts(
 ) -> list[Shift]:
     folder = work / "verifier" / f"trials-{_digest(sources)}"
     if lacking := [plan for plan in plans if not _file(folder, plan).exists()]:
-        _prepared(sources, work)  # once, before the workers look for it
+        material = _prepared(sources, work)[0]  # once, before the workers look for it
+        if any(plan.kind == "foreign" for plan in lacking):
+            _ = material.foreign
         folder.mkdir(exist_ok=True)
         # A forked process would lack the engine's threads.
         spawned = partial(ProcessPoolExecutor, mp_context=get_context("spawn"))
@@ -89,13 +102,15 @@ def _prepared(sources: Sources, work: Path) -> tuple[Material, Parameters, Check
 def _try(sources: Sources, work: Path, folder: Path, plan: Plan) -> int:
     material, general, kept = _prepared(sources, work)
     models = [
-        (with_verifier(replace(model, calibration=Calibration()), general), site)
+        (replace(model, calibration=Calibration()), site)
+        if model.second_pass
+        else (with_verifier(replace(model, calibration=Calibration()), general), site)
         for model, site in models_of(plan, material, kept)
     ]
-    if plan.has_second_pass:
+    if plan.large and plan.kind != "one":
         base, addition = (
             whisper.read_trunk(whisper.from_hub()),
-            large.Addition.read(DOWNLOADED["english-large"]),
+            large.Addition.read(DOWNLOADED[plan.large]),
         )
         models = [(large.with_second_pass(own, base, addition), site) for own, site in models]
     shifts, path = [*collect(plan, models, material)], _file(folder, plan)
@@ -105,8 +120,12 @@ def _try(sources: Sources, work: Path, folder: Path, plan: Plan) -> int:
 
 
 def _file(folder: Path, plan: Plan) -> Path:
-    addition = replace(large.Addition.read(DOWNLOADED["english-large"]), verifier={})
-    of_encoder = f"-{_digest_of(addition)[:12]}" * plan.has_second_pass
+    of_encoder = ""
+    if plan.large:
+        addition = replace(
+            large.Addition.read(DOWNLOADED[plan.large]), verifier={}, word_verifier=None
+        )
+        of_encoder = f"-{_digest_of(addition)[:12]}"
     return folder / f"{plan.name}-{plan.shifts}{of_encoder}.pickle"
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import butter, sosfilt
 
+from stentor._signal.alerts import any_alert
 from stentor._signal.mixing import add_noise, as_loud_as, noise_gain
 from stentor._signal.synthetic import generated_noise
 from stentor._training.general.surroundings import tilted
@@ -21,6 +22,7 @@ _SWING_DB = 8
 _SNR_DB, _QUIET_SNR_DB, _QUIET_SHARE = (-2, 20), (25, 55), 0.35
 _CROWDED_SNR_DB = (4, 20)
 _ROOM_SHARE, _TELEPHONE_SHARE = 0.3, 0.06
+_CHIME_SHARE, _ALARM_SHARE, _ALERT_SNR_DB, _AFTER_CHIME_S = 0.1, 0.06, (-6, 12), (0, 0.4)
 
 
 @dataclass(frozen=True)
@@ -86,11 +88,15 @@ def shift(
 
     rooms = material.rooms[int(rng.random() < 0.35)] if rng.random() < _ROOM_SHARE else None
     room_seed, swing_db = rng.integers(2**31), rng.uniform(0, _SWING_DB)
+    chime = _alert(rng)[:RATE] if rng.random() < _CHIME_SHARE else None
     parts, events, size = [np.zeros(2 * RATE, np.float32)], [], 2 * RATE
     for utterance, pause_s in items:
         pause = int(np.exp(rng.uniform(*np.log(pause_s))) * RATE)
         gain = np.float32(noise_gain(rng.uniform(-swing_db, swing_db)))
         samples = np.pad(utterance.samples, (0, pause)) * gain
+        if chime is not None and utterance.words:  # as a device asks for a command
+            parts.append(np.pad(chime, (0, int(rng.uniform(*_AFTER_CHIME_S) * RATE))))
+            size += len(parts[-1])
         if rooms:
             samples = rooms.through_any(samples, np.random.default_rng(room_seed))
         end = size + len(utterance.samples)
@@ -98,7 +104,14 @@ def shift(
         parts.append(samples)
         size += len(samples)
     parts.append(np.zeros(_NOISE_ALONE_S * RATE, np.float32))
-    return _on_site(np.concatenate(parts), site, rng), events
+    samples = np.concatenate(parts)
+    if rng.random() < _ALARM_SHARE:  # which goes on through it all
+        samples += np.resize(np.pad(_alert(rng), (0, rng.integers(RATE))), len(samples))
+    return _on_site(samples, site, rng), events
+
+
+def _alert(rng: np.random.Generator) -> Floats:
+    return any_alert(RATE, rng) * np.float32(noise_gain(rng.uniform(*_ALERT_SNR_DB)))
 
 
 def _on_site(samples: Floats, site: Site, rng: np.random.Generator) -> Floats:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher
@@ -56,11 +57,12 @@ def collect(
     """What a stream has accepted sways its later evidence a little, so the trials depend a little
     on the verifier that the models have."""
     rng, recorded = plan.rng("shifts"), vocabulary_of(plan, material)
-    sentences = Sentences(material)
+    spoken = material.foreign if plan.kind == "foreign" else material
+    sentences = Sentences(spoken)
     engines = [(stentor.Model(own)._engine, site) for own, site in models]
     for number in range(plan.shifts):
         habit, is_recorded = one_of(HABITS, rng), rng.random() < _RECORDED_SHARE
-        if plan.kind == "sentences":
+        if plan.kind in ("sentences", "foreign"):
             script = sentences.script(habit, rng)
         else:
             vocabulary = recorded or vocabularies.typed(material, rng)
@@ -68,7 +70,13 @@ def collect(
         model, site = engines[rng.choice(len(engines), p=[0.55, 0.2, 0.25])]
         samples, events = shift(script.utterances, habit, _TALK_S, site, material, rng)
         method = plan.methods[number % len(plan.methods)]
-        options = {"method": method, "grammar": script.grammar, "skip": script.skip or None}
+        lexicon = _lexicon_of(script, spoken) if plan.kind == "foreign" else None
+        options = {
+            "method": method,
+            "grammar": script.grammar,
+            "skip": script.skip or None,
+            "lexicon": lexicon,
+        }
         engine = _core.Recognizer(model, json.dumps(options | {"trials": True, "cache_mb": 96}))
         if script.grammar is None and rng.random() < _WHOLE_SHARE:
             heard = [*_in_long_recordings(engine, samples, events)]
@@ -77,7 +85,7 @@ def collect(
             heard = [(0.0, line) for line in stream.feed(samples) + stream.finish()]
         else:
             heard = [*_as_recordings(engine, samples, events, rng)]
-        is_sentence = _membership(script, model)
+        is_sentence = _membership(script, model.lexicon(lexicon))
         yield Shift(
             plan.name,
             method,
@@ -115,9 +123,15 @@ def _as_recordings(
             yield start, engine.recognize(samples[int(start * RATE) : int(end * RATE)], RATE)
 
 
-def _membership(script: Script, model: _core.Model) -> Callable[[Sequence[str]], bool]:
+def _lexicon_of(script: Script, material: Material) -> str:
+    words = {*re.findall(r"\w+", script.grammar or ""), *script.skip} & material.lexicon.keys()
+    return "".join(
+        f"{word} {' '.join(way)}\n" for word in sorted(words) for way in material.lexicon[word]
+    )
+
+
+def _membership(script: Script, lexicon: _core.Lexicon) -> Callable[[Sequence[str]], bool]:
     """Whether some words are a command."""
-    lexicon = model.lexicon(None)
     if script.grammar is None:
         return lambda words: all(lexicon.pronounce([*words]))
     grammar = lexicon.grammar(script.grammar)

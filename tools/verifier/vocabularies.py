@@ -51,9 +51,12 @@ def _voice_among(material: Material, speakers: Sequence[str], rng: np.random.Gen
     return lambda word: levelled(one_of(clips[word], rng))
 
 
-def recorded_by_one(material: Material, rank: int, rng: np.random.Generator) -> Vocabulary:
+def recorded_by_one(
+    material: Material, rank: int, rng: np.random.Generator, is_for_all: bool
+) -> Vocabulary:
     """Words, and pairs of words as one, of which those left out differ by half or by a sound.
-    The speaker is the one with the most clips, after so many others."""
+    The speaker is the one with the most clips, after so many others. If the model
+    `is_for_all`, strangers speak as often, and count as much."""
     counts = {own: sum(map(len, words.values())) for own, words in material.commands.items()}
     speaker = sorted(counts, key=lambda own: (-counts[own], own))[rank]
     clips = {word: [*map(levelled, paths)] for word, paths in material.commands[speaker].items()}
@@ -65,9 +68,10 @@ def recorded_by_one(material: Material, rank: int, rng: np.random.Generator) -> 
         return lambda word: clips[word][index % kept[word]]
 
     def voice(rng: np.random.Generator) -> tuple[Voice, float]:
-        if rng.random() < 0.7:
+        if rng.random() < (0.5 if is_for_all else 0.7):
             return lambda word: one_of(clips[word][kept[word] :], rng), 1
-        return _voice_among(material, sorted(counts.keys() - {speaker}), rng), _STRANGER_WEIGHT
+        stranger = _voice_among(material, sorted(counts.keys() - {speaker}), rng)
+        return stranger, 1 if is_for_all else _STRANGER_WEIGHT
 
     takes = {
         word: [

@@ -83,6 +83,13 @@ Language = Annotated[
     str | None,
     Option(metavar="CODE", help="That of the grammar, such as de, with builtin:multilingual."),
 ]
+Large = Annotated[
+    bool,
+    Option(
+        "--large",
+        help="Add a second pass, from `stentor download multilingual`.",
+    ),
+]
 Lm = Annotated[
     Path | None, Option("--lm", metavar="ARPA", help="A language model, in place of a grammar.")
 ]

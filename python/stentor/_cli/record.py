@@ -13,6 +13,7 @@ from typer import Argument, Option
 
 import stentor
 from stentor._cli.console import command_line, log, log_problem
+from stentor._cli.options import Large
 from stentor._cli.source import (
     Channel,
     Channels,
@@ -37,12 +38,13 @@ def _try_out(
     phrases: list[str],
     speaker: str,
     noise: Path | None,
+    large: bool,
 ) -> None:
     """The takes are saved by now, so nothing here makes the command fail."""
     try:
         from stentor._cli.tryout import try_out
 
-        try_out(opened, folder, phrases, speaker=speaker, noise=noise)
+        try_out(opened, folder, phrases, speaker=speaker, noise=noise, large=large)
     except KeyboardInterrupt:
         log("")
     except stentor.StentorError as error:
@@ -58,6 +60,7 @@ def record(
     takes: Annotated[int, Option(min=1, metavar="N", help="Of each phrase.")] = 5,
     speaker: Annotated[str, Option(metavar="NAME", help="Who is speaking.")] = "me",
     noise_seconds: Annotated[float, Option(min=0, metavar="S", help="Of the site's noise.")] = 60,
+    large: Large = False,
     rate: Rate = None,
     device: Device = None,
     channel: Channel = None,
@@ -85,6 +88,8 @@ def record(
     if tries is None:
         is_attended = not piped_in and _is_at_terminal()
         tries = is_attended and bool(missing_takes(folder, spoken, speaker, takes))
+    if large:
+        stentor.load("builtin:multilingual")  # so that its lack is told before any take
     live = LiveInput(piped_in, device, rate, channel, reference_channel, channels, sample_format)
     opened = partial(live.source, waits=False)
     with ExitStack() as stack:
@@ -102,6 +107,7 @@ def record(
             stack.close()  # a microphone is opened again after the training, but a pipe goes on
         if tries and spoken:
             again = (lambda: nullcontext(source)) if piped_in else opened
-            _try_out(again, folder, spoken, speaker, noise)
+            _try_out(again, folder, spoken, speaker, noise, large)
     command = ["stentor", "train", str(folder), *(["--noise", str(noise)] if noise else [])]
+    command += ["--large"] * large
     log(f"Done. Next: {command_line(command)} -o site.stentor")

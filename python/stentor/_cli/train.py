@@ -10,6 +10,7 @@ from stentor._cli.console import log, progress_bars
 from stentor._cli.options import (
     Grammar,
     Language,
+    Large,
     Lexicon,
     ModelFile,
     Output,
@@ -37,6 +38,7 @@ def train(
     background: Annotated[
         list[Path] | None, Option(metavar="AUDIO", help="Talk to ignore. May be repeated.")
     ] = None,
+    large: Large = False,
     lexicon: Annotated[
         Path | None, Option(metavar="DIC", help="Pronunciations, to learn phones and not words.")
     ] = None,
@@ -84,6 +86,7 @@ def train(
             noise_library=noise_library,
             background=background or (),
             lexicon=lexicon,
+            large=large,
             typed=typed or (),
             methods=methods or "auto",
             clusters=clusters,

@@ -35,11 +35,12 @@ def try_out(
     *,
     speaker: str,
     noise: Path | None,
+    large: bool = False,
 ) -> None:
     """The input is `opened` only after the training, so that no stale audio is heard."""
     log("The takes are saved. Training a model to try them, about a minute; Ctrl-C skips this.")
     clips = read_corpus(folder)
-    recognizer, wide = _trained(folder, clips, noise)
+    recognizer, wide = _trained(folder, clips, noise, large)
     typed = {plain(phrase): phrase for phrase in phrases}
     own = (clip for clip in clips if clip.speaker == unicodedata.normalize("NFC", speaker))
     heard = []
@@ -113,10 +114,12 @@ def _with_rivals(result: Result, wide: stentor.Recognizer, samples: Floats, rate
     return replace(result, alternatives=again.alternatives) if again.text == result.text else result
 
 
-def _trained(folder: Path, clips: Sequence[Clip], noise: Path | None) -> list[stentor.Recognizer]:
+def _trained(
+    folder: Path, clips: Sequence[Clip], noise: Path | None, large: bool
+) -> list[stentor.Recognizer]:
     """For all the folder's phrases, as `train` learns them: without alternatives, and with."""
     with progress_bars() as progress:
-        model = stentor.train(folder, noise=noise or (), progress=progress)
+        model = stentor.train(folder, noise=noise or (), large=large, progress=progress)
     log(model.report)
     with TemporaryDirectory() as scratch:
         grammar = Path(scratch, "phrases.jsgf")

@@ -33,6 +33,7 @@ class Addition:
     # Those of the multilingual one. Its small network takes the place of the English one.
     network: Network | None = None
     locales: Locales | None = None
+    word_verifier: dict[str, Any] | None = None  # for recorded words that its encoder matches
 
     @classmethod
     def read(cls, path: PathLike) -> Addition:
@@ -49,12 +50,13 @@ class Addition:
 def with_second_pass(
     model: Parameters, base: Trunk, addition: Addition, origin: str = ""
 ) -> Parameters:
+    matched = {"matched": addition.word_verifier} if addition.word_verifier else {}
     return replace(
         model,
         second_pass=SecondPass(
             joined(base, addition.adapters), addition.share, addition.fusion, origin
         ),
-        verifier=(model.verifier or {}) | {"encoder": addition.verifier},
+        verifier=(model.verifier or {}) | {"encoder": addition.verifier} | matched,
         eight_bit=[*model.eight_bit, "second_pass"],
         network=addition.network or model.network,
         locales=addition.locales,

@@ -257,6 +257,8 @@ class SecondPass:
     share: float  # of its log posteriors in their mix with the network's
     fusion: Fusion  # of that mix with the Gaussians, in place of the model's own
     origin: str = ""  # of a built-in model: a digest of the parts that it was joined from
+    # For recorded words: (speech states, the encoder's states), with rows of unit length.
+    templates: Floats | None = field(default=None, metadata=ADDED_LATER)
 
 
 @dataclass(frozen=True)
@@ -296,6 +298,8 @@ class Tuning:
     word_nats: list[float] | None
     # Of the beam: the most that a pause within a sentence costs.
     long_pause_share: float = field(default=0.0, metadata=ADDED_LATER)
+    # The network hears only what the engine's voice detector gives more than these. None, all.
+    voice_log_odds: float | None = field(default=None, metadata=ADDED_LATER)
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,20 @@
 """The parts that a verdict rests on. A model keeps those that it was made with."""
 
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 
+import numpy as np
+
+from stentor import _core
 from stentor._model.built_in import general_model
 from stentor._model.parameters import Parameters, Tuning
+from stentor._types import Floats
 
 # Both were tuned on the development words, orders and digits.
+# In the voice detector's log-odds: what wakes the network, and what a take must reach.
+_VOICE, _SURE_VOICE = -1.0, 1.0
+
 _OF_WHOLE_WORDS = Tuning(
     outlier_in_word=12.0,  # they gain from a close floor, which would blur two phones
     faint_gain=0.0,
@@ -33,14 +42,32 @@ _OF_PHONES = Tuning(
 )
 
 
+def with_voice_gate(model: Parameters, takes: Iterable[tuple[Hashable, Floats]] = ()) -> Parameters:
+    """Its network sleeps by the voice detector, if that hears a voice in most takes of each
+    text: a command may be a whistle."""
+    if not (model.tuning and model.features == general_model().features):
+        return model
+    peaks = defaultdict(list)
+    for text, samples in takes:
+        peaks[text].append(
+            max(_core.voice_log_odds(np.pad(samples, (0, model.features.rate // 2))))
+        )
+    is_voiced = all(np.median(own) > _SURE_VOICE for own in peaks.values())
+    return replace(
+        model, tuning=replace(model.tuning, voice_log_odds=_VOICE if is_voiced else None)
+    )
+
+
 def with_verifier(model: Parameters, source: Parameters | None = None) -> Parameters:
     """In the latest format, with the verifier and the talk of `source` or of the general model."""
-    source = source or general_model()
+    source, tuning = source or general_model(), _OF_PHONES if model.phones else _OF_WHOLE_WORDS
     return replace(
         model,
         verifier=source.verifier,
         talk=source.talk,
-        tuning=_OF_PHONES if model.phones else _OF_WHOLE_WORDS,
-        needs=["talk", "tuning", "verifier"],
+        tuning=replace(
+            tuning, voice_log_odds=model.tuning.voice_log_odds if model.tuning else None
+        ),
+        needs=sorted({*model.needs, "talk", "tuning", "verifier"}),
         format=3,
     )

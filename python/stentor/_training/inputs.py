@@ -13,6 +13,7 @@ from stentor._io.audio import recordings_in
 from stentor._io.corpus import Clip
 from stentor._methods import LIBRARY_METHODS, METHODS, check_method
 from stentor._model.lexicon import Lexicon, check_covers, read_lexicon
+from stentor._runtime.compiled import CompiledModel
 from stentor._signal.features import Features, FeatureSettings, resampled
 from stentor._training.noise.library import read_library
 from stentor._training.noise.site import SiteNoise, Sound, read_noise, read_sound
@@ -33,6 +34,7 @@ class Recipe:
     background: PathLike | Sequence[PathLike]
     lexicon: PathLike | None
     typed: Sequence[str]
+    large: CompiledModel | None  # whose encoder gives the words a second pass
     methods: set[str]
     clusters: int | None
     cluster_by: str
@@ -46,6 +48,14 @@ class Recipe:
         in_range = self.clusters is None or 1 <= self.clusters <= 64
         if self.cluster_by not in ("speech", "noise") or not in_range:
             raise OptionError('noises are clustered by "speech" or "noise", into 1 to 64 clusters')
+        if self.large and (
+            self.lexicon or self.features or self.rate != self.large._parameters.features.rate
+        ):
+            raise OptionError(
+                "--large is for whole words at the usual features; leave the others out"
+            )
+        if self.large and not self.wants("auto", "fused"):
+            raise OptionError("--large needs the network; add the method fused")
         if self.typed and self.lexicon:
             raise OptionError("with a lexicon, a typed phrase needs only its words in that lexicon")
 

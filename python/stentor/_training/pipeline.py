@@ -16,7 +16,7 @@ from stentor._model.built_in import general_model
 from stentor._model.equalisation import distribution_of
 from stentor._model.lexicon import Lexicon, listening_for, spell, with_words
 from stentor._model.parameters import PAUSE, Fusion, Parameters
-from stentor._model.verifier import with_verifier
+from stentor._model.verifier import with_verifier, with_voice_gate
 from stentor._runtime.compiled import CompiledModel
 from stentor._signal.features import FeatureSettings, resampled
 from stentor._signal.synthetic import generated_noise
@@ -59,6 +59,7 @@ _TRAINING_NOISE = 0.8  # of the site's noise by then; the trials use the rest
 _DISTRIBUTION_FRAMES = 40_000
 _MOST_COMMAND_WORDS = 500  # takes with more are not the commands themselves, but speech at large
 _SAMPLED_CLIPS = 500
+_GATED_TAKES = 400
 _BACKWARDS_TAKES = 30
 # The prior's scale was tuned on five takes of digits in babble, and the beam on synthetic words in
 # loud noise.
@@ -97,9 +98,11 @@ def _train_on_commands(inputs: Inputs, recipe: Recipe) -> tuple[Parameters, str]
 
     # Without the takes held aside, so that they can try the model.
     speech = _train_speech(kept, inputs, recipe)
-    model = _train_site(with_verifier(speech.parameters()), inputs, recipe)
+    model = _train_site(_with_defaults(speech.parameters(), recorded), inputs, recipe)
     model, network = _begin_network(model, Examples(kept, speech.alignments), inputs, recipe)
-    model, report = _calibrate(model, held, inputs, recipe, rng)
+    tried = _add_second_pass(model, kept, speech.alignments, inputs, recipe)
+    tried, report = _calibrate(tried, held, inputs, recipe, rng)
+    model = replace(model, fusion=tried.fusion, calibration=tried.calibration)
 
     # With all takes.
     model = _finish_speech(model, speech, inputs)
@@ -107,6 +110,7 @@ def _train_on_commands(inputs: Inputs, recipe: Recipe) -> tuple[Parameters, str]
     model = _train_filterbank(model, speech.alignments, inputs, recipe)
     model = _train_library(model, speech.alignments, inputs, recipe, rng)
     model = _add_lexicon(model, inputs, recipe)
+    model = _add_second_pass(model, inputs.takes, speech.alignments, inputs, recipe)
     report += suspect_clips(CompiledModel(model), recorded, speech.fits[: len(recorded)])
     return model, "\n".join(report)
 
@@ -146,6 +150,31 @@ def _train_on_read_speech(
             model, alignments, inputs, recipe, np.random.default_rng(recipe.seed)
         )
     return _add_lexicon(model, inputs, recipe), "\n".join(report)
+
+
+def _with_defaults(model: Parameters, takes: Sequence[Take]) -> Parameters:
+    some = takes[:: 1 + len(takes) // _GATED_TAKES]
+    voices = (
+        (take.clip.words, resampled(take.samples, take.rate, model.features.rate)) for take in some
+    )
+    return with_voice_gate(with_verifier(model), voices)
+
+
+def _add_second_pass(
+    model: Parameters,
+    takes: Sequence[Take],
+    alignments: Sequence[Ints],
+    inputs: Inputs,
+    recipe: Recipe,
+) -> Parameters:
+    if recipe.large is None:
+        return model
+    from stentor._training.templates import with_templates
+
+    noises = _trial_noises(inputs, rng := np.random.default_rng(recipe.seed))[0]
+    return with_templates(
+        model, recipe.large, zip(takes, alignments, strict=True), noises, rng, recipe.progress
+    )
 
 
 def _without_breaths(inputs: Inputs, recipe: Recipe) -> Inputs:
@@ -207,7 +236,7 @@ def _calibrate(
     speech = read_speech([take.clip for take in held], inputs.settings)
     quiet = trials_of(speech, [], rate, rng, at_least=0)
     noisy = trials_of(speech, noises, rate, rng)
-    if model.network and len(held) >= AMPLE_TAKES:
+    if model.network and not model.second_pass and len(held) >= AMPLE_TAKES:
         model = replace(model, fusion=tune_fusion(model, noisy))
     on_site = trials_of(speech, noises, rate, rng, [SITE_SNR_DB], at_least=0)
     talk = [((), samples) for samples in inputs.held_talk]

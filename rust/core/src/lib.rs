@@ -47,6 +47,7 @@ pub use verify::verdict::{Alternative, Candidate, Doubt, Event, Rejection, Word}
 #[doc(hidden)]
 pub mod internal {
     pub use crate::acoustic::combine::Combiner;
+    pub use crate::acoustic::detector::VoiceDetector;
     pub use crate::acoustic::discrete::{CODES, Codebooks, Tables, score_codes};
     pub use crate::acoustic::encoder::{Encoder, attend};
     pub use crate::acoustic::equalisation::{QUANTILES, equalise, quantiles};

@@ -38,6 +38,9 @@ fn to_json(value: &impl serde::Serialize) -> String {
     serde_json::to_string(value).expect("results have string keys")
 }
 
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 #[pymodule]
 mod _core {
     #[pymodule_export]
@@ -54,7 +57,7 @@ mod _core {
     #[pymodule_export]
     use super::levels::{LevelEvidence, LevelTrackers};
     #[pymodule_export]
-    use super::microphones::{Microphones, beamformed, unpredicted};
+    use super::microphones::{Microphones, beamformed, unpredicted, voice_log_odds};
     #[pymodule_export]
     use super::model::{Model, Recognizer, read_parts, write_parts};
     #[pymodule_export]

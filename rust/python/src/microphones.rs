@@ -5,7 +5,9 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use numpy::{Complex32, IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray3};
 use pyo3::prelude::*;
 use stentor::Reference;
-use stentor::internal::{Beam, Complex, Design, Predictor, Spectra};
+use stentor::internal::{
+    Analysis, Beam, Complex, Design, FrontEnd, Predictor, Spectra, VoiceDetector,
+};
 
 use crate::{from_json, raise, to_json};
 
@@ -58,6 +60,20 @@ impl Microphones {
     fn take_warnings(&self, py: Python<'_>) -> Vec<String> {
         py.detach(|| self.own().take_warnings())
     }
+}
+
+/// For each frame of samples at the detector's own rate.
+#[pyfunction]
+pub fn voice_log_odds(py: Python<'_>, samples: PyReadonlyArray1<f32>) -> PyResult<Vec<f32>> {
+    let (samples, features) = (samples.as_slice()?, VoiceDetector::features());
+    let (mut detector, mut found) = (VoiceDetector::new(features.bands), Vec::new());
+    let heard = py.detach(|| {
+        FrontEnd::new(Analysis::new(features)?.into(), features.rate)?.push(samples, |frame| {
+            detector.push(&frame);
+            found.extend(std::iter::from_fn(|| detector.pop()));
+        })
+    });
+    heard.map(|()| found).map_err(raise)
 }
 
 /// From (hops, channels, 8): one block of bins.

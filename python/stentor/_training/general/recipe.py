@@ -19,7 +19,7 @@ from stentor._io.text import listed, read_text
 from stentor._model.lexicon import Lexicon, listening_for
 from stentor._model.parameters import Fusion, Parameters
 from stentor._model.spelling import Spelling
-from stentor._model.verifier import with_verifier
+from stentor._model.verifier import with_verifier, with_voice_gate
 from stentor._signal.features import FeatureSettings
 from stentor._training.checkpoints import Checkpoints
 from stentor._training.general.alignment import Alignments, aligned
@@ -154,7 +154,7 @@ def train_general(recipe: GeneralRecipe) -> tuple[Parameters, list[str]]:
 
     trials = Trials(cutters[1], near, recipe.settings.rate, recipe.seed)
     said = {word for clip in compress(recipe.clips, known.held & has_path) for word in clip.words}
-    model = with_verifier(replace(model, eight_bit=EIGHT_BIT))
+    model = with_voice_gate(with_verifier(replace(model, eight_bit=EIGHT_BIT)))
     tried = listening_for(model, {word: known.lexicon[word] for word in said})
     calibration, foretold = trials.calibration(tried, recipe.progress)
     report = [

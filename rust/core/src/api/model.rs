@@ -158,8 +158,9 @@ impl Model {
         let network = root
             .optional("network", |network| Network::read(network, bands, states + 1))?
             .map(Arc::new);
-        let second_pass =
-            root.optional("second_pass", |own| SecondPass::read(own, analysis.settings, states))?;
+        let second_pass = root.optional("second_pass", |own| {
+            SecondPass::read(own, analysis.settings, states, lexicon.hmms.has_phones())
+        })?;
         let fused = if second_pass.is_some() { &root.child("second_pass") } else { root };
         let fusion = Some(fused.get("fusion")?)
             .filter(Fusion::is_sound)
@@ -181,9 +182,9 @@ impl Model {
                 second_pass.is_some(),
                 calibration,
             )?),
+            tuning: Tuning::read(settings, analysis.settings)?,
             analysis,
             narrowband: None,
-            tuning: Tuning::read(settings)?,
             lexicon,
             distribution: root.optional("distribution", |own| Distribution::read(own, dim))?,
             filterbank,

@@ -62,6 +62,7 @@ impl Setup {
                     own_words: model.lexicon.own_words,
                 },
                 long_pause_share: model.tuning.long_pause_share,
+                voice_log_odds: model.tuning.voice_log_odds,
                 sentence_lag_seconds: model.tuning.sentence_lag_seconds,
                 sentence_beam_factor: model.tuning.sentence_beam_factors
                     [usize::from(registration.system.scoring.network.is_some())],

@@ -3,6 +3,8 @@
 use serde::Deserialize;
 
 use crate::Result;
+use crate::acoustic::detector::VoiceDetector;
+use crate::features::Settings;
 use crate::format::Section;
 
 /// `Tuning` in `python/stentor/_model/parameters.py` tells what each is for.
@@ -18,10 +20,12 @@ pub struct Tuning {
     pub word_nats: Option<[f32; 2]>,
     #[serde(default)]
     pub long_pause_share: f32,
+    #[serde(default)]
+    pub voice_log_odds: Option<f32>,
 }
 
 impl Tuning {
-    pub fn read(root: &Section) -> Result<Self> {
+    pub fn read(root: &Section, features: Settings) -> Result<Self> {
         let own: Self = root.get("tuning")?;
         let amounts = [own.outlier_in_word, own.faint_gain, -own.pruned_below, own.talk_handicap];
         let mut amounts = amounts
@@ -30,6 +34,8 @@ impl Tuning {
             .chain(own.word_nats.unwrap_or_default());
         let is_sound = amounts.all(|amount| (0.0..=100.0).contains(&amount))
             && own.sentence_beam_factors.iter().all(|factor| (0.1..=100.0).contains(factor));
+        let is_sound =
+            is_sound && (own.voice_log_odds.is_none() || features == VoiceDetector::features());
         is_sound.then_some(own).ok_or_else(|| root.invalid("tuning"))
     }
 }

@@ -55,7 +55,13 @@ impl ChangeDetector {
 }
 
 #[inline(always)]
-fn adapt<S: Simd>(_: S, own: &mut ChangeDetector, played: &[Complex], heard: &[Complex], left: &[Complex]) {
+fn adapt<S: Simd>(
+    _: S,
+    own: &mut ChangeDetector,
+    played: &[Complex],
+    heard: &[Complex],
+    left: &[Complex],
+) {
     let (oldest, latest) = (own.hops % OVERLAP, (own.hops + OVERLAP - 1) % OVERLAP);
     let (kept, mut powers) = (keeping(MEMORY_SECONDS), [[0.0; LANES]; 3]);
     for (((block, played), heard), left) in own.blocks.iter_mut().zip(played).zip(heard).zip(left) {

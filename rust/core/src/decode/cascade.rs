@@ -23,6 +23,8 @@ const SPEECH: f32 = 0.4;
 const LEAD_SECONDS: f32 = 0.35;
 /// What the encoder has on either side of a cut within an utterance.
 const CONTEXT_SECONDS: f32 = 1.0;
+/// A recording is heard in stretches between pauses of this length.
+const RECORDED_PAUSE_SECONDS: f32 = 0.8;
 /// Speech in which the first pass finds no word is handed on all the same, if it has a command's length.
 const WORDLESS_SECONDS: [f32; 2] = [0.08, 1.5];
 
@@ -35,7 +37,7 @@ pub enum Handed {
 pub struct Cascade {
     task: Arc<Task>,
     second: Arc<SecondPass>,
-    /// Only in a stream. A recording is heard in windows.
+    /// Only in a stream. A recording has no endpoints.
     first: Option<(Pass, Endpoint)>,
     /// A hop for each frame: some that are gone, those that are held, and those on their way here.
     audio: VecDeque<Arc<[f32]>>,
@@ -88,10 +90,11 @@ impl Cascade {
         self.spoken += usize::from(self.quiet == 0);
         self.held.push_back(observation);
 
-        if self.first.is_some() && self.spoken == 0 {
+        let is_live = self.first.is_some();
+        if self.spoken == 0 && (is_live || self.task.graph.sentence != Sentence::Required) {
             // A search that waits for its endpoint needs no encoder to count the pause.
-            let kept = if goes_on { 0 } else { features.frames_in(LEAD_SECONDS) };
-            self.release(self.held.len().saturating_sub(kept), goes_on);
+            let kept = if goes_on && is_live { 0 } else { features.frames_in(LEAD_SECONDS) };
+            self.release(self.held.len().saturating_sub(kept), goes_on || !is_live);
             return;
         }
         self.search_first(if was_silent { 0 } else { self.held.len() - 1 });
@@ -155,8 +158,10 @@ impl Cascade {
 
     /// Where the first pass would answer, or where it would if it had heard a whole sentence.
     fn has_paused(&self, is_lull: impl Fn() -> bool) -> bool {
-        let Some((pass, endpoint)) = &self.first else { return false };
         let frames_in = |seconds| self.task.features.frames_in(seconds).max(1);
+        let Some((pass, endpoint)) = &self.first else {
+            return self.has_speech() && self.quiet >= frames_in(RECORDED_PAUSE_SECONDS);
+        };
         let on_its_path = |ending| {
             endpoint.is_reached(ending, 0.0, &is_lull, |trailing, seconds| {
                 let steps = pass.search.latest().zip(self.held.iter().rev());
@@ -192,7 +197,7 @@ impl Cascade {
         let (count, is_heard) = (self.held.len() - kept, self.is_worth_hearing(goes_on));
         if is_heard {
             let (encoder, before) = (&self.second.encoder, self.context(goes_on));
-            let ahead = self.task.features.frames_in(CONTEXT_SECONDS);
+            let ahead = self.task.features.frames_in(CONTEXT_SECONDS).saturating_sub(self.quiet);
             let frames = (before + self.held.len() + ahead).min(encoder.window_frames());
             let hops = self.audio.iter().skip(self.gone - before).take(frames);
             let steps = self.second.heard(&hops.map(|own| &own[..]).collect::<Vec<_>>().concat());

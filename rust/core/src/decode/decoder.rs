@@ -13,11 +13,12 @@ use super::segmenter::Segmenter;
 use super::sleep::{CALM_SECONDS, Sleep};
 use super::task::Task;
 use super::timing::Timing;
+use super::voice_gate::VoiceGate;
 use crate::acoustic::hmms::{PAUSE, TALK};
 use crate::acoustic::network::NetworkStream;
 use crate::environment::{Environment, Observation};
 use crate::features::Frame;
-use crate::language::graph::Ending;
+use crate::language::graph::{Ending, Sentence};
 use crate::scorers::{Alignment, Explanation, Feedback};
 use crate::search::lattice::Lattice;
 use crate::search::{Links, Search, Step};
@@ -54,6 +55,7 @@ struct Rest {
 pub struct Decoder {
     pub environment: Environment,
     network: Option<NetworkStream>,
+    gate: Option<Box<VoiceGate>>,
     /// Only in a stream with a network.
     sleep: Option<Box<Sleep>>,
     /// Only with a second pass.
@@ -92,8 +94,13 @@ impl Decoder {
         let heard_bands = task.narrowband.as_ref().map_or(task.features.bands, |own| own.bands.end);
         let network =
             scoring.network.clone().map(|own| NetworkStream::new(own, heard_bands, is_live));
+        // A recording that is owed a sentence may have it anywhere.
+        let may_skip = network.is_some() && task.graph.sentence != Sentence::Required;
+        let gate =
+            task.voice_log_odds.filter(|_| may_skip).map(|own| VoiceGate::new(own, heard_bands));
         Self {
             environment,
+            gate: gate.map(Box::new),
             sleep: network
                 .as_ref()
                 .filter(|_| is_live)
@@ -113,13 +120,16 @@ impl Decoder {
 
     pub fn push(&mut self, frame: Frame, out: &mut Segmenter) {
         self.network.iter_mut().for_each(|network| network.push(&frame));
+        self.gate.iter_mut().for_each(|gate| gate.push(&frame));
         self.cascade.iter_mut().for_each(|cascade| cascade.hear(&frame));
         let heard = self.environment.weigh_noise(match &self.task.narrowband {
             Some(narrowband) => narrowband.frame(&frame),
             None => frame,
         });
         match (heard, self.sleep.as_mut().zip(self.network.as_mut())) {
-            (Some(observation), Some((sleep, network))) => sleep.push(observation, network),
+            (Some(observation), Some((sleep, network))) => {
+                sleep.push(observation, self.gate.as_mut().map(|own| own.hears_voice()), network)
+            }
             (Some(observation), None) => self.environment.weigh_speech(observation),
             (None, _) => {}
         }
@@ -259,11 +269,13 @@ impl Decoder {
     }
 
     fn next_observation(&mut self) -> Option<Observation> {
-        let Self { environment, network, sleep, outputs, .. } = self;
+        let Self { environment, network, gate, sleep, outputs, .. } = self;
         let Some(network) = network else { return environment.pop() };
         let Some(sleep) = sleep else {
             let observation = (network.frames_ready() > 0).then(|| environment.pop())??;
-            return Some(Observation { network: outputs.pop(network)?, ..observation });
+            let is_heard =
+                gate.as_mut().is_none_or(|own| own.is_near_voice(network.frames_popped()));
+            return Some(Observation { network: outputs.pop(network, is_heard)?, ..observation });
         };
         while let Some(observation) = sleep.pop_awake() {
             environment.weigh_speech(observation);

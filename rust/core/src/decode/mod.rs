@@ -16,3 +16,4 @@ pub mod segmenter;
 mod sleep;
 pub mod task;
 pub mod timing;
+mod voice_gate;

@@ -18,14 +18,18 @@ impl OutputCache {
         Self { outputs: Vec::new(), shared_frames: shared_frames.unwrap_or(usize::MAX) }
     }
 
-    /// What [`NetworkStream::pop`] gives for a frame that is ready.
-    pub(super) fn pop(&mut self, network: &mut NetworkStream) -> Option<NetworkOutput> {
+    /// What [`NetworkStream::pop`] gives for a frame that is ready, or a pause if it is not heard.
+    pub(super) fn pop(
+        &mut self,
+        network: &mut NetworkStream,
+        is_heard: bool,
+    ) -> Option<NetworkOutput> {
         let frame = network.frames_popped();
         if let Some(known) = self.outputs.get(frame) {
             network.skip();
             return Some(known.clone());
         }
-        let output = network.pop()?;
+        let output = if is_heard { network.pop()? } else { network.pop_as_pause() };
         if frame + network.lookahead_frames() + EDGE_FRAMES < self.shared_frames {
             self.outputs.push(output.clone());
         }

@@ -84,8 +84,8 @@ impl<'a> Recording<'a> {
             }
         }
 
-        // Beside a second pass the Gaussians have too little say to be worth its time again.
-        let level_matters = task.scoring.second_pass.is_none()
+        // Where a network leads, the Gaussians have too little say to be worth the time again.
+        let level_matters = !task.scoring.is_led_by_network
             && (!is_clip || run.words().any(|word| word.snr_db > QUIET_SNR_DB));
         if !self.is_short {
             run = run.again(task, environment);

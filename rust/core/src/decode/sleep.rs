@@ -1,5 +1,6 @@
 //! The cheap first stages of a stream. While nothing rings the alarm, the network and the search
-//! sleep. A sound that does is shown to the network, and speech wakes the search.
+//! sleep. A sound that does, and that the voice detector lets pass, is shown to the network, and
+//! speech wakes the search.
 
 use std::collections::VecDeque;
 
@@ -9,8 +10,10 @@ use crate::features::Settings;
 
 /// The network hears this much after an alarm, beyond its own lookahead.
 const ALERT_SECONDS: f32 = 0.15;
-/// It hears so much at a time, so that its weights are read once for it all; but not for so long
-/// after a word, while a result is awaited.
+/// An alarm waits so long for the voice detector, which looks ahead too.
+const RISEN_SECONDS: f32 = 0.4;
+/// The network hears so much at a time, so that its weights are read once for it all; but not for
+/// so long after a word, while a result is awaited.
 const BATCH_SECONDS: f32 = 0.12;
 const HURRY_SECONDS: f32 = 1.2;
 /// A probability of speech, by the network, that wakes a stream and keeps it awake.
@@ -44,7 +47,8 @@ pub struct Sleep {
     alarm: Alarm,
     batch_frames: usize,
     held_frames: usize,
-    /// Since the last alarm, the last sign of speech, and the last frame of a word.
+    /// Since the last rise, the last alarm, the last sign of speech, and the last frame of a word.
+    risen: Countdown,
     alert: Countdown,
     waking: Countdown,
     hurry: Countdown,
@@ -64,6 +68,7 @@ impl Sleep {
             alarm: Alarm::new(features),
             batch_frames: features.frames_in(BATCH_SECONDS),
             held_frames: features.frames_in(HELD_SECONDS),
+            risen: Countdown::of(features.frames_in(RISEN_SECONDS)),
             alert: Countdown::of(features.frames_in(ALERT_SECONDS) + network.lookahead_frames()),
             waking,
             hurry: Countdown::of(features.frames_in(HURRY_SECONDS)),
@@ -83,11 +88,18 @@ impl Sleep {
         self.is_asleep && self.alert.runs()
     }
 
-    /// Takes the frame that the network was last given.
-    pub fn push(&mut self, observation: Observation, network: &mut NetworkStream) {
+    /// Takes the frame that the network was last given, and what any voice detector says.
+    pub fn push(
+        &mut self,
+        observation: Observation,
+        has_voice: Option<bool>,
+        network: &mut NetworkStream,
+    ) {
         // While it is alert, the noise models could only tell it to stay so.
-        let rings = self.alarm.rings(&observation, self.is_asleep && !self.alert.runs());
-        self.alert.count(rings);
+        let asks_models = has_voice.is_none() && self.is_asleep && !self.alert.runs();
+        let rings = self.alarm.rings(&observation, asks_models);
+        self.risen.count(rings);
+        self.alert.count(has_voice.map_or(rings, |own| own && self.risen.runs()));
         self.held.push_back(observation);
         let is_due = network.frames_ready() >= self.batch_frames || self.alert.left == 1;
         if is_due && (self.alert.runs() || !self.is_asleep) {
@@ -221,7 +233,7 @@ mod tests {
         for index in 0..1000 {
             let frame = frame(index, loud.contains(&index));
             network.push(&frame);
-            sleep.push(Observation::new(Arc::new(frame), None, noise.clone()), &mut network);
+            sleep.push(Observation::new(Arc::new(frame), None, noise.clone()), None, &mut network);
             waiting.extend(std::iter::from_fn(|| sleep.pop_awake()));
             while sleep.has_output(&network)
                 && let Some(observation) = waiting.pop_front()
@@ -263,7 +275,9 @@ mod tests {
             let mut network = network(0.0, false);
             (0..frames).for_each(|index| network.push(&frame(index, false)));
             network.finish();
-            (0..frames).map(|_| cache.pop(&mut network).unwrap().log_posteriors).collect::<Vec<_>>()
+            (0..frames)
+                .map(|_| cache.pop(&mut network, true).unwrap().log_posteriors)
+                .collect::<Vec<_>>()
         };
         let mut cache = OutputCache::new(Some(200));
         let (opening, whole) = (outputs(200, &mut cache), outputs(400, &mut cache));

@@ -52,6 +52,8 @@ pub struct Settings {
     pub sentence_lag_seconds: f32,
     /// Of the beam: the most that a pause within one costs.
     pub long_pause_share: f32,
+    /// Under these, by the voice detector, a frame is not worth the network.
+    pub voice_log_odds: Option<f32>,
     pub keeps_rivals: bool,
     /// Whether graphs get a path for any speech.
     pub hears_talk: bool,
@@ -68,6 +70,7 @@ pub struct Task {
     pub weights: Weights,
     pub beam: Beam,
     pub sentence_lag_frames: usize,
+    pub voice_log_odds: Option<f32>,
     pub keeps_links: bool,
     pub exports_lattice: bool,
     pub scoring: Scoring,
@@ -132,6 +135,7 @@ impl Task {
             weights,
             beam: Beam::new(width, (word_cost - scoring.word_penalty).max(0.0))
                 .in_words(if language.is_grammar { settings.sentence_beam_factor } else { 1.0 }),
+            voice_log_odds: settings.voice_log_odds,
             sentence_lag_frames: settings.features.frames_in(settings.sentence_lag_seconds),
             keeps_links: settings.exports_lattice,
             exports_lattice: settings.exports_lattice,

@@ -98,6 +98,8 @@ pub struct Scoring {
     pub has_sure_pauses: bool,
     /// Its cepstral Gaussians are combined with the noise as the environment follows it.
     pub combines_noise: bool,
+    /// Whether a network outweighs the Gaussians beside it.
+    pub is_led_by_network: bool,
 }
 
 /// What the ids of decoded noise states stand for.
@@ -136,6 +138,7 @@ impl Scoring {
             labels: NoiseLabels::default(),
             has_sure_pauses: false,
             combines_noise: false,
+            is_led_by_network: false,
         }
     }
 }

@@ -101,6 +101,7 @@ pub fn fused(
         word_penalty,
         lm_weight: FUSED_LM_SHARE * word_penalty,
         network: Some(network.clone()),
+        is_led_by_network: fusion.is_led_by_network(),
         networks_alone: Some(copies(Alone { scores, steady: NoiseStep::steady() })),
         passes: gaussians.passes.iter().map(fuse).collect(),
         ..gaussians

@@ -46,7 +46,7 @@ enum Dense {
 
 impl Encoder {
     /// For a model with these features, whose frames must be its own.
-    pub fn read(section: &Section, features: Settings, states: usize) -> Result<Self> {
+    pub fn read(section: &Section, features: Settings) -> Result<Self> {
         let (trunk, head) = (section.child("trunk"), section.child("head"));
         let (bands, heads) = (trunk.get::<u8>("bands")?.into(), trunk.get::<u8>("heads")?.into());
         let width: usize = trunk.child("convolutions").item(0).get::<u16>("outputs")?.into();
@@ -62,7 +62,7 @@ impl Encoder {
             Dense::read(&trunk.child("convolutions").item(number), 3 * inputs, Some(width))
         };
         let hidden = Dense::read(&head.child("hidden"), 3 * width, None)?;
-        let last = Dense::read(&head.child("states"), hidden.outputs(), Some(states))?;
+        let last = Dense::read(&head.child("states"), hidden.outputs(), None)?;
         Ok(Self {
             convolutions: [convolution(0, bands)?, convolution(1, width)?],
             blocks: trunk.list("blocks", |own| Block::read(own, width))?,

@@ -33,6 +33,7 @@ pub struct Network {
     pub hears_narrow: bool,
     /// Of each speech state, and then of speech that is no command.
     pub log_prior: Vec<f32>,
+    pause: NetworkOutput,
 }
 
 /// The general model's network, under a model's own. It hears the same input, and its embedding
@@ -61,7 +62,17 @@ impl Network {
         }
         let hears_narrow = section.get_or("hears_narrow", false)?;
         let reach = layers.reach() + general.as_ref().map_or(0, General::reach);
-        Ok(Self { input, stride, general, layers, delay_steps, reach, hears_narrow, log_prior })
+        Ok(Self {
+            input,
+            stride,
+            general,
+            layers,
+            delay_steps,
+            reach,
+            hears_narrow,
+            log_prior,
+            pause: NetworkOutput::pause(classes),
+        })
     }
 
     /// A row of unit length for each speech state, if it stands on the general network.

@@ -19,6 +19,9 @@ const BATCH_STEPS: usize = 48;
 /// A stream has seldom more than a few to take, and so keeps less room for them.
 const LIVE_BATCH_STEPS: usize = 6;
 
+/// The log posterior of speech in a frame that is taken for a pause.
+const RULED_OUT: f32 = -16.0;
+
 /// What a network makes of a frame.
 #[derive(Clone, Default)]
 pub struct NetworkOutput {
@@ -38,6 +41,12 @@ pub struct Embedding {
 }
 
 impl NetworkOutput {
+    /// Of a network with so many classes.
+    pub(super) fn pause(classes: usize) -> Self {
+        let log_posterior = |class| if class == PAUSE as usize { 0.0 } else { RULED_OUT };
+        Self { log_posteriors: (0..classes).map(log_posterior).collect(), ..Self::default() }
+    }
+
     /// Whether the model's own network, if it has one, hears a pause.
     pub fn is_pause(&self) -> bool {
         self.log_posteriors.get(PAUSE as usize).is_none_or(|own| own.exp() > 0.5)
@@ -122,6 +131,12 @@ impl NetworkStream {
         let output = self.ready.front().cloned();
         self.skip();
         output
+    }
+
+    /// Takes a frame that is ready for a sure pause, without hearing it.
+    pub fn pop_as_pause(&mut self) -> NetworkOutput {
+        self.skip();
+        self.network.pause.clone()
     }
 
     /// Passes over a frame that is ready. In a recording, later outputs are the same as if it had

@@ -12,6 +12,8 @@ use super::syntax::{
 use crate::error::Result;
 use crate::language::vocabulary::Vocabulary;
 
+const MAX_LINES: usize = 100_000;
+
 /// Any sign of JSGF counts, so that a broken grammar is reported as one and not as unknown words.
 /// A semicolon alone is punctuation, and a name in `<` and `>` alone is a list.
 pub(super) fn is_phrase_list(text: &str) -> bool {
@@ -43,6 +45,13 @@ pub(super) fn parse<'a>(
     lists: &Lists,
     vocabulary: &mut dyn Vocabulary,
 ) -> Result<Grammar<'a>> {
+    if let Some(line) = lines(source.text).nth(MAX_LINES) {
+        let message = format!(
+            "a list may have {MAX_LINES} phrases; write numbers as a range such as 0..99999, and \
+             shared parts as rules of JSGF"
+        );
+        return Err(source.fault(source.offset_of(line), message));
+    }
     let (rules, tags, warnings) = (Vec::new(), Vec::new(), Vec::from_iter(warning(source)));
     let mut parser = Parser { source, lists, vocabulary, rules, tags, warnings };
     let (mut seen, mut phrases, mut contexts) = (HashSet::new(), Vec::new(), Contexts::default());

@@ -33,6 +33,8 @@ pub struct Speller<'a> {
     listed: HashMap<String, &'a [Pronunciation]>,
     /// Another language than that of the spelling, and the sounds of the model's phones.
     foreign: Option<(&'a Locale, &'a Inventory)>,
+    /// Of readings: a long list of numbers has the same few again and again.
+    plain_words: HashMap<String, Variants>,
     pub notes: Notes,
 }
 
@@ -44,7 +46,13 @@ impl<'a> Speller<'a> {
         foreign: Option<(&'a Locale, &'a Inventory)>,
     ) -> Self {
         let listed = words.iter().zip(pronunciations).map(|(word, own)| (fold(word), &own[..]));
-        Self { spelling, listed: listed.collect(), foreign, notes: Notes::default() }
+        Self {
+            spelling,
+            listed: listed.collect(),
+            foreign,
+            plain_words: HashMap::new(),
+            notes: Notes::default(),
+        }
     }
 
     pub fn is_listed(&self, word: &str) -> bool {
@@ -182,6 +190,14 @@ impl<'a> Speller<'a> {
 
     /// A word of a reading. Not every dictionary writes the name of a letter with a dot.
     fn plain_word(&mut self, word: &str) -> Result<Variants> {
+        if !self.plain_words.contains_key(word) {
+            let found = self.new_plain_word(word)?;
+            self.plain_words.insert(word.into(), found);
+        }
+        Ok(self.plain_words[word].clone())
+    }
+
+    fn new_plain_word(&mut self, word: &str) -> Result<Variants> {
         if let Some((locale, inventory)) = self.foreign.filter(|_| !self.is_listed(word)) {
             let said = locale.pronouncer.as_ref().map_or(Ok(Vec::new()), |own| own.0(word))?;
             let ways = said.iter().filter_map(|ipa| inventory.ways(ipa).ok());
