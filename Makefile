@@ -13,8 +13,8 @@ export PATH := $(VIRTUAL_ENV)/bin:$(PATH)
 unexport MAKEFLAGS MFLAGS
 
 .PHONY: demo install c dist test test-rust test-wheel test-git test-sdist fuzz bench bench-device builtin \
-	test-release web test-web bench-web test-arm test-home english english-large \
-	english-small practice verifier lint lint-rust lint-python \
+	test-release papers web test-web bench-web test-arm test-home english english-large \
+	english-small multilingual detector practice verifier lint lint-rust lint-python \
 	format clean
 
 demo: install
@@ -132,7 +132,7 @@ test-home: install
 fuzz: install
 	STENTOR_FUZZ_ROUNDS=50000 $(BIN)/pytest -q tests/test_fuzz.py
 
-# Only freely licensed recordings may go into these five; see python/stentor/models/CREDITS.md.
+# Only freely licensed recordings may go into these; see python/stentor/models/CREDITS.md.
 # docs/general.md lists what SPEECH holds. Each builds on the one before it.
 READ_SPEECH := "$(SPEECH)/LibriSpeech" "$(SPEECH)/speechocean762/train" \
 	"$(SPEECH)/speechocean762/test" --music "$(SPEECH)/music" --rooms "$(CORPUS)/rooms/library" \
@@ -164,8 +164,20 @@ english-small: install
 	$(BIN)/stentor download english-large
 	PYTHONPATH=tools $(BIN)/python -m small $(SCENES)
 
+# It goes on from both networks of `builtin:english-large`, and needs eSpeak NG.
+multilingual: install
+	$(BIN)/pip install --quiet "torch>=2.4" piper-tts
+	PYTHONPATH=tools $(BIN)/python -m multilingual $(SCENES) --languages \
+		$$({ $(FOREIGN_TALK); find "$(SPEECH)/voices/" -mindepth 1 -maxdepth 1; } | LC_ALL=C sort)
+
+# Saved models rely on the one that ships, so this is for the record.
+detector: install
+	$(BIN)/pip install --quiet piper-tts
+	PYTHONPATH=tools $(BIN)/python -m detector $(SCENES)
+
 # It keeps its trials, so with another COST of a wrong act it only fits again.
 verifier: install
+	$(BIN)/stentor download multilingual
 	PYTHONPATH=tools $(BIN)/python -m verifier $(READ_SPEECH) \
 		"$(SPEECH)/common-voice/en/validated.tsv" \
 		--talk "$(SPEECH)/common-voice" --commands "$(CORPUS)/commands/train" \
@@ -192,9 +204,22 @@ bench: install c
 	$(BIN)/stentor download english-large
 	$(BIN)/python benches/typed.py --model builtin:english-large
 	$(BIN)/python benches/second_pass.py
+	$(BIN)/python benches/channels.py
 	$(BIN)/python benches/scaling.py
 	$(BIN)/python benches/serve.py
 	cargo bench --quiet -p stentor-benches
+
+# Each is a script of benches, and its part. A finished table is kept until the engine changes.
+PAPERS := decomposition.tables decomposition.talkers decomposition.separation \
+	noise_tree.likelihood noise_tree.errors library.multiset library.plt library.defaults \
+	sentences.tables
+papers: $(PAPERS:%=target/papers/%.md)
+	@tail -n +1 $^
+
+target/papers/%.md: .venv/installed
+	mkdir -p $(@D)
+	$(BIN)/python benches/$(subst .,.py ,$*) > $@.partial
+	mv $@.partial $@
 
 # The rows that matter on a device, on a part of the clips, in a few minutes.
 bench-device: install c

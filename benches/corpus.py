@@ -22,6 +22,7 @@ CORPUS = SHARED / "corpus"
 if not CORPUS.is_dir():
     sys.exit(f"The benchmarks need the corpus in {SHARED}; set STENTOR_SHARED if it is elsewhere.")
 NARROWBAND_SITES = ("machinegun", "pink", "factory", "babble", "car", "kitchen")
+DEFAULTS = "The default settings"  # as a row of a paper's table
 sys.path.append(str(SHARED / "bench"))
 streams = importlib.import_module("streams")
 

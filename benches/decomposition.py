@@ -12,7 +12,7 @@ from typing import Any
 
 import jiwer
 import numpy as np
-from corpus import CORPUS, digit_streams, errors, in_noise, print_row, sample
+from corpus import CORPUS, DEFAULTS, digit_streams, errors, in_noise, print_row, sample
 
 import stentor
 from stentor import Recognizer
@@ -21,15 +21,16 @@ from stentor._types import Doubles
 TRAIN = CORPUS / "digits" / "train"
 SNRS = (21, 15, 9, 3, -3, -9, -15)
 SYSTEMS: dict[str, dict[str, Any]] = {
-    "plain": {"method": "plain"},
-    "klatt": {"method": "klatt"},
-    "decompose, static": {"method": "decompose", "deltas": False},
-    "decompose": {"method": "decompose"},
+    "`plain`": {"method": "plain", "reject": False},
+    "`klatt`": {"method": "klatt", "reject": False},
+    "`decompose --no-deltas`": {"method": "decompose", "deltas": False, "reject": False},
+    "`decompose`": {"method": "decompose", "reject": False},
+    "`decompose`, with rejection": {"method": "decompose"},
 }
 
 
-def own_model(speaker: str) -> stentor.Model:
-    """From ten takes of each word by one speaker, with 27 bands: the paper's sizes."""
+def own_model(speaker: str, **options: Any) -> stentor.Model:
+    """From ten takes of each word by one speaker, as in the paper."""
     takes = (
         take for word in sorted(TRAIN.iterdir()) for take in sorted(word.glob(f"{speaker}_*"))[:10]
     )
@@ -38,23 +39,26 @@ def own_model(speaker: str) -> stentor.Model:
         table.write_text(
             "audio\ttext\n" + "".join(f"{t.resolve()}\t{t.parent.name}\n" for t in takes)
         )
-        return stentor.train(table, methods="decompose", bands=27)
+        return stentor.train(table, **options)
 
 
 def tables() -> None:
     speech = digit_streams()
-    words = [own_model(stream.name) for stream in speech]
+    words = [own_model(stream.name, methods="decompose", bands=27) for stream in speech]
+    usual = [own_model(stream.name) for stream in speech]
     for site, states in (("pink", 1), ("machinegun", 5)):
         models = [model.add_noise(sample(site), noise_states=states) for model in words]
+        rows = {
+            name: [Recognizer(model, **options) for model in models]
+            for name, options in SYSTEMS.items()
+        }
+        rows[DEFAULTS] = [Recognizer(model.add_noise(sample(site))) for model in usual]
         mixed = [in_noise(speech, site, snr) for snr in SNRS]
         print_row(
             f"{site}: missed (inserted) of 300", *(f"{snr:+} dB" for snr in SNRS), header=True
         )
-        for name, options in SYSTEMS.items():
-            recognizers, cells = (
-                [Recognizer(model, reject=False, **options) for model in models],
-                [],
-            )
+        for name, recognizers in rows.items():
+            cells = []
             for recordings in mixed:
                 counts = [
                     errors(r, [s], [x])

@@ -1,6 +1,6 @@
 """The comparisons of the papers behind `multiset` and `plt`, on `digits` in unseen noise.
 
-python benches/library.py [multiset] [plt]
+python benches/library.py [multiset] [plt] [defaults]
 """
 
 from __future__ import annotations
@@ -10,7 +10,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from corpus import CORPUS, NARROWBAND_SITES, digit_streams, errors, in_noise, print_row, seconds
+from corpus import (
+    CORPUS,
+    DEFAULTS,
+    NARROWBAND_SITES,
+    digit_streams,
+    errors,
+    in_noise,
+    print_row,
+    seconds,
+)
 from scipy import signal
 
 import stentor
@@ -41,11 +50,15 @@ class Bench:
 
     def recognizer(self, library: Library, **options: Any) -> stentor.Recognizer:
         model = stentor.Model(replace(self.parameters, library=library))
-        return stentor.Recognizer(model, reject=False, threads=1, **options)
+        return stentor.Recognizer(model, threads=1, **{"reject": False} | options)
 
     def mixed(self, snr_db: float, telephone: bool = False) -> list[list[Doubles]]:
         sites = [in_noise(self.speech, site, snr_db) for site in NARROWBAND_SITES]
         return [[signal.sosfilt(TELEPHONE, x) if telephone else x for x in xs] for xs in sites]
+
+    def conditions(self) -> dict[str, list[list[Doubles]]]:
+        columns = {f"{snr_db} dB": self.mixed(snr_db) for snr_db in (0, 5, 15)}
+        return columns | {"5 dB, telephone band": self.mixed(5, telephone=True)}
 
     def compare(
         self, systems: dict[str, stentor.Recognizer], columns: dict[str, list[list[Doubles]]]
@@ -67,9 +80,14 @@ def multiset(bench: Bench) -> None:
         "`multicondition`": bench.recognizer(library, method="multicondition"),
         "`multiset --no-adapt`": bench.recognizer(library, method="multiset", adapt=False),
         "`multiset`": bench.recognizer(library, method="multiset"),
+        "`multiset`, with rejection": bench.recognizer(library, method="multiset", reject=True),
     }
-    columns = {f"{snr_db} dB": bench.mixed(snr_db) for snr_db in (0, 5, 15)}
-    bench.compare(systems, columns | {"5 dB, telephone band": bench.mixed(5, telephone=True)})
+    bench.compare(systems, bench.conditions())
+
+
+def defaults(bench: Bench) -> None:
+    model = stentor.train(CORPUS / "digits" / "train", noise_library=CORPUS / "noise" / "library")
+    bench.compare({DEFAULTS: stentor.Recognizer(model, threads=1)}, bench.conditions())
 
 
 def plt(bench: Bench) -> None:
@@ -77,7 +95,7 @@ def plt(bench: Bench) -> None:
         return bench.recognizer(Library(plt=sets), method="plt", **options)
 
     by_noise, by_speech = (bench.trainer.plt(None, way) for way in ("noise", "speech"))
-    systems = {}
+    systems = {"The clean model, `plain`": bench.recognizer(Library(), method="plain")}
     for count in (2, 8):
         leaves = (p for p in bench.trainer.plan_trees(count, "noise") if not p.node.children)
         plans = [Plan(plan.name, Node(plan.node.members), plan.snr_db) for plan in leaves]
@@ -88,6 +106,7 @@ def plt(bench: Bench) -> None:
     systems["The same, chosen by HMM"] = by_hmm = system(by_speech, adapt=False, selection="hmm")
     systems["Chosen by GMM, with MLLR"] = system(by_speech)
     systems["Chosen by HMM, with MLLR"] = system(by_speech, selection="hmm")
+    systems["Chosen by GMM, with MLLR and rejection"] = system(by_speech, reject=True)
     bench.compare(systems, {f"{snr_db} dB": bench.mixed(snr_db) for snr_db in (5, 15)})
 
     # Both sides favour the HMMs: their time is less the GMMs', and every node's GMM is scored.
@@ -109,5 +128,6 @@ def plt(bench: Bench) -> None:
 
 if __name__ == "__main__":
     bench = Bench()
-    for name in sys.argv[1:] or ["multiset", "plt"]:
-        {"multiset": multiset, "plt": plt}[name](bench)
+    parts = {"multiset": multiset, "plt": plt, "defaults": defaults}
+    for name in sys.argv[1:] or parts:
+        parts[name](bench)

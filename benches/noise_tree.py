@@ -14,6 +14,7 @@ from functools import partial
 import numpy as np
 from corpus import (
     CORPUS,
+    DEFAULTS,
     digit_streams,
     errors,
     in_noise,
@@ -100,12 +101,13 @@ def word_errors() -> None:
         (3, 6, 9, 12, 18),
     )
     print_row("Word errors, %", *(f"{snr} dB" for snr in snrs), header=True)
-    for layers in (1, 2, 3):
-        recognizer = Recognizer(
-            model, method="tree", combination="pmc", reject=False, layers=layers
-        )
+    by_pmc = partial(Recognizer, model, method="tree", combination="pmc")
+    rows = {f"{layers} of 3 layers": by_pmc(reject=False, layers=layers) for layers in (1, 2, 3)}
+    rows["3 layers, with rejection"] = by_pmc()
+    rows[DEFAULTS] = Recognizer(stentor.train(CORPUS / "digits" / "train", noise=sample(SITE)))
+    for name, recognizer in rows.items():
         rates = (errors(recognizer, speech, in_noise(speech, SITE, snr)).wer for snr in snrs)
-        print_row(f"{layers} of 3 layers", *(f"{100 * rate:.1f}" for rate in rates))
+        print_row(name, *(f"{100 * rate:.1f}" for rate in rates))
 
 
 def speed() -> None:

@@ -16,7 +16,7 @@ from pathlib import Path
 import jiwer
 import numpy as np
 import soundfile
-from corpus import CORPUS, measured, print_row, streams, unseen_noise
+from corpus import CORPUS, DEFAULTS, measured, print_row, streams, unseen_noise
 
 import stentor
 from stentor._io.corpus import read_corpus
@@ -50,7 +50,7 @@ def error_rate(model: stentor.Model, groups: list[list[Path]], method: str, heq:
             model,
             method=method,
             lm=AN4 / "unigram.arpa",
-            reject=False,
+            reject=method == "auto",
             heq=paths if heq == "noise" else heq == "utterance",
         )
         said += [SPEECH[int(path.stem)].text for path in paths]
@@ -70,19 +70,22 @@ def tables(folder: Path) -> None:
         AN4 / "train.tsv",
         lexicon=AN4 / "lexicon.dic",
         noise_library=folder / "noises",
-        methods="rover",
+        methods=["rover", "auto"],
     )
 
     def row(noises: list[Doubles | None], snr_db: float) -> list[float]:
         groups = written(folder, noises, snr_db)
         if snr_db in SNRS_DB:  # each ratio gets half the sentences, by turns
             groups = [paths[SNRS_DB.index(snr_db) % 2 :: 2] for paths in groups]
-        return [error_rate(model, groups, SYSTEMS[system], heq) for heq, system in columns]
+        return [error_rate(model, groups, *column) for column in columns.values()]
 
-    columns = [(heq, system) for heq in ("none", "utterance", "noise") for system in SYSTEMS]
-    print_row(
-        "Word errors, %; HEQ by", *(f"{system}, {heq}" for heq, system in columns), header=True
-    )
+    columns = {
+        f"{system}, {heq}": (method, heq)
+        for heq in ("none", "utterance", "noise")
+        for system, method in SYSTEMS.items()
+    }
+    columns[DEFAULTS] = "auto", "none"
+    print_row("Word errors, %; HEQ by", *columns, header=True)
     print_row("Clean", *(f"{wer:.1f}" for wer in row([None], 0)))
     unseen: list[Doubles | None] = [unseen_noise(site, RATE) for site in UNSEEN]
     for name, noises in (("Seen", seen), ("Unseen", unseen)):

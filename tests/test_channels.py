@@ -121,7 +121,7 @@ def test_an_array_follows_a_speaker_who_changes_places_with_the_noise(listener):
 
 
 @pytest.mark.parametrize("rate", [8000, 44_100])
-@pytest.mark.parametrize("gains", [(1, 1), (1, -0.5, 1), (0, 1), (1, 0, 0, 1)])
+@pytest.mark.parametrize("gains", [(1, 1), (1.25, -0.5, 1.25), (0, 1), (1, 0, 0, 1)])
 def test_copies_and_dead_channels_give_the_one_that_there_is(gains, rate):
     samples = hiss(rate + 7, 0.1)
     heard, _ = heard_by(samples[:, None] * gains, rate=rate)

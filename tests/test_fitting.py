@@ -94,7 +94,7 @@ def test_only_listed_speakers_give_commands_and_a_script_has_near_misses(sources
     are_sentences = [
         is_sentence(own.words)
         for script in scripts
-        for is_sentence in [trials._membership(script, english._engine)]
+        for is_sentence in [trials._membership(script, english._engine.lexicon(None))]
         for own in script.utterances
     ]
     assert 0.5 < np.mean(are_sentences) < 0.9

@@ -1,9 +1,10 @@
-"""Typed commands beyond English. The voices are synthetic, but in the last test."""
+"""Typed commands beyond English. The voices are synthetic, but where a test says so."""
 
 import json
 import shutil
 import warnings
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -13,10 +14,14 @@ from hypothesis import strategies as st
 from unicode_rbnf import FormatOptions, RbnfEngine
 
 import stentor
+from stentor._home.home import read_home
 from stentor._io.audio import read_audio
 from stentor._model import large
 from stentor._model.built_in import DOWNLOADED
 from stentor._runtime.espeak import Espeak
+from stentor._serve.home import home_options
+from stentor._signal.synthetic import speak
+from stentor._training.network import trainer
 from voices import RATE, scene
 
 pytestmark = pytest.mark.skipif(not shutil.which("espeak-ng"), reason="needs espeak-ng")
@@ -205,3 +210,62 @@ def test_the_real_one_hears_real_german_and_mandarin(shared, tmp_path):
             np.mean([text == path.parent.name for text, path in zip(heard, paths, strict=True)])
             > 0.75
         )
+
+
+def test_takes_make_a_word_of_any_sound_and_correct_a_typed_one(english, tmp_path):
+    """Nothing in "hatch" tells that it is to be said in German."""
+    (grammar := tmp_path / "mixed.txt").write_text(
+        "hatch\nopen the Worcester valve\nstart the pump"
+    )
+    spoken = {"hatch": ("Fenster schließen", "de"), "worcester": ("voor chester", "en-us")}
+    for name, (text, voice) in spoken.items():
+        (tmp_path / "takes" / name).mkdir(parents=True)
+        for variant in ("m3", "f2"):
+            take = scene(text, voice=f"{voice}+{variant}", around_s=0.2)
+            sf.write(tmp_path / "takes" / name / f"{variant}.wav", take, RATE)
+    said = [
+        scene("Fenster schließen", voice="de+m7"),
+        scene("open the voor chester valve", voice="en-us+m7"),
+        scene("start the pump", voice="en-us+m7"),
+    ]
+    before, after = (
+        [stentor.Recognizer(own, grammar=grammar).recognize(one, RATE).text for one in said]
+        for own in (english, english.add_words(tmp_path / "takes"))
+    )
+    assert before[0] == ""
+    assert after == grammar.read_text().splitlines()
+
+
+def test_a_home_gets_the_sentences_of_its_language(small, tmp_path):
+    (path := tmp_path / "home.yaml").write_text(
+        "areas: [Küche]\nentities: [{name: Stehlampe, domain: light, area: Küche}]",
+        encoding="utf-8",
+    )
+    speaking = small._speaking("de-DE")
+    options = home_options(speaking, read_home(path), "de-DE", None, None, None)
+    recognizer = stentor.Recognizer(speaking, reject=False, **options)
+    result = recognizer.recognize(scene("schalte die Stehlampe ein", voice="de"), RATE)
+    assert (result.intent, result.slots["name"]) == ("HassTurnOn", "Stehlampe")
+
+
+def test_recorded_words_get_a_second_pass_that_hears_other_voices(tmp_path, monkeypatch):
+    large.download("multilingual", None)
+    monkeypatch.setattr(trainer, "_UPDATES", (60, 60))
+    words = ["Fenster", "Heizung", "Garage", "Musik"]
+    for word, take in product(words, range(4)):
+        (tmp_path / word).mkdir(exist_ok=True)
+        said = speak(
+            word, "de+m3", words_per_minute=140 + 15 * take, pitch=40 + 5 * take, rate=RATE
+        )
+        sf.write(tmp_path / word / f"anna_{take}.wav", np.pad(said / 2, 4000), RATE)
+    stentor.train(tmp_path, large=True).save(path := tmp_path / "large.stentor")
+    model = stentor.load(path)
+    assert model._parameters.second_pass.templates.shape == (len(model._parameters.stay), 800)
+    recognizer = stentor.Recognizer(model)
+    stranger = scene(
+        *(part for word in [*words, "Kartoffel"] for part in (word, 1.5)), voice="de+f2"
+    )
+    heard = [own.text for own in recognizer.find_commands(stranger, RATE) if own.text]
+    assert heard == [word.lower() for word in words]
+    with pytest.raises(stentor.OptionError, match="--large is for whole words"):
+        stentor.train(tmp_path, large=True, rate=8000)

@@ -57,10 +57,11 @@ def test_the_examples_run_and_the_links_lead_somewhere(page, desk, capsys):
     text, command = page.read_text(), typer.main.get_command(app)
     for line in re.findall(r"^    stentor (.*?)(?: > .*)?$", text, re.M):
         name, *arguments = shlex.split(line, comments=True)
-        # Those that need a microphone, a network or a cluster are only parsed here.
-        if name in ("record", "listen", "serve", "review", "download") or {
+        # Those that need a microphone, a download or a cluster are only parsed here.
+        if name in ("record", "listen", "serve", "review", "download", "check") or {
             "--scheduler",
             "MODEL",
+            "builtin:multilingual",
         } & {*arguments}:
             command.commands[name].make_context(name, arguments)
         else:

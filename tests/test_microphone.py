@@ -2,6 +2,7 @@
 
 import ctypes.util
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -214,24 +215,28 @@ def test_listen_through_portaudio_outlasts_a_stall_and_ends_at_ctrl_c(server, mo
         assert process.wait(10) == 0
 
 
-def test_a_sound_servers_monitor_is_the_reference_of_a_device(server, tmp_path):
-    """Its left channel is the microphone, and its right what is played. Only the user is obeyed."""
-    user, sent = (
-        voices.scene(7.0, "move left", 2.0, voice=voices.VOICES[1]),
-        voices.scene(*["move right", 0.3] * 9),
-    )
-    sent = np.resize(sent, len(user))
-    sf.write(tmp_path / "both.wav", np.column_stack([user + np.roll(sent, 900), sent]), voices.RATE)
-    (grammar := tmp_path / "moves.txt").write_text("move left\nmove right")
-    command = [sys.executable, "-m", "stentor", "listen", "builtin:english", "--grammar", grammar]
-    command += ["--rate", str(voices.RATE), "--channels", "2", "--reference-channel", "2"]
-    with running(command, server, stdout=subprocess.PIPE, text=True) as process:
-        deadline = time.monotonic() + PATIENCE_S
-        while not subprocess.check_output(["pactl", "list", "short", "source-outputs"], env=server):
-            assert time.monotonic() < deadline
-            time.sleep(0.1)
-        subprocess.run(
-            ["paplay", tmp_path / "both.wav"], env=server, timeout=PATIENCE_S, check=True
+def test_the_manuals_set_up_gives_a_reference_from_a_sound_server(server, tmp_path):
+    """The sink `room` stands for the air, and its monitor for the microphone."""
+
+    def run(line):
+        return subprocess.check_output(
+            line, shell=True, env=server, cwd=tmp_path, timeout=PATIENCE_S
         )
-        process.send_signal(signal.SIGINT)
-        assert process.communicate(timeout=PATIENCE_S)[0] == "move left\n"
+
+    run("pactl load-module module-null-sink sink_name=speaker rate=16000 norewinds=1")
+    loopback = "module-loopback source=speaker.monitor sink=room latency_msec=60 adjust_time=0"
+    run(f"pactl load-module {loopback}")
+    run("pactl set-default-sink speaker && pactl set-default-source room.monitor")
+    manual = (Path(__file__).parents[1] / "docs" / "devices.md").read_text()
+    for line in re.findall(r"^    (pactl .*)$", manual, re.M):
+        run(line)
+    record, listen = re.search(r"^    (parec .*) \| stentor (.*)$", manual, re.M).groups()
+    user = voices.scene(9.0, "move left", 2.0, voice=voices.VOICES[1])
+    sf.write(tmp_path / "user.wav", user, voices.RATE)
+    sf.write(tmp_path / "played.wav", voices.scene(*["move right", 0.5] * 9), voices.RATE)
+    (tmp_path / "commands.txt").write_text("move left\nmove right")
+    with (tmp_path / "both.raw").open("wb") as both, running(record.split(), server, stdout=both):
+        run("paplay played.wav & paplay -d room user.wav; wait")
+    heard = f"{sys.executable} -m stentor {listen} < both.raw"
+    assert run(heard) == b"move left\n"
+    assert b"move right" in run(heard.replace("--reference-channel 2", "--channel 1"))

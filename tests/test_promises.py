@@ -124,6 +124,8 @@ def test_what_files_of_formats_1_and_2_are_judged_by_is_frozen():
     files = sorted((Path(__file__).parents[1] / "rust/core/data").glob("*.json"))
     content = json.dumps([json.loads(path.read_text()) for path in files])
     assert hashlib.sha256(content.encode()).hexdigest()[:16] == "89d7431ab2ce2c11"
+    detector = files[0].with_name("detector.bin").read_bytes()
+    assert hashlib.sha256(detector).hexdigest()[:16] == "2f7a14b937ecc8ec"
 
 
 def test_the_built_in_model_is_small_and_has_its_ten_words():

@@ -1,5 +1,6 @@
 """A stream with a network sleeps through noise. `decode/sleep.rs` tests what it holds."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -9,7 +10,9 @@ from hypothesis import strategies as st
 
 import stentor
 from sounds import RATE, sentence
-from stentor import Recognizer
+from stentor import Recognizer, _core
+from stentor._model.verifier import with_voice_gate
+from stentor._signal.synthetic import workshop_noise
 from voices import spoken
 
 SAID = ["left", "stop", "go"]
@@ -59,3 +62,33 @@ def test_a_soft_first_sound_is_heard_as_if_the_stream_had_been_awake(tmp_path):
         assert result.text == "four"
         starts.append(result.words[0].start - pause_s)
     assert starts[0] == pytest.approx(starts[1], abs=0.04)
+
+
+def test_the_voice_detector_tells_a_voice_from_clatter():
+    voice = spoken("open the cooling valve", pause_s=3)
+    clatter = workshop_noise(60, 16_000, 5)
+    heard = voice + 0.3 * voice[48_000:-48_000].std() * clatter[: len(voice)]
+    log_odds = np.array(_core.voice_log_odds(heard.astype(np.float32)))
+    assert np.mean(log_odds[300:-300] > 0) > 0.8
+    assert np.mean(np.array(_core.voice_log_odds(clatter)) > -1) < 0.05
+
+
+def test_a_model_sleeps_by_the_detector_only_if_that_hears_all_its_words(english):
+    voice = ("four", spoken("four").astype(np.float32))
+    whistle = ("whistle", np.pad(np.sin(np.arange(6000, dtype=np.float32)), 8000) + voice[1][0])
+    gated = (with_voice_gate(english._parameters, own) for own in ([voice], [voice, whistle]))
+    assert [own.tuning.voice_log_odds is not None for own in gated] == [True, False]
+
+
+def test_a_recording_gives_the_same_words_without_the_network_in_its_pauses(english, tmp_path):
+    (grammar := tmp_path / "commands.txt").write_text("start the fan\nstop the fan")
+    tuning = replace(english._parameters.tuning, voice_log_odds=None)
+    awake = stentor.Model(replace(english._parameters, tuning=tuning))
+    samples = spoken("start the fan", pause_s=4)
+    ours, theirs = (
+        Recognizer(own, grammar=grammar).recognize(samples, 16_000) for own in (english, awake)
+    )
+    assert ours.text == theirs.text == "start the fan"
+    assert [word.start for word in ours.words] == pytest.approx(
+        [w.start for w in theirs.words], abs=0.02
+    )

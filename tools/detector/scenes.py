@@ -42,6 +42,6 @@ class _Murmuring(Noises):
         noise, cutter = super().draw(count, rng), self._far._cutter
         for _ in range(rng.integers(1, 4) if rng.random() < _MURMUR_SHARE else 0):
             voice = cutter.stretch(cutter.any_clip(rng), 6, rng).samples
-            voice = self._far.rooms.through_any(np.pad(voice, (0, rng.integers(count))), rng)
+            voice = self._far.rooms.through_any(np.pad(voice, (0, int(rng.integers(count)))), rng)
             add_noise(noise, voice, 10 ** (rng.uniform(*_MURMUR_DB) / 20), rng, looped=True)
         return noise

@@ -24,7 +24,7 @@ def transcribed(folders: Iterable[Path], model: Parameters) -> tuple[list[Clip],
     """Each folder is named by its language, or as in `de.kerstin`. Words are named as `tür@de`.
     A clip is left out if it has digits, or a word that eSpeak may read wrongly."""
     assert model.phones
-    clips, lexicon, names = [], {}, model.phones.names
+    clips, lexicon, names = [], Lexicon(), model.phones.names
     for folder in folders:
         language = folder.name.partition(".")[0]
         if not Espeak.of(language):

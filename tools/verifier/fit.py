@@ -14,10 +14,10 @@ from verifier.trials import Shift, Trial
 WRONG_ACT_COST = 1.0
 """Against a miss: of acting on a wrong sentence, a near miss, talk or noise alike."""
 
-# For each word that is tried. The cues of a whole word say much the same in English, and a high
-# penalty keeps them all in use, for the languages and voices in which some fail.
-_WHOLE_WORD_PENALTY, _PHONES_PENALTY = 0.05, 0.01
-_SENTENCE_PENALTY = 6.0
+# For each word that is tried, and for the sentences. The cues of a whole word say much the same in
+# English, and a high penalty keeps them all in use, for languages and voices in which some fail.
+_WHOLE_WORD_PENALTIES = 0.05, 6.0
+_PHONES_PENALTIES = 0.001, 1.0  # tuned on the development orders and words
 # Whole words have a search of their own for rivals, in which the grammar has no say.
 _NOT_FOR_WHOLE_WORDS: tuple[str, ...] = ("over_rival",)
 # These means count a swallowed phone, as at a sentence's end, as much as a long one.
@@ -45,9 +45,9 @@ def _fit_kind(kind: str, trials: Sequence[Trial], cost: float) -> dict[str, Any]
         if word["inputs"]
     ]
     rows = [word["inputs"] for _, word in words]
-    unused, penalty = _NOT_FOR_WHOLE_WORDS, _WHOLE_WORD_PENALTY
+    unused, (penalty, of_sentences) = _NOT_FOR_WHOLE_WORDS, _WHOLE_WORD_PENALTIES
     if has_phones := bool(rows[0]["has_phones"]) and kind in ("phones", "encoder"):
-        unused, penalty = _NOT_FOR_PHONES, _PHONES_PENALTY
+        unused, (penalty, of_sentences) = _NOT_FOR_PHONES, _PHONES_PENALTIES
     names = [name for name in rows[0] if name not in unused]
     were_said = [word["was_said"] for _, word in words]
     own_weights = weights[[own for own, _ in words]]
@@ -59,7 +59,7 @@ def _fit_kind(kind: str, trials: Sequence[Trial], cost: float) -> dict[str, Any]
     names = [name for name in rows[0] if has_phones or name != "mean_word"]
     return {
         "word": of_words,
-        "sentence": fit_perceptron(rows, names, are_right, weights, _SENTENCE_PENALTY, rng),
+        "sentence": fit_perceptron(rows, names, are_right, weights, of_sentences, rng),
     }
 
 

@@ -17,7 +17,7 @@ from stentor._types import Doubles
 from stentor.reference.verifier import CONDITIONS
 
 _UNITS, _ROUNDS = 12, 250
-_STARTS = 3  # each ends in another local optimum, and their mean is steadier than any of them
+_STARTS = 6  # each ends in another local optimum, and their mean is steadier than any of them
 
 
 def fit_perceptron(

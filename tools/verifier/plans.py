@@ -7,7 +7,6 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
@@ -73,10 +72,13 @@ PLANS = (
 
 def vocabulary_of(plan: Plan, material: Material) -> Vocabulary | None:
     """None for typed commands, which are drawn anew for each shift."""
-    by_one = partial(vocabularies.recorded_by_one, is_for_all=bool(plan.large))
-    recorded = {"one": by_one, "many": vocabularies.recorded_by_many}
-    make = recorded.get(plan.kind)
-    return make(material, plan.number, plan.rng("words")) if make else None
+    if plan.kind == "one":
+        return vocabularies.recorded_by_one(
+            material, plan.number, plan.rng("words"), bool(plan.large)
+        )
+    if plan.kind == "many":
+        return vocabularies.recorded_by_many(material, plan.number, plan.rng("words"))
+    return None
 
 
 def models_of(

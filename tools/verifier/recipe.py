@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import pickle
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache, partial
@@ -44,20 +44,23 @@ def make_verifier(
     general = _prepared(sources, work)[1]
     all_shifts(sources, work, plans, workers)
 
-    def fitted(large: str | None, is_recorded: bool | None = None) -> dict[str, Any]:
-        own = [p for p in plans if p.large == large and is_recorded in (None, p.kind == "one")]
-        return fit(all_shifts(sources, work, own), cost)
+    def fitted(is_wanted: Callable[[Plan], bool]) -> dict[str, Any]:
+        return fit(all_shifts(sources, work, [*filter(is_wanted, plans)]), cost)
 
-    for name, path in DOWNLOADED.items():
-        addition = old = large.Addition.read(path)
-        if of_phones := fitted(name, is_recorded=False).get("encoder"):
-            addition = replace(addition, verifier=of_phones)
-        if of_words := fitted(name, is_recorded=True).get("encoder"):
-            addition = replace(addition, word_verifier=of_words)
-        if addition is not old:
-            addition.save(path)
+    # The two encoders are much alike, so the English one learns from the English trials of both.
+    of_english = fitted(lambda own: bool(own.large) and own.kind in ("words", "sentences"))
+    of_languages = fitted(lambda own: own.large == "multilingual" and own.kind != "one")
+    of_takes = fitted(lambda own: bool(own.large) and own.kind == "one")
+    for name, field, found in (
+        ("english-large", "verifier", of_english),
+        ("multilingual", "verifier", of_languages),
+        ("multilingual", "word_verifier", of_takes),
+    ):
+        if found:
+            path = DOWNLOADED[name]
+            replace(large.Addition.read(path), **{field: found["encoder"]}).save(path)
             print(f"Wrote {path}")
-    weights = fitted(None)
+    weights = fitted(lambda own: not own.large)
     source = replace(general, verifier=(general.verifier or {}) | weights)
     for path in models:
         model = with_verifier(stentor.load(path)._parameters, source)

@@ -15,8 +15,7 @@ from verifier.script import Habit, Script, Utterance, one_of, some
 
 _UTTERANCES = 24
 _LENGTHS = (1, 1, 2, 2, 3, 3, 4, 5, 6, 8, 10, 12, 14)
-# Whoever says most of so many words of a command mostly knows it. Half as many are near misses.
-_LONG = 5
+_LONG = 5  # words
 _NAMES = 300  # in a long list
 SMALL_WORDS = ("a", "the", "to", "my", "of", "and", "some", "with", "on", "up")
 _NEGATIONS = {"not", "never", "don't", "didn't", "can't", "cannot", "couldn't", "won't", "no"}
@@ -61,10 +60,7 @@ class Sentences:
         made = []
         for _ in range(_UTTERANCES):
             is_near_miss = rng.random() < habit.near_miss_share
-            said, pattern = (one_of(kinds, rng) if is_near_miss else self._as_typed)(rng)
-            if is_near_miss and len(said.words) >= _LONG and rng.random() < 0.5:
-                said, pattern = self._as_typed(rng, _LONG)
-            made.append((said, pattern))
+            made.append((one_of(kinds, rng) if is_near_miss else self._as_typed)(rng))
         skip = self._skip_words(made, rng) if rng.random() < 0.3 else ()
         patterns = ([place for place in own if place[0] not in skip] for _, own in made)
         rules = " | ".join(self._rule(own, rng) for own in patterns if own)

@@ -106,7 +106,7 @@ def shift(
     parts.append(np.zeros(_NOISE_ALONE_S * RATE, np.float32))
     samples = np.concatenate(parts)
     if rng.random() < _ALARM_SHARE:  # which goes on through it all
-        samples += np.resize(np.pad(_alert(rng), (0, rng.integers(RATE))), len(samples))
+        samples += np.resize(np.pad(_alert(rng), (0, int(rng.integers(RATE)))), len(samples))
     return _on_site(samples, site, rng), events
 
 

@@ -92,6 +92,8 @@ export interface Options {
   /** Commands that need no wake phrase. */
   always?: string[];
   lexicon?: string | null;
+  /** For a multilingual model, such as "de". The lexicon must then have all the grammar's words. */
+  language?: string | null;
   lm?: string | null;
   lm_weight?: number | null;
   word_penalty?: number | null;

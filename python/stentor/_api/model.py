@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 
 from numpy.typing import ArrayLike
 
@@ -97,13 +98,25 @@ class Model(CompiledModel):
         fitted._report = report
         return fitted
 
-    def add_words(self, lexicon: PathLike) -> Model:
-        """This model of phones with the words of a lexicon too. Their pronunciations take the place
-        of any that it has for them."""
-        from stentor._model.lexicon import add_words
+    def add_words(self, lexicon: PathLike, *, language: str | None = None) -> Model:
+        """This model of phones with more words.
 
-        old = self._parameters
-        return Model(with_step(add_words(old, lexicon), old, "add-words", [lexicon]))
+        Args:
+            lexicon: Its pronunciations take the place of any that the model has for them. Or a
+                folder of takes, as `train` reads one: each of their words is then also heard as it
+                was spoken, in any grammar that has it.
+            language: That of the takes' words, for a multilingual model.
+        """
+        from stentor._model.lexicon import add_words
+        from stentor._training.pronunciations import with_spoken_words
+
+        old, are_takes = self._parameters, Path(lexicon).is_dir()
+        new = (
+            with_spoken_words(self._speaking(language), lexicon)
+            if are_takes
+            else add_words(old, lexicon)
+        )
+        return Model(with_step(new, old, "add-words", [lexicon]))
 
     def adapt(
         self,

@@ -7,24 +7,29 @@ from typer import Argument, Option
 
 import stentor
 from stentor._cli.console import log, printable
-from stentor._cli.options import ModelFile, Output, check_not_input, check_output
+from stentor._cli.options import Language, ModelFile, Output, check_not_input, check_output
 
 
 def add_words(
     model: ModelFile,
-    lexicon: Annotated[Path, Argument(metavar="DIC", help="Lines such as `stop S T AA P`.")],
+    lexicon: Annotated[
+        Path, Argument(metavar="DIC", help="Lines such as `stop S T AA P`, or a folder of takes.")
+    ],
     output: Output,
+    language: Language = None,
 ) -> None:
-    """Add words by their pronunciation, to a model that was trained with --lexicon.
+    """Add words to a model of phones, by their pronunciation or from a few takes.
 
     \b
-    Example:
+    Examples:
       stentor add-words phones.stentor more.dic -o more.stentor
+      stentor add-words builtin:english takes/ -o more.stentor
     """
     check_output(output, lexicon)
-    extended = stentor.load(model).add_words(lexicon)
+    extended = stentor.load(model).add_words(lexicon, language=language)
     extended.save(output)
-    log(f"Wrote {output}: {len(extended.words)} words.")
+    words = extended._parameters.all_words if lexicon.is_dir() else extended.words
+    log(f"Wrote {output}: {len(words)} words.")
 
 
 def lm(

@@ -52,15 +52,17 @@ class Microphones:
 
 
 def sole_channel(frames: Floats) -> Floats | None:
-    """The one that has sound, if all the others are its copies or dead."""
+    """Their mean, if those that have sound are all copies of one, but for their gains and signs."""
     if frames.shape[1] == 1:
         return np.require(frames[:, 0], np.float32, ["C", "A"])
     covariance = np.cov(frames, rowvar=False, bias=True)
     power = covariance.diagonal()
-    left = power * power.max() - covariance[power.argmax()] ** 2
-    is_spare = (power <= _DEAD_POWER * power.max()) | (left <= _COPY * power * power.max())
-    first = int(np.argmax(power >= 0.5 * power.max()))
-    return np.ascontiguousarray(frames[:, first], np.float32) if is_spare.all() else None
+    is_live = power >= _DEAD_POWER * power.max()
+    with_first = covariance[first := is_live.argmax()]
+    if np.any(is_live & (with_first**2 < (1 - _COPY) * power * power[first])):
+        return None
+    weights = np.where(with_first < 0, -1, 1) * is_live / is_live.sum()
+    return np.asarray(frames @ weights.astype(np.float32), np.float32)
 
 
 def whole_recording(frames: Floats, rate: int, name: str) -> Floats:

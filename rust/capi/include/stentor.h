@@ -7,6 +7,13 @@
 #include <stdint.h>
 
 /**
+ * In place of a reference channel: there is none, or `stentor_stream_feed_reference` gives it.
+ */
+#define STENTOR_NO_REFERENCE 0
+
+#define STENTOR_REFERENCE_APART -1
+
+/**
  * What a call came to. After any but `STENTOR_STATUS_OK`, `stentor_last_error` says more.
  */
 typedef enum StentorStatus {
@@ -106,6 +113,16 @@ enum StentorStatus stentor_stream_new(const struct StentorRecognizer *recognizer
                                       uint32_t rate,
                                       struct StentorStream **out);
 
+/**
+ * Opens a stream of an array's interleaved channels. `reference` is the one, counted from 1, that
+ * has what the device plays.
+ */
+enum StentorStatus stentor_stream_new_array(const struct StentorRecognizer *recognizer,
+                                            uint32_t rate,
+                                            uint32_t channels,
+                                            int32_t reference,
+                                            struct StentorStream **out);
+
 void stentor_stream_free(struct StentorStream *stream);
 
 /**
@@ -121,6 +138,13 @@ enum StentorStatus stentor_stream_feed(struct StentorStream *stream,
 enum StentorStatus stentor_stream_feed_i16(struct StentorStream *stream,
                                            const int16_t *samples,
                                            size_t count);
+
+/**
+ * Takes what the device plays during the samples that are fed next, at their rate.
+ */
+enum StentorStatus stentor_stream_feed_reference(struct StentorStream *stream,
+                                                 const float *samples,
+                                                 size_t count);
 
 /**
  * Ends the input, and decides what was still open. No padding is needed.
@@ -177,7 +201,7 @@ enum StentorStatus stentor_stream_set_recognizer(struct StentorStream *stream,
 
 /**
  * What in the grammar and its lists may not do as was meant, or has been left out, a line for
- * each. The string lasts until this is called again.
+ * each; and, once, each fault of an array's channels. The string lasts until this is called again.
  */
 enum StentorStatus stentor_stream_warnings(struct StentorStream *stream, const char **out);
 

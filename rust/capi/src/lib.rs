@@ -467,6 +467,30 @@ mod tests {
     }
 
     #[test]
+    fn an_array_takes_a_reference_apart_and_tells_of_a_dead_channel() {
+        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/data/words-1.stentor");
+        let model = Arc::new(Model::load(path).unwrap());
+        let recognizer = StentorRecognizer(Recognizer::new(model, &Options::default()).unwrap());
+        let mut stream = std::ptr::null_mut();
+        let mut open = |reference| {
+            stentor_stream_new_array(Some(&recognizer), 8000, 2, reference, Some(&mut stream))
+        };
+        assert!(matches!(open(3), StentorStatus::BadArgument));
+        assert!(last_error().contains("no channel 3"));
+        assert!(matches!(open(STENTOR_REFERENCE_APART), StentorStatus::Ok));
+        let (mut stream, mut told) = (unsafe { Box::from_raw(stream) }, std::ptr::null());
+        let left = |at: usize| (at.is_multiple_of(2) as i16) * (at * at % 997) as i16;
+        let frames = Vec::from_iter((0..2 * 8000 * 5).map(left));
+        unsafe {
+            let played = stentor_stream_feed_reference(Some(&mut stream), [0.0; 80].as_ptr(), 80);
+            let fed = stentor_stream_feed_i16(Some(&mut stream), frames.as_ptr(), frames.len());
+            assert!(matches!((played, fed), (StentorStatus::Ok, StentorStatus::Ok)));
+        }
+        stentor_stream_warnings(Some(&mut stream), Some(&mut told));
+        assert_eq!(unsafe { CStr::from_ptr(told) }, c"channel 2 is silent, and left out");
+    }
+
+    #[test]
     fn null_pointers_are_refused_by_name() {
         assert!(matches!(stentor_stream_finish(None), StentorStatus::BadArgument));
         assert_eq!(last_error(), "`stream` is null");

@@ -89,8 +89,10 @@ impl Beam {
     /// speaks in it. Earlier ones are given up.
     pub fn learn(&mut self, age: usize, speech: f32) {
         self.waiting.drain(..self.waiting.len().saturating_sub(age + 1));
-        let is_there = self.waiting.len() > age;
-        let Some(hop) = self.waiting.pop_front_if(|_| is_there) else { return };
+        let Some(hop) = (self.waiting.len() > age).then(|| self.waiting.pop_front()).flatten()
+        else {
+            return;
+        };
         dispatch!(add(self, &hop, speech));
         (self.judged, self.spoken) = (self.judged + 1, self.spoken + speech * HOP_SECONDS);
         if self.judged.is_multiple_of(BATCH) {

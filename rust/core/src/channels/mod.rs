@@ -1,6 +1,6 @@
 //! The stage before the features: from several channels, and what the device plays, to one.
 //!
-//!     channels → their roles → echo cancelled → reverberation removed → beam → what is left masked
+//! channels → their roles → echo cancelled → reverberation removed → beam → what is left masked
 
 pub mod beam;
 mod change;
@@ -106,13 +106,14 @@ impl Channels {
         self.roles.hear(&all);
         self.follow_the_roles();
         if self.echo.is_none() && self.array.is_none() {
-            let weights = self.weights();
+            let is_copy = |&own: &usize| {
+                self.roles()[own] == Role::Copy
+                    && self.roles.likeness(own, self.microphones[0]).abs() > 0.9
+            };
+            let mixed = [self.microphones.clone(), (0..count).filter(is_copy).collect()].concat();
+            let weights = self.weights(&mixed);
             let sample = |n: usize| {
-                self.microphones
-                    .iter()
-                    .zip(&weights)
-                    .map(|(&own, w)| w * self.windows[own][n])
-                    .sum()
+                mixed.iter().zip(&weights).map(|(&own, w)| w * self.windows[own][n]).sum()
             };
             return self.stft.pass((0..self.stft.size()).map(sample), out);
         }
@@ -149,15 +150,14 @@ impl Channels {
     }
 
     /// Of microphones that are no array: their mean, with none that would cancel the first.
-    fn weights(&self) -> Vec<f32> {
+    fn weights(&self, channels: &[usize]) -> Vec<f32> {
         let is_inverted = |&own: &usize| self.roles.likeness(own, self.microphones[0]) < -0.3;
-        let weight =
-            |own| (if is_inverted(own) { -1.0 } else { 1.0 }) / self.microphones.len() as f32;
-        self.microphones.iter().map(weight).collect()
+        let weight = |own| (if is_inverted(own) { -1.0 } else { 1.0 }) / channels.len() as f32;
+        channels.iter().map(weight).collect()
     }
 
     fn mixed(&self, heard: &Spectra) -> Vec<Complex> {
-        let weights = self.weights();
+        let weights = self.weights(&self.microphones);
         let sum = |block: &[Complex]| {
             block
                 .iter()

@@ -40,7 +40,7 @@ impl VoiceGate {
 
     /// For a recording, frame by frame. One too near its end to be scored may have a voice.
     pub fn is_near_voice(&mut self, frame: usize) -> bool {
-        while self.voiced.pop_front_if(|own| *own + self.margin < frame).is_some() {}
+        self.voiced.drain(..self.voiced.partition_point(|own| own + self.margin < frame));
         frame + self.margin / 2 >= self.scored
             || self.voiced.front().is_some_and(|&own| own <= frame + self.margin)
     }

@@ -28,6 +28,9 @@ use wake::{Phrases, Wake, key};
 use crate::acoustic::hmms::{TALK, WordHmms};
 use crate::{Error, Result};
 
+/// Repeats make sentences without end. No sample has so many words more than the first.
+const MAX_LONGER_SAMPLE: usize = 100;
+
 const NEEDS_GRAMMAR: &str = "\
 this model hears the phrases that you type, so it needs a grammar (--grammar FILE) or a language \
 model. A grammar can be one phrase a line:
@@ -280,7 +283,9 @@ impl Language {
         let graph = self.homophones.as_ref().map_or(&self.graph, |own| &own.written);
         // A number has several readings.
         let readings = graph.samples(count.saturating_mul(if graph.has_numbers() { 8 } else { 1 }));
-        let (texts, mut seen) = (readings.iter().map(|words| self.text(words)), HashSet::new());
+        let longest = readings.first().map_or(0, Vec::len) + MAX_LONGER_SAMPLE;
+        let short = readings.iter().take_while(|words| words.len() <= longest);
+        let (texts, mut seen) = (short.map(|words| self.text(words)), HashSet::new());
         texts.filter(|text| seen.insert(text.clone())).take(count).collect()
     }
 

@@ -7,8 +7,6 @@ use super::WordGraph;
 
 /// The most arcs followed and words written in one call.
 const MAX_STEPS: usize = 1_000_000;
-/// Repeats make sentences without end. None is listed that has so many words more than the first.
-const MAX_LONGER: usize = 100;
 
 /// The start of a sentence. It holds every state that it leads to, so no sentence is found twice.
 struct Prefix {
@@ -33,8 +31,7 @@ pub(super) fn shortest_sentences(graph: &WordGraph, count: usize) -> Vec<Vec<usi
     let mut steps = 0;
     while sentences.len() < count
         && steps < MAX_STEPS
-        && let Some((Reverse(whole), length, Reverse(prefix))) = queue.pop()
-        && sentences.first().is_none_or(|first: &Vec<_>| whole <= first.len() + MAX_LONGER)
+        && let Some((_, length, Reverse(prefix))) = queue.pop()
     {
         let mut pending = std::mem::take(&mut prefixes[prefix].states);
         let mut successors = BTreeMap::<usize, Vec<usize>>::new();

@@ -17,9 +17,11 @@ const VOWELS: [(&str, f32, f32, bool); 29] = [
     ("ɚɝ", 2.7, 1.1, true),
 ];
 
-/// Each with its place, from the lips (0) to the glottis (9). A pair is voiceless and voiced.
+/// The voiceless letters and the voiced ones of a place, from the lips (0) to the glottis (9).
+type Place = (&'static str, &'static str, f32);
+
 #[rustfmt::skip]
-const CONSONANTS: [(Manner, &[(&str, &str, f32)]); 6] = [
+const CONSONANTS: [(Manner, &[Place]); 6] = [
     (Manner::Stop, &[
         ("p", "bɓ", 0.0), ("t", "dɗ", 3.0), ("ʈ", "ɖ", 3.5), ("c", "ɟʄ", 6.0), ("k", "gɡɠ", 7.0),
         ("q", "ɢ", 8.0),
