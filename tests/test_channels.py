@@ -108,6 +108,13 @@ def played(seconds=24):
     return np.resize(talk, seconds * RATE)
 
 
+def test_a_short_phrase_that_is_played_again_and_again_is_cancelled_too():
+    reference = scene(*["move right", 0.5] * 9, around_s=0.5)
+    microphone = np.interp(np.arange(len(reference)) - 2398.3, np.arange(len(reference)), reference)
+    heard, _ = heard_by(np.column_stack([microphone + hiss(len(reference)), reference]), reference=2)
+    assert down_db(microphone[-3 * RATE :], heard[-3 * RATE :]) > 15
+
+
 def test_an_array_follows_a_speaker_who_changes_places_with_the_noise(listener):
     speech, recognizer, halves = commands(), listener(VALVES), []
     noise = workshop_noise(len(speech) / RATE + 1, RATE, 0)[: len(speech)]
@@ -118,6 +125,14 @@ def test_an_array_follows_a_speaker_who_changes_places_with_the_noise(listener):
     assert len(alone) <= 12
     assert len(together) >= 16
     assert {*together} <= {*COMMANDS}
+
+
+@pytest.mark.parametrize("noise_level", [5e-4, 0.015])
+def test_a_speaker_beside_the_noise_is_not_cancelled_with_it(noise_level):
+    speech = commands()
+    frames = through(speech + hiss(len(speech), noise_level, 2), room(2, 4, 0.01))
+    heard, _ = heard_by(frames + hiss(frames.shape))
+    assert down_db(frames[:, 0], heard) < 3
 
 
 @pytest.mark.parametrize("rate", [8000, 44_100])

@@ -190,7 +190,10 @@ def test_the_c_example_agrees_with_python(cli, fused_file, heard, tmp_path, exam
         tmp_path / "g.txt",
         stdin=pcm(heard),
     )
-    assert lines(ours.stdout) == lines(python.stdout)
+    # The clock and the saving of clips are the host's, so the engine's results lack them.
+    theirs = lines(python.stdout)
+    assert all(line.pop("time") and not line.pop("clips") for line in theirs)
+    assert lines(ours.stdout) == theirs
     assert [line["text"] for line in lines(ours.stdout)] == SAID
 
 

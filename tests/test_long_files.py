@@ -92,12 +92,12 @@ def test_work_ahead_waits_for_its_turn():
 
 def test_running_out_of_memory_costs_that_file_alone(model, tmp_path, monkeypatch, capsys):
     sf.write(small := tmp_path / "small.wav", sentence(["go"], 20)[0], RATE)
-    large, check = sparse(tmp_path / "large.wav", 0.01), blocks._check_values
+    large, check = sparse(tmp_path / "large.wav", 0.01), blocks.check_values
 
     def within_memory(frames, name):
         return check(frames, name) if len(frames) < 5 * RATE else np.empty(2**60, np.uint8)
 
-    monkeypatch.setattr(blocks, "_check_values", within_memory)
+    monkeypatch.setattr(blocks, "check_values", within_memory)
     recognizer = stentor.Recognizer(model)
     error, result = recognizer.recognize_files([large, small])
     assert ("large.wav: does not fit in memory" in str(error), result.text) == (True, "go")

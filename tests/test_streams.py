@@ -105,7 +105,8 @@ def test_the_grammar_switches_between_utterances_and_not_within_one(fused_model,
     results = stream.feed(first[:middle])
     stream.set_grammar(grammar("stop"))
     results += stream.feed(np.concatenate([first[middle:], sentence(["left", "stop"], 20)[0]]))
-    assert texts(results) == ["go left", "stop"]
+    # So soon after other speech, "stop" waits for more of the pause than there is.
+    assert texts(results + stream.flush()) == ["go left", "stop"]
     with pytest.raises(stentor.GrammarError, match="line 1"):
         stream.set_grammar(grammar("stopp"))
     stream.set_grammar(None)

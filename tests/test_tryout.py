@@ -12,6 +12,7 @@ import stentor
 from results import weighed
 from sounds import RATE, pcm, say
 from stentor._cli import record, tryout
+from stentor._cli.source import LiveInput
 from stentor._evaluation.weak_phrases import weak_phrases
 from stentor._io.blocks import Source
 
@@ -87,7 +88,7 @@ def session(command, tmp_path, monkeypatch):
 
     def run(*flags, terminal=True, trial=lambda *_, **__: events.append("try")):
         events.clear()
-        monkeypatch.setattr(record, "open_source", opened)
+        monkeypatch.setattr(LiveInput, "source", opened)
         monkeypatch.setattr(tryout, "try_out", trial)
         if terminal:
             monkeypatch.setattr(record, "_is_at_terminal", lambda: True)

@@ -15,8 +15,8 @@ import voices
 from sounds import RATE, WORDS, say, sentence
 from stentor import Recognizer, _core
 from stentor._io.corpus import read_corpus
-from stentor._model.built_in import general_model
-from stentor._model.large import SHIPPED, Addition
+from stentor._model.built_in import DOWNLOADED, general_model
+from stentor._model.large import Addition
 from stentor._model.parameters import Calibration
 from stentor._signal.features import FeatureSettings, resampled
 from stentor._training.inputs import _split_talk
@@ -129,7 +129,9 @@ def test_a_sentence_of_phones_has_the_odds_and_the_confidence_of_the_reference(e
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("part", ["word", "sentence"])
 def test_better_evidence_never_lowers_the_odds(kind, part):
-    weights = (general_model().verifier | {"encoder": Addition.read(SHIPPED).verifier})[kind][part]
+    weights = (
+        general_model().verifier | {"encoder": Addition.read(DOWNLOADED["english-large"]).verifier}
+    )[kind][part]
     hidden, outputs = np.array(weights["hidden"]), np.array(weights["outputs"])
     is_evidence = [name not in CONDITIONS for name in weights["inputs"]]
     assert (hidden[:, 1:][:, is_evidence] >= 0).all()

@@ -25,6 +25,7 @@ _FORMATS = {
 }
 _JUDGED_BYTES = 48_000
 _CHANNELS = (2, 3, 4, 6, 8)
+_WHOLE_FRAMES = 24  # samples, for any of those
 
 
 def raw_layout(rate: int, channels: int | None, sample_format: str | None) -> wav.Layout:
@@ -80,6 +81,11 @@ def _flags(sample_format: str, samples: Doubles) -> str:
 
 def _channels_in(samples: Doubles) -> int:
     """Between frames, the steps are larger than between a frame's channels, or far smaller."""
+    # A stretch that repeats exactly is no sound, and shows nothing.
+    rows = samples[: len(samples) // _WHOLE_FRAMES * _WHOLE_FRAMES].reshape(-1, _WHOLE_FRAMES)
+    samples = rows[1:][np.diff(rows, axis=0).any(axis=1)].ravel()
+    if len(samples) < 10 * _WHOLE_FRAMES:
+        return 1
     steps = np.diff(samples) ** 2
     for count in _CHANNELS[::-1]:
         by_place = np.sort(steps[: len(steps) // count * count].reshape(-1, count).mean(axis=0))

@@ -5,6 +5,8 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
+from operator import add, gt
 
 import numpy as np
 
@@ -101,12 +103,12 @@ class Health:
         if self._hums or self._seconds % _HUM_INTERVAL_S == 0:
             self._hums = not is_dead and _is_hum(second)
         self._seconds += 1
-        over_db = np.subtract(levels, self.site_levels_db or np.inf)
+        limits_db = map(add, self.site_levels_db or (np.inf,) * 2, _LOUD_DB)
         found = {
             "dead": is_dead,
             "hum": self._hums,
             "clipping": not (is_dead or self._hums) and is_clipped(second, low, high),
-            "noise": not self._hums and bool(np.all(over_db > _LOUD_DB)),
+            "noise": not self._hums and all(map(gt, levels, limits_db)),
         }
         for name, is_bad in found.items():
             self._faults[name].follow(is_bad)
@@ -114,15 +116,20 @@ class Health:
 
 def _is_hum(second: Floats) -> bool:
     """A second's spectrum has a bin for each hertz. The mains stray by up to a hundredth."""
-    power = np.abs(np.fft.rfft((second - second.mean()) * np.hanning(len(second)))) ** 2
-    hz = np.arange(min(len(power), _HIGHEST_HUM_HZ))
-    for mains in _MAINS_HZ:
+    power = np.abs(np.fft.rfft((second - second.mean()) * _window(len(second)))) ** 2
+    hz, loudest_hz = np.arange(min(len(power), _HIGHEST_HUM_HZ)), power.argmax()
+    # A single tone that happens to be a multiple is no hum.
+    for mains in (own for own in _MAINS_HZ if loudest_hz < 7 * own):
         harmonic = mains * np.maximum(np.round(hz / mains), 1)
         on_harmonics = power[hz[np.abs(hz - harmonic) <= _HUM_WIDTH_HZ + harmonic / 100]].sum()
-        # A single tone that happens to be a multiple is no hum.
-        if on_harmonics > _HUM_SHARE * power.sum() and power.argmax() < 7 * mains:
+        if on_harmonics > _HUM_SHARE * power.sum():
             return True
     return False
+
+
+@cache
+def _window(length: int) -> Floats:
+    return np.hanning(length).astype(np.float32)
 
 
 def is_clipped(second: Floats, low: float, high: float) -> bool:
@@ -131,4 +138,5 @@ def is_clipped(second: Floats, low: float, high: float) -> bool:
         return False
     margin = 1e-4 * (high - low)
     is_extreme = ((second >= high - margin) | (second <= low + margin)) & (second != 0)
-    return bool(np.mean(is_extreme[1:] & is_extreme[:-1]) > _CLIPPED_SHARE)
+    held = is_extreme[1:] & is_extreme[:-1]
+    return bool(np.count_nonzero(held) > _CLIPPED_SHARE * len(held))

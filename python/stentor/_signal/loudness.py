@@ -1,5 +1,7 @@
 """The level of a sound, second by second, as a site's sample and a live input are compared."""
 
+from math import log10
+
 import numpy as np
 
 from stentor._types import Floats
@@ -9,9 +11,10 @@ _PARTS = 10  # of a second; speech leaves one of them nearly free
 
 def levels_db(second: Floats) -> tuple[float, float]:
     """Against full scale: its mean power, and that of its quietest part."""
-    powers = second[: len(second) // _PARTS * _PARTS].reshape(_PARTS, -1).var(axis=1)
-    mean_db, floor_db = 10 * np.log10(np.array([powers.mean(), powers.min()], float) + 1e-20)
-    return float(mean_db), float(floor_db)
+    parts = second[: len(second) // _PARTS * _PARTS].reshape(_PARTS, -1)
+    centred = parts - parts.mean(axis=1, keepdims=True)
+    powers = (np.einsum("ij,ij->i", centred, centred) / parts.shape[1]).tolist()
+    return 10 * log10(sum(powers) / _PARTS + 1e-20), 10 * log10(min(powers) + 1e-20)
 
 
 def usual_levels_db(samples: Floats, rate: int) -> list[float]:

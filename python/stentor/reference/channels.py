@@ -60,15 +60,19 @@ def beamformed(hops: Complexes, speech: Doubles) -> Complexes:
         outer = np.outer(y, y.conj()) / power
         far = np.trace(np.linalg.solve(known, outer[None]), axis1=1, axis2=2).real + 0.1
         joint = np.array([0.75 * spoken, 1 - 0.75 * spoken]) / np.linalg.det(known).real / far**size
+        loudness = power / (usual + 1e-18)
+        joint[0] *= (np.clip(loudness, 30, 1000) / 30) ** size
         step = joint / joint.sum() * [1, 1 - spoken] * steps
         shapes += step[:, None, None] * ((size / far)[:, None, None] * outer - shapes)
-        noise += step[1] * (min(power / (usual + 1e-18), 3) * outer - noise)
+        noise += step[1] * (min(loudness, 3) * outer - noise)
         usual += step[1] * (power - usual)
         if hop % 4 < 3:
             continue
         shapes /= np.trace(shapes, axis1=1, axis2=2)[:, None, None]
         known = np.stack([_loaded(own) for own in shapes])
-        if speech[: hop + 1].sum() * _HOP_S >= 0.1:
+        if speech[: hop + 1].sum() * _HOP_S < 0.1:
+            shapes[0], known[0] = shapes[1], known[1]
+        else:
             for _ in range(2):
                 steering = shapes[0] @ principal
                 steering /= np.linalg.norm(steering)

@@ -23,6 +23,9 @@ const MEMORY_SECONDS: [f32; 2] = [0.5, 1.0];
 const PRIOR: f32 = 0.75;
 /// No hop of the noise counts as louder than so many times the usual.
 const LOUDEST: f32 = 3.0;
+/// A bin with so many times the usual power of the noise is likelier speech, wherever it comes from.
+/// Otherwise whoever stands beside the noise would be taken for it, and cancelled.
+const OVER_NOISE: [f32; 2] = [30.0, 1000.0];
 const LOADING: f32 = 0.005;
 /// It is not steered by less speech.
 const FIRST_SECONDS: f32 = 0.1;
@@ -122,6 +125,11 @@ fn add<S: Simd>(_: S, beam: &mut Beam, hop: &Spectra, speech: f32) {
                 densities[kind] = lanes(|k| densities[kind][k] / distances[kind][k]);
             }
         }
+        let (usual, [least, most]) = (block.noise_power, OVER_NOISE);
+        let loudness = lanes(|k| power[k] / (usual[k] + TINY));
+        for _ in 0..size {
+            densities[0] = lanes(|k| densities[0][k] * (loudness[k].clamp(least, most) / least));
+        }
         let mask = lanes(|k| {
             let own = prior * densities[0][k];
             own / (own + (1.0 - prior) * densities[1][k] + TINY)
@@ -138,10 +146,8 @@ fn add<S: Simd>(_: S, beam: &mut Beam, hop: &Spectra, speech: f32) {
             blend(&mut source.covariance, direction, step, weight);
         }
         let step = lanes(|k| masks[1][k] * HOP_SECONDS / MEMORY_SECONDS[1]);
-        let usual = block.noise_power;
-        let loudness = lanes(|k| (power[k] / (usual[k] + TINY)).min(LOUDEST));
         block.noise_power = lanes(|k| usual[k] + step[k] * (power[k] - usual[k]));
-        blend(&mut block.noise, direction, step, loudness);
+        blend(&mut block.noise, direction, step, lanes(|k| loudness[k].min(LOUDEST)));
     }
 }
 
@@ -167,6 +173,9 @@ fn steer<S: Simd>(_: S, beam: &mut Beam) {
             source.cholesky.factor(&source.covariance, size, LOADING);
         }
         if beam.spoken < FIRST_SECONDS {
+            // Speech starts out like the noise, so that neither has a prior claim to any direction.
+            let [speech, noise] = &mut block.speech_and_noise;
+            speech.clone_from(noise);
             continue;
         }
         // Power iteration, v ← N⁻¹S·v, goes on from the last v. The steering vector is d = S·v.

@@ -15,8 +15,12 @@ const STEP: f32 = 0.3;
 const MEMORY_SECONDS: f32 = 0.3;
 /// The share of the power that it must predict, or that the canceller must add.
 const PREDICTED: f32 = 0.3;
-/// A canceller that has just begun leaves much that can be predicted.
-const SETTLING_SECONDS: f32 = 1.5;
+/// In a quiet room all that is left is echo, and can be predicted. So a change must also leave so
+/// many times the least share that was ever left, or else this share.
+const WORSE: [f32; 2] = [10.0, 0.25];
+/// A canceller that has just begun leaves much that can be predicted: for the first of these, or
+/// up to the second where what is played has few frequencies at a time.
+const SETTLING_SECONDS: [f32; 2] = [1.5, 6.0];
 
 #[derive(Clone, Default)]
 struct Block {
@@ -32,7 +36,9 @@ pub struct ChangeDetector {
     blocks: Vec<Block>,
     /// Recent powers: of what is left before the filter and after it, and of the microphone.
     powers: [f32; 3],
+    least_share: f32,
     hops: usize,
+    settling_hops: usize,
 }
 
 impl ChangeDetector {
@@ -40,8 +46,18 @@ impl ChangeDetector {
         Self {
             blocks: vec![Block::default(); blocks.min(block_at(TOP_HZ))],
             powers: [0.0; 3],
+            least_share: 1.0,
             hops: 0,
+            settling_hops: hops_in(SETTLING_SECONDS[0]),
         }
+    }
+
+    /// For a canceller that begins again. If the change came soon, it may only have needed longer.
+    pub fn start_over(&mut self) {
+        let [least, most] = SETTLING_SECONDS.map(hops_in);
+        let was_soon = self.hops < self.settling_hops + least;
+        let settling_hops = if was_soon { most } else { least };
+        *self = Self { settling_hops, ..Self::new(self.blocks.len()) };
     }
 
     /// Takes a hop of the delayed reference, of the microphone, and of what is left of that.
@@ -49,8 +65,11 @@ impl ChangeDetector {
         dispatch!(adapt(self, played, heard, left));
         self.hops += 1;
         let [left, unpredicted, heard] = self.powers;
-        self.hops > hops_in(SETTLING_SECONDS)
-            && (unpredicted < (1.0 - PREDICTED) * left || left > (1.0 + PREDICTED) * heard)
+        let share = left / (heard + TINY);
+        self.least_share = self.least_share.min(if heard > TINY { share } else { 1.0 });
+        self.hops > self.settling_hops
+            && share > WORSE[1].min(WORSE[0] * self.least_share)
+            && (unpredicted < (1.0 - PREDICTED) * left || share > 1.0 + PREDICTED)
     }
 }
 

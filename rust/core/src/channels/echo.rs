@@ -52,7 +52,7 @@ impl EchoCanceller {
             gap: 0,
             extras: AHEAD,
             memory_seconds: 15.0,
-            loading: 1e-5,
+            loading: 1e-6,
             first_loading: 0.03,
             floor: 1.5,
         };
@@ -97,7 +97,7 @@ impl EchoCanceller {
         self.masking.observe(&undelayed.values, &echo, &left);
         if self.change.is_shown(&played.of_channels(&[0]).values, &heard.values, &left) {
             self.predictor.forget();
-            self.change = ChangeDetector::new(stft.blocks);
+            self.change.start_over();
             self.masking.distrust();
         }
         self.hops += 1;

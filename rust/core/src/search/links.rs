@@ -1,5 +1,7 @@
 //! A log of every word and every frame of pause that ended within the beam: a word graph's stuff.
 
+use std::mem::replace;
+
 use crate::language::graph::Graph;
 
 /// Where a path's last word or frame of pause ended.
@@ -30,33 +32,38 @@ pub struct Links {
     /// The frames that it covers.
     pub first_frame: u32,
     pub end_frame: u32,
-    /// One for each record of the trace.
     origins: Vec<Origin>,
+    /// For each record of the trace, its place among those. Most records share theirs with many.
+    origin_of: Vec<u32>,
 }
 
 impl Links {
     pub(super) fn new() -> Self {
         let start = Origin { frame: 0, node: None, word: None, score: 0.0 };
-        Self { origins: vec![start], ..Self::default() }
+        Self { origins: vec![start], origin_of: vec![0], ..Self::default() }
     }
 
     /// The trace has a new record, which follows `previous`.
     pub(super) fn follow(&mut self, previous: u32) {
-        self.origins.push(self.origins[previous as usize]);
+        self.origin_of.push(self.origin_of[previous as usize]);
     }
 
     /// The newest record's path has ended a word, or a frame of pause, at `node`.
     pub(super) fn close(&mut self, graph: &Graph, node: u32, score: f64) {
-        let origin = self.origins.last_mut().expect("the start is always there");
+        let place = self.origin_of.last_mut().expect("the start is always there");
+        let origin = self.origins[replace(place, self.origins.len() as u32) as usize];
         let gained = (score - origin.score) as f32;
-        self.links.push(Link { origin: *origin, end_frame: self.end_frame, node, score: gained });
+        self.links.push(Link { origin, end_frame: self.end_frame, node, score: gained });
         let word = graph.nodes[node as usize].word().or(origin.word);
-        *origin = Origin { frame: self.end_frame, node: Some(node), word, score };
+        self.origins.push(Origin { frame: self.end_frame, node: Some(node), word, score });
     }
 
     /// The trace has only its newest `records` left.
     pub(super) fn keep(&mut self, records: usize) {
-        self.origins.drain(..self.origins.len() - records);
+        self.origin_of.drain(..self.origin_of.len() - records);
+        let first = self.origin_of.iter().copied().min().unwrap_or(0);
+        self.origins.drain(..first as usize);
+        self.origin_of.iter_mut().for_each(|place| *place -= first);
     }
 
     pub fn frames(&self) -> usize {
