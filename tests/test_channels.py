@@ -111,7 +111,9 @@ def played(seconds=24):
 def test_a_short_phrase_that_is_played_again_and_again_is_cancelled_too():
     reference = scene(*["move right", 0.5] * 9, around_s=0.5)
     microphone = np.interp(np.arange(len(reference)) - 2398.3, np.arange(len(reference)), reference)
-    heard, _ = heard_by(np.column_stack([microphone + hiss(len(reference)), reference]), reference=2)
+    heard, _ = heard_by(
+        np.column_stack([microphone + hiss(len(reference)), reference]), reference=2
+    )
     assert down_db(microphone[-3 * RATE :], heard[-3 * RATE :]) > 15
 
 

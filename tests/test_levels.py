@@ -1,6 +1,6 @@
 """The level trackers, on frames drawn from random models.
 
-The engine keeps the stand-in's Gaussians in 16 bits, so scores agree to some tenths of a nat.
+The engine keeps generic speech's Gaussians in 16 bits, so scores agree to some tenths of a nat.
 """
 
 import numpy as np
@@ -27,7 +27,10 @@ class Scene:
         for mixtures in (self.speech, any_speech, noise):
             mixtures.means[:, 0] *= 0.3
             mixtures.variances[:] += 0.3
-        self.rng, self.stand_in = rng, levels.StandIn(features, any_speech, noise, prior)
+        self.rng, self.generic_speech = (
+            rng,
+            levels.GenericSpeech(features, any_speech, noise, prior),
+        )
         self.noise_db = rng.uniform(-60, 30)
         self.speech_db = self.noise_db + rng.uniform(10, 25)
         in_engine = (mixtures.in_engine() for mixtures in (self.speech, any_speech, noise))
@@ -35,14 +38,18 @@ class Scene:
 
     def draw(self, mixtures, gaussians):
         frames = self.rng.normal(mixtures.means[gaussians], np.sqrt(mixtures.variances[gaussians]))
-        return frames + self.stand_in.gain(self.noise_db)
+        return frames + self.generic_speech.gain(self.noise_db)
 
     def pause(self, count):
-        frames = self.draw(self.stand_in.noise, self.rng.choice(2, count, p=self.stand_in.prior))
+        frames = self.draw(
+            self.generic_speech.noise, self.rng.choice(2, count, p=self.generic_speech.prior)
+        )
         return frames, np.full(count, self.noise_db)
 
     def talk(self, count):
-        noisy = self.stand_in.combined(self.stand_in.any_speech, 0, self.speech_db - self.noise_db)
+        noisy = self.generic_speech.combined(
+            self.generic_speech.any_speech, 0, self.speech_db - self.noise_db
+        )
         return self.draw(noisy, self.rng.integers(10, size=count)), np.full(count, self.speech_db)
 
     def observe(self, *parts):
@@ -79,7 +86,7 @@ def test_the_grid_equals_the_reference(rng, count, step_db):
 def test_the_noise_level_equals_the_reference(rng, hop_ms):
     scene = Scene(rng, hop_ms)
     frames, _ = scene.observe(scene.pause(45), scene.talk(15))
-    expected = levels.noise_evidence(scene.stand_in, frames)
+    expected = levels.noise_evidence(scene.generic_speech, frames)
     evidence, db = scene.trackers.noise_level()
     np.testing.assert_allclose(evidence, expected, atol=0.005 * expected.max())
     assert db == pytest.approx(levels.peak_db(expected), abs=0.05)
@@ -91,7 +98,7 @@ def test_the_speech_level_equals_the_reference(rng, hop_ms):
     scene = Scene(rng, hop_ms)
     frames, power_db = scene.observe(scene.talk(40), scene.pause(15))
     expected = levels.speech_evidence(
-        scene.stand_in, frames, power_db, scene.noise_db, np.zeros(len(levels.GRID_DB))
+        scene.generic_speech, frames, power_db, scene.noise_db, np.zeros(len(levels.GRID_DB))
     )
     evidence, db = scene.trackers.speech_level(scene.noise_db)
     assert expected.max() > 2
@@ -103,13 +110,15 @@ def test_the_speech_level_equals_the_reference(rng, hop_ms):
 @given(rngs, hops_ms, st.floats(-8, 8))
 def test_a_words_evidence_equals_the_reference(rng, hop_ms, error_db):
     scene = Scene(rng, hop_ms)
-    noisy = scene.stand_in.combined(scene.speech, 0, scene.speech_db - scene.noise_db)
+    noisy = scene.generic_speech.combined(scene.speech, 0, scene.speech_db - scene.noise_db)
     gaussians = np.sort(rng.integers(12, size=20))
     frames, states = scene.draw(noisy, gaussians), scene.speech.states[gaussians]
     # The first frames lie in a state that does not suit them, where the floor counts.
     frames[:4, 4:], states[:4] = 3 * frames[:4, 4:], 2
     decoded_at = (scene.speech_db + error_db, scene.noise_db)
-    expected, fit = levels.word_evidence(scene.stand_in, scene.speech, frames, states, decoded_at)
+    expected, fit = levels.word_evidence(
+        scene.generic_speech, scene.speech, frames, states, decoded_at
+    )
     np.testing.assert_allclose(scene.trackers.word(frames, states, *decoded_at), fit, atol=0.2)
     assert_close(scene.speech_evidence(), expected)
 
@@ -122,6 +131,6 @@ def test_both_levels_are_found_and_the_speechs_fades_over_a_minute_at_any_hop(ho
     assert scene.trackers.noise_level()[1] == pytest.approx(scene.noise_db, abs=1.5)
     assert scene.trackers.speech_level(scene.noise_db)[1] == pytest.approx(scene.speech_db, abs=1.5)
     before, count = scene.speech_evidence().max(), 60_000 // hop_ms
-    hush = scene.stand_in.noise.means[0] + scene.stand_in.gain(scene.noise_db)
+    hush = scene.generic_speech.noise.means[0] + scene.generic_speech.gain(scene.noise_db)
     scene.observe((np.tile(hush, (count, 1)), np.full(count, scene.noise_db)))
     assert scene.speech_evidence().max() / before == pytest.approx(np.exp(-1), abs=0.01)

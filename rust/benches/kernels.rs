@@ -40,19 +40,20 @@ impl WithSimd for Peak {
     }
 }
 
-/// The same for integers, as two registers of weights times six inputs that are read in turn.
+/// The same for integers, as two registers of weights times inputs that are read in turn. There
+/// are as many sums as the registers can hold.
 #[allow(
     clippy::needless_range_loop,
     reason = "counted loops unroll, and keep the sums in registers"
 )]
-fn integer_peak<S: Integers>(simd: S, x: &[[[i16; 2]; 6]]) -> usize {
+fn integer_peak<S: Integers, const STEPS: usize>(simd: S, x: &[[i16; 2]]) -> usize {
     simd.vectorize(
         #[inline(always)]
         || {
             let weights = black_box([simd.widen(&[1; 32][..2 * S::F32_LANES]); 2]);
-            let mut sums = black_box([[S::Sums::zeroed(); 2]; 6]);
-            for x in x {
-                for step in 0..6 {
+            let mut sums = [[S::Sums::zeroed(); 2]; STEPS];
+            for x in x.as_chunks::<STEPS>().0 {
+                for step in 0..STEPS {
                     for at in 0..2 {
                         sums[step][at] = simd.add_products(sums[step][at], weights[at], x[step]);
                     }
@@ -61,7 +62,7 @@ fn integer_peak<S: Integers>(simd: S, x: &[[[i16; 2]; 6]]) -> usize {
             black_box(sums);
         },
     );
-    x.len() * 12 * 2 * S::F32_LANES
+    x.len() * 2 * 2 * S::F32_LANES
 }
 
 /// The taps, inputs and outputs of the layers of `builtin:english`.
@@ -74,15 +75,15 @@ fn english() -> impl Iterator<Item = Shape> {
 fn integers(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("integers");
     group.warm_up_time(Duration::from_millis(500)).measurement_time(Duration::from_secs(2));
-    let x = vec![[[1; 2]; 6]; 1000];
+    let x = vec![[1; 2]; 6000];
     let peak = || match Arch::new() {
         #[cfg(target_arch = "x86_64")]
-        Arch::V4(simd) => integer_peak(simd, black_box(&x)),
+        Arch::V4(simd) => integer_peak::<_, 12>(simd, black_box(&x)),
         #[cfg(target_arch = "x86_64")]
-        Arch::V3(simd) => integer_peak(simd, black_box(&x)),
+        Arch::V3(simd) => integer_peak::<_, 6>(simd, black_box(&x)),
         #[cfg(target_arch = "aarch64")]
-        Arch::Neon(simd) => integer_peak(simd, black_box(&x)),
-        _ => integer_peak(pulp::Scalar, black_box(&x)),
+        Arch::Neon(simd) => integer_peak::<_, 6>(simd, black_box(&x)),
+        _ => integer_peak::<_, 6>(pulp::Scalar, black_box(&x)),
     };
     group.throughput(Throughput::Elements(peak() as u64));
     group.bench_function("peak", |bencher| bencher.iter(peak));

@@ -45,7 +45,7 @@ def speech_level_db(evidence: Doubles, noise_db: float) -> float:
 
 
 @dataclass(frozen=True)
-class StandIn:
+class GenericSpeech:
     """Any speech, as one mixture, under each state of a noise."""
 
     settings: FeatureSettings
@@ -94,40 +94,49 @@ class StandIn:
         return np.asarray(np.log(self.prior) + [gaussian_scores(m, x[None]).max() for m in noisy])
 
 
-def noise_evidence(stand_in: StandIn, frames: Doubles) -> Doubles:
+def noise_evidence(generic_speech: GenericSpeech, frames: Doubles) -> Doubles:
     """A frame counts for each gain by its best Gaussian: of noise alone, or under any speech."""
-    log_prior = np.log(stand_in.prior)
-    models = [(stand_in.noise, log_prior)] + [
+    log_prior = np.log(generic_speech.prior)
+    models = [(generic_speech.noise, log_prior)] + [
         (model, prior - 2)
         for snr_db in (3, 12, 24, 39)
-        for model, prior in zip(stand_in.under_speech(snr_db), log_prior, strict=True)
+        for model, prior in zip(generic_speech.under_speech(snr_db), log_prior, strict=True)
     ]
-    evidence, every = np.zeros(len(GRID_DB)), max(stand_in.frames_in(NOISE_INTERVAL_SECONDS), 1)
+    evidence, every = (
+        np.zeros(len(GRID_DB)),
+        max(generic_speech.frames_in(NOISE_INTERVAL_SECONDS), 1),
+    )
     for x in frames[::every]:
-        at_levels, top = x - stand_in.gain(GRID_DB), -np.inf
+        at_levels, top = x - generic_speech.gain(GRID_DB), -np.inf
         scores = np.hstack([prior + gaussian_scores(model, at_levels) for model, prior in models])
         for model, prior in models:
             # At its own best gain, which lies between cells, a Gaussian meets c0 exactly.
             at_best = np.column_stack([model.means[:, 0], np.tile(x[1:], (len(model.means), 1))])
             top = max(top, (prior + np.diag(gaussian_scores(model, at_best))).max())
-        evidence *= 1 - every / stand_in.frames_in(6)
+        evidence *= 1 - every / generic_speech.frames_in(6)
         evidence += 2 * np.maximum(scores.max(axis=1) - top + FRAME_CAP, 0)
     return evidence
 
 
 def speech_evidence(
-    stand_in: StandIn, frames: Doubles, power_db: Doubles, noise_db: float, evidence: Doubles
+    generic_speech: GenericSpeech,
+    frames: Doubles,
+    power_db: Doubles,
+    noise_db: float,
+    evidence: Doubles,
 ) -> Doubles:
     """`evidence` after more frames. A frame counts by how far speech beats the noise alone."""
-    every = stand_in.interval
-    for x, db in zip(frames[::every] - stand_in.gain(noise_db), power_db[::every], strict=True):
+    every = generic_speech.interval
+    for x, db in zip(
+        frames[::every] - generic_speech.gain(noise_db), power_db[::every], strict=True
+    ):
         ratios_db = RATIOS_DB[_nearest(db - 15 - noise_db) : _nearest(db + 24 - noise_db) + 1]
-        scores = np.array([stand_in.as_speech(x, snr_db) for snr_db in ratios_db])
-        gains = scores[:, scores[len(scores) // 2].argmax()] - stand_in.as_noise(x) - 2
+        scores = np.array([generic_speech.as_speech(x, snr_db) for snr_db in ratios_db])
+        gains = scores[:, scores[len(scores) // 2].argmax()] - generic_speech.as_noise(x) - 2
         top = max(gains.max(), 0)
         # Clear speech forgets over 4 s, and a pause over 60 s.
         clearness = np.clip(top / FRAME_CAP, 1e-6, 1)
-        memory = min(stand_in.frames_in(60), stand_in.frames_in(4) / clearness)
+        memory = min(generic_speech.frames_in(60), generic_speech.frames_in(4) / clearness)
         capped = on_grid(noise_db + ratios_db, gains) - max(top - FRAME_CAP, 0)
         # It also rules out the levels far under it, which are those of fainter sounds.
         outshone = 0.4 * clearness * (db - 18 > GRID_DB)
@@ -136,7 +145,7 @@ def speech_evidence(
 
 
 def word_evidence(
-    stand_in: StandIn,
+    generic_speech: GenericSpeech,
     speech: Mixtures,
     frames: Doubles,
     states: Ints,
@@ -149,17 +158,23 @@ def word_evidence(
     last state of `speech`; and the best offset in dB.
     """
     (speech_db, noise_db), offsets_db = levels_db, np.arange(-14.0, 11.0, 4.0)
-    picked = slice(stand_in.interval // 2, None, stand_in.interval)
-    most = stand_in.frames_in(3.9) // stand_in.interval
+    picked = slice(generic_speech.interval // 2, None, generic_speech.interval)
+    most = generic_speech.frames_in(3.9) // generic_speech.interval
     rows, talks, noises, fillers = [], [], [], []
-    for x, state in list(zip(frames - stand_in.gain(noise_db), states, strict=True))[picked][:most]:
-        fits = stand_in.as_speech(x, RATIOS_DB[_nearest(speech_db - noise_db)])
+    for x, state in list(zip(frames - generic_speech.gain(noise_db), states, strict=True))[picked][
+        :most
+    ]:
+        fits = generic_speech.as_speech(x, RATIOS_DB[_nearest(speech_db - noise_db)])
         best = int(fits.argmax())
-        noisy = (stand_in.combined(speech, best, db) for db in speech_db + offsets_db - noise_db)
-        own = np.log(stand_in.prior[best]) + [state_scores(model, x[None])[0] for model in noisy]
+        noisy = (
+            generic_speech.combined(speech, best, db) for db in speech_db + offsets_db - noise_db
+        )
+        own = np.log(generic_speech.prior[best]) + [
+            state_scores(model, x[None])[0] for model in noisy
+        ]
         rows.append(own[:, state])
         talks.append(own[:, -1])
-        noises.append(stand_in.as_noise(x))
+        noises.append(generic_speech.as_noise(x))
         fillers.append(max(fits.max(), noises[-1]))
     scores, noise, filler = np.array(rows), np.array(noises), np.array(fillers)
     totals = scores.sum(axis=0)

@@ -64,7 +64,9 @@ pub mod internal {
     pub use crate::channels::stft::Spectra;
     pub use crate::decode::revisers::plt::descend;
     pub use crate::decode::segment::Segment;
-    pub use crate::environment::{Evidence, Noise, NoiseLevel, Observation, SpeechLevel, StandIn};
+    pub use crate::environment::{
+        Evidence, GenericSpeech, Noise, NoiseLevel, Observation, SpeechLevel,
+    };
     pub use crate::features::{Analysis, Frame, FrontEnd, Settings};
     pub use crate::format::{Data, FORMAT, Parts, Tensor};
     pub use crate::language::grammar::{Imports, Meaning, WordGraph, imported_names};

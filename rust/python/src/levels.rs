@@ -5,8 +5,8 @@ use std::sync::Arc;
 use pyo3::prelude::*;
 use stentor::Combination;
 use stentor::internal::{
-    Combiner, Evidence, Frame, Noise, NoiseLevel, NoiseModel, Observation, Snr, SpeechLevel,
-    StandIn,
+    Combiner, Evidence, Frame, GenericSpeech, Noise, NoiseLevel, NoiseModel, Observation, Snr,
+    SpeechLevel,
 };
 
 use crate::kernels::{Mixtures, analysis};
@@ -38,7 +38,7 @@ impl LevelEvidence {
 /// The speech's is told the levels, and not the noise's estimate.
 #[pyclass]
 pub struct LevelTrackers {
-    stand_in: Arc<StandIn>,
+    generic_speech: Arc<GenericSpeech>,
     noise: NoiseLevel,
     speech: SpeechLevel,
 }
@@ -58,7 +58,11 @@ impl LevelTrackers {
             |of: &Mixtures| Arc::new(Combiner::new(&of.0, Combination::Vts, analysis.clone()));
         let noise = NoiseModel::flat(noise.0.clone(), prior.clone(), prior.repeat(prior.len()));
         Ok(Self {
-            stand_in: Arc::new(StandIn::new(analysis.settings, combiner(any_speech), noise)),
+            generic_speech: Arc::new(GenericSpeech::new(
+                analysis.settings,
+                combiner(any_speech),
+                noise,
+            )),
             noise: NoiseLevel::new(analysis.settings),
             speech: SpeechLevel::new(analysis.settings, combiner(speech)),
         })
@@ -66,7 +70,7 @@ impl LevelTrackers {
 
     fn observe(&mut self, cepstra: Vec<f32>, power_db: f32, silent: bool, noise_db: f32) {
         let observation = self.observation(&cepstra, power_db, silent, noise_db);
-        self.noise.observe(&self.stand_in, &observation.frame, false);
+        self.noise.observe(&self.generic_speech, &observation.frame, false);
         self.speech.observe(&observation);
     }
 
@@ -113,6 +117,6 @@ impl LevelTrackers {
     ) -> Observation {
         let mut frame = Frame { power_db, silent, ..Frame::default() };
         frame.cepstra[..cepstra.len()].copy_from_slice(cepstra);
-        Observation::new(Arc::new(frame), None, Noise::new(self.stand_in.clone(), noise_db))
+        Observation::new(Arc::new(frame), None, Noise::new(self.generic_speech.clone(), noise_db))
     }
 }

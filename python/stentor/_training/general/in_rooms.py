@@ -15,7 +15,7 @@ from stentor._training.gaussians import fit_mixture, maximise, thinned
 from stentor._training.general.network import SCENE_FRAMES
 from stentor._training.general.scenes import Scenes
 from stentor._training.speech.aligned import Alignment, moments_of
-from stentor._training.speech.hmms import STAND_IN_GAUSSIANS, allow_for_levels
+from stentor._training.speech.hmms import GENERIC_SPEECH_GAUSSIANS, allow_for_levels
 from stentor._types import Progress
 
 _FRAMES_PER_GAUSSIAN = 200
@@ -46,5 +46,7 @@ def refit_in_rooms(
     by_state[PAUSE] = thinned(by_state[PAUSE])
     for _ in range(_ITERATIONS):
         speech = maximise(speech, moments_of(speech, by_state), _PRIOR_FRAMES)
-    any_speech = fit_mixture(thinned(frames[states.ravel() != PAUSE]), STAND_IN_GAUSSIANS, rng)
+    any_speech = fit_mixture(
+        thinned(frames[states.ravel() != PAUSE]), GENERIC_SPEECH_GAUSSIANS, rng
+    )
     return replace(model, speech=allow_for_levels(speech, model.features), any_speech=any_speech)

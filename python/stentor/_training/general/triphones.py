@@ -24,8 +24,8 @@ from stentor._training.general.store import Pcm, Speech, levelled_features, samp
 from stentor._training.speech.filterbank import fit_filterbank
 from stentor._training.speech.hmms import (
     FRAMES_PER_GAUSSIAN,
+    GENERIC_SPEECH_GAUSSIANS,
     PAUSE_GAUSSIANS,
-    STAND_IN_GAUSSIANS,
     SpeechTrainer,
     allow_for_levels,
 )
@@ -152,7 +152,9 @@ class TriphoneTrainer:
         model = replace(
             model,
             speech=allow_for_levels(model.speech, settings),
-            any_speech=fit_mixture(thinned(cepstra[states != PAUSE]), STAND_IN_GAUSSIANS, rng),
+            any_speech=fit_mixture(
+                thinned(cepstra[states != PAUSE]), GENERIC_SPEECH_GAUSSIANS, rng
+            ),
             distribution=distribution_of(cepstra, states == PAUSE),
         )
         return replace(model, filterbank=fit_filterbank(log_mel, states, model, self._seed))

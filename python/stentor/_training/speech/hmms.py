@@ -28,7 +28,7 @@ _WORD_GAUSSIANS = 6  # which leaves a whole word's state room for two variants
 _MONOPHONE_DOUBLINGS = 2  # enough to align by
 _TRIPHONE_DOUBLINGS = 4  # few broad states serve unheard speakers better than many narrow ones
 PAUSE_GAUSSIANS = 7  # and one more for true silence
-STAND_IN_GAUSSIANS = 16
+GENERIC_SPEECH_GAUSSIANS = 16
 LEVEL_DOUBT_DB = 3.0  # how far a word's level may lie from the tracked one
 SILENCE_DB = -50  # true silence, against the quietest trained pause
 
@@ -66,7 +66,7 @@ class SpeechTrainer:
         else:
             self._grow(takes, _DOUBLINGS, "Training words", 12)
         in_words = sampled(takes, [states != PAUSE for states in self.alignments])
-        any_speech = fit_mixture(in_words, STAND_IN_GAUSSIANS, self._rng)
+        any_speech = fit_mixture(in_words, GENERIC_SPEECH_GAUSSIANS, self._rng)
         self.model = replace(self.model, any_speech=any_speech)
 
     def _grow(self, takes: Sequence[Take], doublings: int, stage: str, at_first: int) -> None:

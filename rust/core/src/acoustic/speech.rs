@@ -24,8 +24,8 @@ impl SpeechMixtures {
         Ok(Self { states: states?, any_speech: any_speech? })
     }
 
-    /// The states, and after them the stand-in.
-    pub fn with_stand_in(&self) -> Mixtures {
+    /// The states, and after them generic speech.
+    pub fn with_generic_speech(&self) -> Mixtures {
         self.states.chain(&self.any_speech)
     }
 }
@@ -33,9 +33,9 @@ impl SpeechMixtures {
 /// Speech over cepstra. It is kept only as it is laid out for noise, since that is most of a small
 /// device's memory.
 pub struct SpeechModel {
-    /// The states, then the stand-in, then talk at large.
+    /// The states, then generic speech, then talk at large.
     pub all: Arc<Combiner>,
-    /// The stand-in alone.
+    /// Generic speech alone.
     pub any_speech: Arc<Combiner>,
 }
 
@@ -46,7 +46,7 @@ impl SpeechModel {
         Self { all: by_vts(&all), any_speech: by_vts(&speech.any_speech) }
     }
 
-    /// How many there are, with the pause. The stand-in has this place in `all`.
+    /// How many there are, with the pause. Generic speech has this place in `all`.
     pub fn states(&self) -> usize {
         self.all.states() - 2
     }

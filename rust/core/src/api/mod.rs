@@ -11,6 +11,7 @@ pub mod recognizer;
 mod registry;
 mod reporter;
 mod setup;
+mod stages;
 pub mod stream;
 pub mod transcript;
 mod tuning;

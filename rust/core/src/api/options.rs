@@ -6,12 +6,9 @@ use serde::Deserialize;
 
 use super::method::Method;
 use crate::acoustic::combine::Combination;
-use crate::decode::endpoint::Pauses;
 use crate::decode::revisers::plt::Selection;
-use crate::language::Definition;
 use crate::language::grammar::List;
 use crate::language::locale::Pronouncer;
-use crate::{Error, Result};
 
 /// How to recognise. The defaults serve most uses.
 #[derive(Clone, Debug, Deserialize)]
@@ -152,87 +149,5 @@ impl Default for Options {
             cache_mb: 1,
             parallel: false,
         }
-    }
-}
-
-impl Options {
-    pub(super) fn pauses(&self) -> Pauses {
-        Pauses { closed: self.closing_pause, open: self.open_pause, incomplete: self.max_pause }
-    }
-
-    pub(super) fn definition(&self) -> Definition {
-        Definition {
-            text: self.grammar.clone(),
-            imports: self.imports.clone(),
-            lists: self.lists.clone(),
-            left_out: self.left_out.clone(),
-            wake: self.wake.clone(),
-            always: self.always.clone(),
-            skip: self.skip.clone(),
-        }
-    }
-
-    pub(super) fn check(&self) -> Result<()> {
-        let is_weight = |weight: f32| (0.0..=1000.0).contains(&weight);
-        let rules = [
-            (
-                self.grammar.is_none() || self.lm.is_none(),
-                "give a grammar or a language model, not both",
-            ),
-            (
-                self.lm_weight.is_none() || self.lm.is_some(),
-                "a language weight needs a language model",
-            ),
-            (
-                self.lm_weight.is_none_or(is_weight) && self.word_penalty.is_none_or(is_weight),
-                "the language weight and the word penalty must lie from 0 to 1,000",
-            ),
-            (self.noise_states != Some(0), "the number of noise states must be 1 or more"),
-            (self.layers != Some(0), "the number of layers must be 1 or more"),
-            (
-                !self.talker || self.method == Method::Decompose,
-                "a background talker needs the method `decompose`",
-            ),
-            (
-                self.phrase_sensitivity
-                    .values()
-                    .chain([&self.sensitivity])
-                    .all(|own| (0.0..=1.0).contains(own)),
-                "the sensitivity must lie from 0 to 1",
-            ),
-            (
-                [self.max_pause, self.open_pause, self.closing_pause]
-                    .iter()
-                    .flatten()
-                    .all(|seconds| (0.0..=30.0).contains(seconds)),
-                "a pause must last from 0 to 30 seconds",
-            ),
-            (
-                self.wake.is_empty() || self.lm.is_none(),
-                "a wake phrase cannot go before a language model; give a grammar",
-            ),
-            (
-                !self.wake.is_empty() || (self.always.is_empty() && self.wake_seconds.is_none()),
-                "without a wake phrase all commands are live all the time; give one (--wake)",
-            ),
-            (
-                self.wake_seconds.is_none_or(|seconds| (0.1..=3600.0).contains(&seconds)),
-                "the time after a wake phrase must last from 0.1 to 3,600 seconds",
-            ),
-            (
-                (0.0..=1.0).contains(&self.min_confidence),
-                "the least confidence must lie from 0 to 1",
-            ),
-            (
-                self.lm.is_none() || self.skip.as_ref().is_none_or(Vec::is_empty),
-                "skip words need a grammar; a language model must have such words itself",
-            ),
-            (self.alternatives <= 100, "at most 100 alternatives can be given"),
-            (self.cache_mb < 1 << 12, "the cache must be smaller than 4,096 MiB"),
-        ];
-        rules
-            .iter()
-            .find(|(holds, _)| !holds)
-            .map_or(Ok(()), |(_, rule)| Err(Error::Option((*rule).into())))
     }
 }

@@ -6,6 +6,7 @@ use super::languages::Languages;
 use super::model::Model;
 use super::options::Options;
 use super::setup::Setup;
+use super::stages::Stages;
 use super::transcript::Transcript;
 use crate::Result;
 use crate::decode::recording::Recording;
@@ -20,11 +21,11 @@ pub struct Recognizer {
 
 impl Recognizer {
     pub fn new(model: Arc<Model>, options: &Options) -> Result<Self> {
-        options.check()?;
+        let stages = Stages::of(options)?;
         let lexicon =
             model.lexicon.in_language(options.language.as_deref(), options.pronouncer.clone())?;
         let lexicon = lexicon.with(options.lexicon.as_deref())?;
-        let definition = options.definition();
+        let definition = stages.language.definition.clone();
         let language = Arc::new(match &options.lm {
             Some(text) => Language::arpa(text, &lexicon)?,
             None => Language::new(&definition, &lexicon)?,
@@ -32,7 +33,7 @@ impl Recognizer {
         language.in_context(options.context.as_deref())?;
         let own = options.lm.is_none().then(|| (definition, language.clone()));
         Ok(Self {
-            setup: Arc::new(Setup::new(model, language, options)?),
+            setup: Arc::new(Setup::new(model, language, stages)?),
             languages: Arc::new(Languages::new(lexicon, own)),
         })
     }

@@ -73,7 +73,7 @@ impl Recognizer {
         let analysis = &self.setup.model.analysis;
         let bandwidth = Bandwidth::new(analysis.settings, rate);
         let setup = self.setup.for_band(bandwidth.is_narrow);
-        let context = setup.options.context.clone();
+        let context = setup.stages.language.context.clone();
         let task = live_task(setup, &setup.language, context.as_deref())?;
         Ok(Stream {
             wide: self.setup.clone(),
@@ -84,7 +84,7 @@ impl Recognizer {
             has_learned: false,
             given_levels: None,
             languages: self.languages.clone(),
-            definition: setup.options.definition(),
+            definition: setup.stages.language.definition.clone(),
             language: setup.language.clone(),
             context,
             rate,
@@ -113,7 +113,7 @@ fn live_task(setup: &Setup, language: &Arc<Language>, context: Option<&str>) -> 
 }
 
 fn live_decoder(setup: &Setup, task: &Arc<Task>, environment: Environment) -> Decoder {
-    Decoder::new(environment, task.clone(), Timing::live(&task.scoring, setup.options.pauses()))
+    Decoder::new(environment, task.clone(), Timing::live(&task.scoring, setup.stages.search.pauses))
 }
 
 impl Stream {
@@ -201,7 +201,8 @@ impl Stream {
     /// own words, if it has any. It may import what the recogniser's options hold. The last 16
     /// grammars of a recogniser's streams stay compiled.
     pub fn set_grammar(&mut self, text: Option<&str>) -> Result<()> {
-        self.set_grammar_with(text, &self.setup.clone().options.imports).map(drop)
+        self.set_grammar_with(text, &self.setup.clone().stages.language.definition.imports)
+            .map(drop)
     }
 
     /// The same with other imports. Returns the grammar's warnings.

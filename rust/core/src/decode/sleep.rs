@@ -1,16 +1,16 @@
-//! The cheap first stages of a stream. While nothing rings the alarm, the network and the search
-//! sleep. A sound that does, and that the voice detector lets pass, is shown to the network, and
+//! The cheap first stages of a stream. While no sound has an onset, the network and the search
+//! sleep. One that has, and that the voice detector lets pass, is shown to the network, and
 //! speech wakes the search.
 
 use std::collections::VecDeque;
 
 use crate::acoustic::network::{NetworkOutput, NetworkStream};
-use crate::environment::{Alarm, Observation};
+use crate::environment::{Observation, OnsetDetector};
 use crate::features::Settings;
 
-/// The network hears this much after an alarm, beyond its own lookahead.
+/// The network hears this much after an onset, beyond its own lookahead.
 const ALERT_SECONDS: f32 = 0.15;
-/// An alarm waits so long for the voice detector, which looks ahead too.
+/// An onset waits so long for the voice detector, which looks ahead too.
 const RISEN_SECONDS: f32 = 0.4;
 /// The network hears so much at a time, so that its weights are read once for it all; but not for
 /// so long after a word, while a result is awaited.
@@ -44,10 +44,10 @@ impl Countdown {
 }
 
 pub struct Sleep {
-    alarm: Alarm,
+    onsets: OnsetDetector,
     batch_frames: usize,
     held_frames: usize,
-    /// Since the last rise, the last alarm, the last sign of speech, and the last frame of a word.
+    /// Since the last rise, the last onset, the last sign of speech, and the last frame of a word.
     risen: Countdown,
     alert: Countdown,
     waking: Countdown,
@@ -65,7 +65,7 @@ impl Sleep {
         let mut waking = Countdown::of(features.frames_in(CALM_SECONDS));
         waking.count(true);
         Self {
-            alarm: Alarm::new(features),
+            onsets: OnsetDetector::new(features),
             batch_frames: features.frames_in(BATCH_SECONDS),
             held_frames: features.frames_in(HELD_SECONDS),
             risen: Countdown::of(features.frames_in(RISEN_SECONDS)),
@@ -97,9 +97,9 @@ impl Sleep {
     ) {
         // While it is alert, the noise models could only tell it to stay so.
         let asks_models = has_voice.is_none() && self.is_asleep && !self.alert.runs();
-        let rings = self.alarm.rings(&observation, asks_models);
-        self.risen.count(rings);
-        self.alert.count(has_voice.map_or(rings, |own| own && self.risen.runs()));
+        let is_onset = self.onsets.detects(&observation, asks_models);
+        self.risen.count(is_onset);
+        self.alert.count(has_voice.map_or(is_onset, |own| own && self.risen.runs()));
         self.held.push_back(observation);
         let is_due = network.frames_ready() >= self.batch_frames || self.alert.left == 1;
         if is_due && (self.alert.runs() || !self.is_asleep) {
@@ -171,7 +171,7 @@ mod tests {
     use crate::acoustic::network::Network;
     use crate::acoustic::noise::NoiseModel;
     use crate::decode::output_cache::OutputCache;
-    use crate::environment::{Noise, StandIn};
+    use crate::environment::{GenericSpeech, Noise};
     use crate::features::{Analysis, Frame};
     use crate::format::{Data, FORMAT, Parts, Tensor};
     use crate::math::mixture::Mixtures;
@@ -225,9 +225,9 @@ mod tests {
         let one = Mixtures::single(6, [(&[0.0; 6][..], &[1.0; 6][..])].into_iter());
         let analysis = Arc::new(Analysis::new(FEATURES).unwrap());
         let combiner = Arc::new(Combiner::new(&one, Combination::Vts, analysis));
-        let stand_in =
-            StandIn::new(FEATURES, combiner, NoiseModel::flat(one, vec![1.0], vec![1.0]));
-        let noise = Noise::new(Arc::new(stand_in), 0.0);
+        let generic_speech =
+            GenericSpeech::new(FEATURES, combiner, NoiseModel::flat(one, vec![1.0], vec![1.0]));
+        let noise = Noise::new(Arc::new(generic_speech), 0.0);
         let (mut sleep, mut waiting, mut out) =
             (Sleep::new(FEATURES, &network), VecDeque::new(), Vec::new());
         for index in 0..1000 {

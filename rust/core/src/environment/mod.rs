@@ -1,25 +1,25 @@
 //! What is estimated from the audio itself: the levels of speech and noise, and the noise that
 //! the pauses show.
 
-mod alarm;
 pub mod channel;
 mod evidence;
+mod generic_speech;
 mod noise_level;
+mod onset;
 mod pauses;
 mod speech_level;
-mod stand_in;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-pub use alarm::Alarm;
 pub use evidence::Evidence;
+pub use generic_speech::GenericSpeech;
 pub use noise_level::NoiseLevel;
+pub use onset::OnsetDetector;
 use pauses::PauseLearner;
 pub use speech_level::{SpeechLevel, WordFit};
-pub use stand_in::StandIn;
 
 use crate::acoustic::cache::CombinedModels;
 use crate::acoustic::combine::Combiner;
@@ -31,7 +31,7 @@ use crate::acoustic::speech::SpeechModel;
 use crate::features::{Frame, MAX_CEPSTRA};
 
 /// Levels are estimated with the site's flat HMM merged down to this many states.
-const STAND_IN_STATES: usize = 8;
+const GENERIC_SPEECH_STATES: usize = 8;
 
 /// What the trackers may take for granted of the voices in the input.
 #[derive(Clone, Copy)]
@@ -57,24 +57,24 @@ pub struct Levels {
 /// A noise model, whose own level is 0 dB, as it is heard in one frame.
 #[derive(Clone)]
 pub struct Noise {
-    stand_in: Arc<StandIn>,
+    generic_speech: Arc<GenericSpeech>,
     pub gain_db: f32,
     pub snr: Snr,
 }
 
 impl Noise {
-    pub fn new(stand_in: Arc<StandIn>, gain_db: f32) -> Self {
-        Self { stand_in, gain_db, snr: Snr::default() }
+    pub fn new(generic_speech: Arc<GenericSpeech>, gain_db: f32) -> Self {
+        Self { generic_speech, gain_db, snr: Snr::default() }
     }
 
     /// A few states that sum it up; for learned noise, all there is.
     pub fn model(&self) -> &Arc<NoiseModel> {
-        &self.stand_in.noise
+        &self.generic_speech.noise
     }
 
     /// That model under the states of `speech`.
     pub fn combined(&self, speech: &Arc<Combiner>) -> Arc<CombinedModels> {
-        self.stand_in.combined(speech)
+        self.generic_speech.combined(speech)
     }
 }
 
@@ -115,7 +115,7 @@ impl Observation {
     /// The frame's cepstra, brought to the speech model's own level.
     pub fn levelled(&self) -> [f32; 3 * MAX_CEPSTRA] {
         let mut x = self.frame.cepstra;
-        x[0] -= self.speech_db * self.learned.stand_in.settings.c0_per_db();
+        x[0] -= self.speech_db * self.learned.generic_speech.settings.c0_per_db();
         self.equalised.as_deref().copied().unwrap_or(x)
     }
 
@@ -141,9 +141,9 @@ pub struct Environment {
     noise_delay: usize,
     speech_delay: usize,
     first_speech_delay: usize,
-    site: Option<(Arc<StandIn>, Box<NoiseLevel>)>,
+    site: Option<(Arc<GenericSpeech>, Box<NoiseLevel>)>,
     learner: PauseLearner,
-    learned: Arc<StandIn>,
+    learned: Arc<GenericSpeech>,
     speech: SpeechLevel,
     awaiting_noise: VecDeque<Arc<Frame>>,
     awaiting_speech: VecDeque<Observation>,
@@ -158,8 +158,9 @@ impl Environment {
     pub fn new(speech: &SpeechModel, site: Option<&NoiseModel>, voices: Voices) -> Self {
         let settings = speech.all.analysis.settings;
         let learner = PauseLearner::new(settings, site.is_some());
-        let learned = StandIn::new(settings, speech.any_speech.clone(), learner.before_any_pause());
-        let site = site.map(|site| learned.with_noise(site.reduced(STAND_IN_STATES)));
+        let learned =
+            GenericSpeech::new(settings, speech.any_speech.clone(), learner.before_any_pause());
+        let site = site.map(|site| learned.with_noise(site.reduced(GENERIC_SPEECH_STATES)));
         Self {
             noise_delay: 0,
             speech_delay: 0,
@@ -193,8 +194,8 @@ impl Environment {
     /// Gives a frame back once its noise is known, for [`Self::weigh_speech`] or [`Self::pass_over`].
     pub fn weigh_noise(&mut self, frame: Frame) -> Option<Observation> {
         let frame = Arc::new(frame);
-        if let Some((stand_in, level)) = &mut self.site {
-            level.observe(stand_in, &frame, self.is_asleep);
+        if let Some((generic_speech, level)) = &mut self.site {
+            level.observe(generic_speech, &frame, self.is_asleep);
         }
         self.learner.observe(&frame);
         self.awaiting_noise.push_back(frame);
@@ -297,8 +298,10 @@ impl Environment {
         if let Some(noise) = self.learner.relearn() {
             self.learned = Arc::new(self.learned.with_noise(noise));
         }
-        let site =
-            self.site.as_mut().map(|(stand_in, level)| Noise::new(stand_in.clone(), level.db()));
+        let site = self
+            .site
+            .as_mut()
+            .map(|(generic_speech, level)| Noise::new(generic_speech.clone(), level.db()));
         Some(Observation::new(
             frame,
             site,

@@ -3,7 +3,7 @@
 use pulp::Simd;
 
 use super::evidence::{CELLS, Evidence, LOWEST_DB, Sampler};
-use super::stand_in::StandIn;
+use super::generic_speech::GenericSpeech;
 use crate::acoustic::snr::Snr;
 use crate::features::{Frame, Settings};
 use crate::math::simd::{LANES, Lanes, Vector, dispatch};
@@ -55,7 +55,7 @@ impl NoiseLevel {
         }
     }
 
-    pub fn observe(&mut self, stand_in: &StandIn, frame: &Frame, is_asleep: bool) {
+    pub fn observe(&mut self, generic_speech: &GenericSpeech, frame: &Frame, is_asleep: bool) {
         if frame.silent || !self.sampler.picks_next() {
             return;
         }
@@ -64,7 +64,7 @@ impl NoiseLevel {
             let count = std::mem::take(&mut self.waiting);
             self.evidence.fade(self.retention.powi(count.into()));
             let weight = FRAME_WEIGHT * f32::from(count);
-            dispatch!(weigh_noise_levels(self, stand_in, &frame.cepstra, weight));
+            dispatch!(weigh_noise_levels(self, generic_speech, &frame.cepstra, weight));
             self.db = None;
         }
     }
@@ -87,14 +87,15 @@ impl NoiseLevel {
 fn weigh_noise_levels<S: Simd>(
     simd: S,
     level: &mut NoiseLevel,
-    stand_in: &StandIn,
+    generic_speech: &GenericSpeech,
     x: &[f32],
     weight: f32,
 ) {
-    let c0_per_db = stand_in.settings.c0_per_db();
-    let alone = std::iter::once((&stand_in.alone, 0.0));
+    let c0_per_db = generic_speech.settings.c0_per_db();
+    let alone = std::iter::once((&generic_speech.alone, 0.0));
     let under_speech = RATIOS_DB.into_iter().flat_map(|db| {
-        let banks = stand_in.under_speech(Snr::nearest(db)).iter().zip(&stand_in.log_prior);
+        let banks =
+            generic_speech.under_speech(Snr::nearest(db)).iter().zip(&generic_speech.log_prior);
         banks.map(|(bank, prior)| (bank, prior - SPEECH_COST))
     });
     // The level moves c0 alone, so the other dimensions are scored once for all levels.

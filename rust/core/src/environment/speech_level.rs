@@ -1,6 +1,6 @@
 //! The level of speech, by likelihood on a grid.
 //!
-//! Single frames under the stand-in give a first estimate. It runs high in loud noise, where only
+//! Single frames under generic speech give a first estimate. It runs high in loud noise, where only
 //! the peaks of speech show. Decoded words, whose weak parts count too, then correct it.
 
 use std::sync::Arc;
@@ -335,12 +335,13 @@ fn gain_at_levels(observation: &Observation, mut each: impl FnMut(f32, &[f32])) 
 /// The frame's score as any speech, at each ratio from `lowest` on.
 #[inline(always)]
 fn score_ratios<S: Simd>(simd: S, noise: &Noise, frame: &Frame, lowest: Snr, scores: &mut [f32]) {
-    let (x, stand_in) = (noise.levelled(frame), &noise.stand_in);
+    let (x, generic_speech) = (noise.levelled(frame), &noise.generic_speech);
     // The noise state that suits the middle ratio serves for all.
     let (_, state) =
-        stand_in.likeliest_under_speech(simd, Snr(lowest.0 + scores.len() as u8 / 2), &x);
+        generic_speech.likeliest_under_speech(simd, Snr(lowest.0 + scores.len() as u8 / 2), &x);
     for (snr, score) in (lowest.0..).zip(scores) {
-        *score = stand_in.log_prior[state] + stand_in.under_speech(Snr(snr))[state].best(simd, &x);
+        *score = generic_speech.log_prior[state]
+            + generic_speech.under_speech(Snr(snr))[state].best(simd, &x);
     }
 }
 
@@ -371,7 +372,7 @@ fn word_frame<S: Simd>(simd: S, observation: Observation, state: usize) -> WordF
     let (mut top, mut best) = (f32::MIN, (0, 0));
     for (index, noise) in observation.noises().enumerate() {
         let x = noise.levelled(&observation.frame);
-        let (fit, state) = noise.stand_in.likeliest_under_speech(simd, noise.snr, &x);
+        let (fit, state) = noise.generic_speech.likeliest_under_speech(simd, noise.snr, &x);
         (top, best) = if fit > top { (fit, (index, state)) } else { (top, best) };
     }
     let as_noise = observation.noise_alone();
@@ -387,13 +388,18 @@ fn total_under(
     counts: impl Fn(&WordFrame, f32) -> f32,
 ) -> f32 {
     let (noise, noise_state) = (frames[0].under(), frames[0].noise.1);
-    let (stand_in, dim) = (&noise.stand_in, noise.model().densities.dim);
-    speech.combine(state, &stand_in.gaussians[noise_state], speech_db - noise.gain_db, |noisy| {
-        let own = |frame: &WordFrame| {
-            let mut score = 0.0;
-            score_moments(noisy, &noise.levelled(&frame.observation.frame)[..dim], &mut score);
-            counts(frame, score + stand_in.log_prior[noise_state])
-        };
-        frames.iter().map(own).sum()
-    })
+    let (generic_speech, dim) = (&noise.generic_speech, noise.model().densities.dim);
+    speech.combine(
+        state,
+        &generic_speech.gaussians[noise_state],
+        speech_db - noise.gain_db,
+        |noisy| {
+            let own = |frame: &WordFrame| {
+                let mut score = 0.0;
+                score_moments(noisy, &noise.levelled(&frame.observation.frame)[..dim], &mut score);
+                counts(frame, score + generic_speech.log_prior[noise_state])
+            };
+            frames.iter().map(own).sum()
+        },
+    )
 }

@@ -23,7 +23,7 @@ const BEAM: f32 = 100.0;
 const WORD_PENALTY: f32 = 22.0;
 /// Words are scored under those Gaussians of a noise state that fit nearly as well as its best.
 const GAUSSIAN_BEAM: f32 = 2.0;
-/// The pause scores no further than this under the stand-in, so that one odd frame cannot end a path.
+/// The pause scores no further than this under generic speech, so that one odd frame cannot end a path.
 const OUTLIER_IN_PAUSE: f32 = 30.0;
 /// Speech grows faint from the first of these ratios down to the second.
 const FAINT_DB: [f32; 2] = [12.0, 0.0];
@@ -41,7 +41,7 @@ pub struct Settings {
     pub cache_bytes: usize,
     /// Combine on rayon's threads.
     pub parallel: bool,
-    /// No state of a word scores further than this under the stand-in.
+    /// No state of a word scores further than this under generic speech.
     pub outlier_in_word: f32,
     /// Is taken from the score of talk in each frame.
     pub talk_handicap: f32,
@@ -195,7 +195,7 @@ fn best_fit(gaussians: &[Noisy]) -> f32 {
 
 #[derive(Clone)]
 struct Combined {
-    /// The graph's speech states, then the stand-in for all of them, then talk.
+    /// The graph's speech states, then the generic speech model, then talk.
     combiner: Arc<Combiner>,
     any_speech: usize,
     site: Option<Arc<CombinedModels>>,

@@ -25,7 +25,7 @@ use crate::{Error, Result};
 const ACOUSTIC_SCALE: f32 = 0.4;
 const BEAM: f32 = 75.0;
 const WORD_PENALTY: f32 = 16.0;
-/// No state scores further than this under the stand-in, so that one odd frame cannot end a path.
+/// No state scores further than this under generic speech, so that one odd frame cannot end a path.
 const OUTLIER: f32 = 30.0;
 /// The states of each source that a frame tries; beside a talker, one.
 const COLUMNS: usize = 2;
@@ -94,7 +94,7 @@ pub fn scoring(
     let scorer = Decompose {
         analysis: analysis.clone(),
         deltas: settings.deltas,
-        speech: Arc::new(Component::new(&speech.with_stand_in(), settings.deltas)),
+        speech: Arc::new(Component::new(&speech.with_generic_speech(), settings.deltas)),
         evaluated: Default::default(),
         sources,
         sizes,
@@ -294,7 +294,7 @@ impl Background {
 struct Decompose {
     analysis: Arc<Analysis>,
     deltas: bool,
-    /// The graph's speech states, then the stand-in for any speech.
+    /// The graph's speech states, then the generic speech model.
     speech: Arc<Component>,
     evaluated: Evaluated,
     sources: Vec<NoiseSource>,

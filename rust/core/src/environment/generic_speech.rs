@@ -15,7 +15,7 @@ use crate::math::packed::{Packed, best_of};
 const COMBINED_BYTES: usize = 1 << 18;
 
 /// Any speech under each state of a small flat noise HMM, at every speech-to-noise ratio.
-pub struct StandIn {
+pub struct GenericSpeech {
     pub settings: Settings,
     combiner: Arc<Combiner>,
     pub noise: Arc<NoiseModel>,
@@ -27,7 +27,7 @@ pub struct StandIn {
     combined: OnceLock<Arc<CombinedModels>>,
 }
 
-impl StandIn {
+impl GenericSpeech {
     /// `combiner` holds the one mixture of any speech, and `noise` has one Gaussian a state.
     pub fn new(settings: Settings, combiner: Arc<Combiner>, noise: NoiseModel) -> Self {
         let log_prior = noise.hmms[0].prior.iter().map(|p| p.ln()).collect();
@@ -82,7 +82,7 @@ impl super::Noise {
     /// The frame's cepstra, brought to the noise model's own level.
     pub fn levelled(&self, frame: &Frame) -> [f32; 3 * MAX_CEPSTRA] {
         let mut x = frame.cepstra;
-        x[0] -= self.gain_db * self.stand_in.settings.c0_per_db();
+        x[0] -= self.gain_db * self.generic_speech.settings.c0_per_db();
         x
     }
 }
@@ -92,7 +92,7 @@ impl super::Observation {
     pub fn noise_alone(&self) -> f32 {
         let mut best = f32::MIN;
         self.noises().for_each(|noise| {
-            best_of(&noise.stand_in.alone, &noise.levelled(&self.frame), &mut best)
+            best_of(&noise.generic_speech.alone, &noise.levelled(&self.frame), &mut best)
         });
         best
     }

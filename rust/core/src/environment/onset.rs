@@ -18,19 +18,19 @@ const RISE_DB: [f32; 2] = [1.1, 1.6];
 /// Any speech must then explain the frame better than they do by this many nats.
 const CLEAR: f32 = 4.0;
 
-pub struct Alarm {
+pub struct OnsetDetector {
     features: Settings,
     /// Of the log-mel energies: smoothed, and their means. None after digital silence.
     bands: Option<[[f32; MAX_BANDS]; 2]>,
 }
 
-impl Alarm {
+impl OnsetDetector {
     pub fn new(features: Settings) -> Self {
         Self { features, bands: None }
     }
 
-    /// Takes every frame. Without `asks_models`, any rise that could be speech rings.
-    pub fn rings(&mut self, observation: &Observation, asks_models: bool) -> bool {
+    /// Takes every frame. Without `asks_models`, any rise that could be speech is an onset.
+    pub fn detects(&mut self, observation: &Observation, asks_models: bool) -> bool {
         let (rise_db, [faint_db, sure_db]) = (self.rise_db(&observation.frame), RISE_DB);
         rise_db > sure_db
             || (rise_db > faint_db && (!asks_models || speech_gain(observation) > CLEAR))
@@ -70,7 +70,7 @@ mod tests {
             "rate": 8000, "frame_ms": 32, "hop_ms": 10, "bands": 8, "cepstra": 4,
             "low_hz": 64, "high_hz": 3800, "preemphasis": 0,
         });
-        let mut alarm = Alarm::new(serde_json::from_value(features).unwrap());
+        let mut detector = OnsetDetector::new(serde_json::from_value(features).unwrap());
         let levels_db = stretches.iter().flat_map(|&(frames, db)| vec![db; frames]);
         let frame = |db: f32| Frame {
             log_mel: [db * NATS_PER_DB; _],
@@ -78,7 +78,7 @@ mod tests {
             silent: db.is_infinite(),
             ..Frame::default()
         };
-        levels_db.fold(0.0, |_, db| alarm.rise_db(&frame(db)))
+        levels_db.fold(0.0, |_, db| detector.rise_db(&frame(db)))
     }
 
     #[test]
