@@ -22,6 +22,10 @@ _PHONES_PENALTIES = 0.001, 1.0  # tuned on the development orders and words
 _NOT_FOR_WHOLE_WORDS: tuple[str, ...] = ("over_rival",)
 # These means count a swallowed phone, as at a sentence's end, as much as a long one.
 _NOT_FOR_PHONES = ("worst_behind", "worst_posterior", "last_posterior")
+# Whoever says most of so many words of a command mostly knows it, so such near misses are rarer in
+# use than in the trials. Their weights are tuned on the development orders. The small network alone
+# would lose a tenth of the right ones in quiet if it counted them as fully as a second pass can.
+_LONG_WORDS, _LONG_NEAR_MISS_WEIGHTS = 5, {"phones": 0.4, "encoder": 0.85}
 _ADDRESSED = ("right", "wrong", "near miss")
 
 
@@ -36,8 +40,10 @@ def _fit_kind(kind: str, trials: Sequence[Trial], cost: float) -> dict[str, Any]
     rng = np.random.default_rng(0)
     # Confidence is for when someone speaks to the machine, and it knows no cost.
     weights = np.array(
-        [[own.weight if own.label == "right" else cost, own.label in _ADDRESSED] for own in trials]
+        [[own.weight if own.label == "right" else cost, own.label in _ADDRESSED] for own in trials],
+        float,
     )
+    weights *= np.array([_prior_weight(own) for own in trials])[:, None]
     words = [
         (number, word)
         for number, trial in enumerate(trials)
@@ -61,6 +67,12 @@ def _fit_kind(kind: str, trials: Sequence[Trial], cost: float) -> dict[str, Any]
         "word": of_words,
         "sentence": fit_perceptron(rows, names, are_right, weights, of_sentences, rng),
     }
+
+
+def _prior_weight(trial: Trial) -> float:
+    is_long = len(_judged_words(trial.evidence)) >= _LONG_WORDS
+    is_rarer = is_long and trial.label == "near miss"
+    return _LONG_NEAR_MISS_WEIGHTS.get(trial.evidence["kind"], 1) if is_rarer else 1
 
 
 def _judged_words(evidence: dict[str, Any]) -> list[dict[str, Any]]:
