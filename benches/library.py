@@ -48,9 +48,11 @@ class Bench:
         library = read_library(CORPUS / "noise" / "library", settings)
         self.trainer = LibraryTrainer(noisy, library, settings, 0, None)
 
-    def recognizer(self, library: Library, **options: Any) -> stentor.Recognizer:
+    def recognizer(
+        self, library: Library, reject: bool = False, **options: Any
+    ) -> stentor.Recognizer:
         model = stentor.Model(replace(self.parameters, library=library))
-        return stentor.Recognizer(model, threads=1, **{"reject": False} | options)
+        return stentor.Recognizer(model, threads=1, reject=reject, **options)
 
     def mixed(self, snr_db: float, telephone: bool = False) -> list[list[Doubles]]:
         sites = [in_noise(self.speech, site, snr_db) for site in NARROWBAND_SITES]

@@ -231,12 +231,13 @@ def test_the_manuals_set_up_gives_a_reference_from_a_sound_server(server, tmp_pa
     for line in re.findall(r"^    (pactl .*)$", manual, re.M):
         run(line)
     record, listen = re.search(r"^    (parec .*) \| stentor (.*)$", manual, re.M).groups()
-    user = voices.scene(9.0, "move left", 2.0, voice=voices.VOICES[1])
+    said, played = "open the garage door", "turn on the kitchen light"
+    user = voices.scene(9.0, said, 2.0, voice=voices.VOICES[1])
     sf.write(tmp_path / "user.wav", user, voices.RATE)
-    sf.write(tmp_path / "played.wav", voices.scene(*["move right", 0.5] * 9), voices.RATE)
-    (tmp_path / "commands.txt").write_text("move left\nmove right")
+    sf.write(tmp_path / "played.wav", voices.scene(*[played, 0.5] * 7), voices.RATE)
+    (tmp_path / "commands.txt").write_text(f"{said}\n{played}")
     with (tmp_path / "both.raw").open("wb") as both, running(record.split(), server, stdout=both):
         run("paplay played.wav & paplay -d room user.wav; wait")
     heard = f"{sys.executable} -m stentor {listen} < both.raw"
-    assert run(heard) == b"move left\n"
-    assert b"move right" in run(heard.replace("--reference-channel 2", "--channel 1"))
+    assert run(heard) == f"{said}\n".encode()
+    assert played.encode() in run(heard.replace("--reference-channel 2", "--channel 1"))

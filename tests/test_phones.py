@@ -60,7 +60,7 @@ def corpus(tmp_path_factory):
 def phones(corpus, library, noise_file):
     options = {"noise": noise_file, "noise_library": library, "methods": "all", "clusters": 2}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("stentor._training.network.trainer._UPDATES", (150, 150))
+        patch.setattr("stentor._training.network.trainer._UPDATES", (250, 250))
         patch.setattr("stentor._training.speech.noisy_sets._FRAMES", (10_000, 10_000))
         return stentor.train(corpus / "takes.csv", lexicon=corpus / "words.dic", **options)
 

@@ -218,5 +218,6 @@ class Stream:
 
 def _as_floats(samples: np.ndarray) -> Floats:
     if samples.dtype == np.int16:  # as most devices give them, and beyond need of a check
-        return np.multiply(samples.ravel(), np.float32(2**-15), dtype=np.float32)
+        scaled: Floats = np.multiply(samples.ravel(), np.float32(2**-15), dtype=np.float32)
+        return scaled
     return as_samples(samples.ravel()) if samples.size else np.empty(0, np.float32)
