@@ -203,6 +203,9 @@ def features(
 ) -> tuple[Floats, Floats, Floats, NDArray[np.bool_]]:
     """Log-mel and cepstra, each with two deltas; each frame's power in dB; digital silence."""
 
+def without_tones(settings: str, samples: Floats, rate: int) -> Floats:
+    """As a model that notches tones hears them, at its rate."""
+
 def combine(
     settings: str,
     rule: str,

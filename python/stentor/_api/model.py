@@ -84,7 +84,8 @@ class Model(CompiledModel):
             from stentor._training.site_learning import check_learnable, learn_site
 
             check_learnable(self._parameters)
-        noise = read_noise(recordings, sources or {}, rate, self._parameters.features)
+        notches = bool(self._parameters.tuning and self._parameters.tuning.notches_tones)
+        noise = read_noise(recordings, sources or {}, rate, self._parameters.features, notches)
         site = train_site(noise, self._parameters.features, noise_states, tree, seed, progress)
         # The network has not met this noise, and the Gaussians now have.
         fusion = self._parameters.fusion

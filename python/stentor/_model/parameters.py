@@ -300,6 +300,8 @@ class Tuning:
     long_pause_share: float = field(default=0.0, metadata=ADDED_LATER)
     # The network hears only what the engine's voice detector gives more than these. None, all.
     voice_log_odds: float | None = field(default=None, metadata=ADDED_LATER)
+    # Beeps and chimes are taken out of the samples. Not for recorded words, which may be whistles.
+    notches_tones: bool = field(default=False, metadata=ADDED_LATER)
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,10 @@ def with_verifier(model: Parameters, source: Parameters | None = None) -> Parame
         verifier=source.verifier,
         talk=source.talk,
         tuning=replace(
-            tuning, voice_log_odds=model.tuning.voice_log_odds if model.tuning else None
+            tuning,
+            voice_log_odds=model.tuning.voice_log_odds if model.tuning else None,
+            # A site that it has already was heard with its tones.
+            notches_tones=bool(model.spelling and not model.site),
         ),
         needs=sorted({*model.needs, "talk", "tuning", "verifier"}),
         format=3,

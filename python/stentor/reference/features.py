@@ -22,15 +22,20 @@ def mel_filters(settings: FeatureSettings, fft_size: int) -> Doubles:
     return np.array([np.interp(mel, edges[b : b + 3], [0, 1, 0]) for b in range(settings.bands)])
 
 
-def log_mel(samples: Doubles, settings: FeatureSettings) -> Doubles:
-    """(frames, bands)"""
+def power_spectra(samples: Doubles, settings: FeatureSettings) -> Doubles:
+    """(frames, bins)"""
     length, hop = settings.samples_in(settings.frame_ms), settings.samples_in(settings.hop_ms)
     fft_size = 1 << (length - 1).bit_length()
     frames = np.lib.stride_tricks.sliding_window_view(samples, length)[::hop]
     frames = frames - frames.mean(axis=1, keepdims=True)
     frames = frames - settings.preemphasis * np.hstack([frames[:, :1], frames[:, :-1]])
-    power = np.abs(np.fft.rfft(frames * np.hamming(length), fft_size)) ** 2
-    energies = power @ mel_filters(settings, fft_size).T
+    return np.abs(np.fft.rfft(frames * np.hamming(length), fft_size)) ** 2
+
+
+def log_mel(samples: Doubles, settings: FeatureSettings) -> Doubles:
+    """(frames, bands)"""
+    power = power_spectra(samples, settings)
+    energies = power @ mel_filters(settings, 2 * (power.shape[1] - 1)).T
     return np.asarray(np.log(energies + 1e-18 + 1e-9 * energies.sum(axis=1, keepdims=True)))
 
 

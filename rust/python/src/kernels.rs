@@ -64,6 +64,26 @@ pub fn features<'py>(
     ))
 }
 
+#[pyfunction]
+pub fn without_tones<'py>(
+    py: Python<'py>,
+    settings: &str,
+    samples: PyReadonlyArray1<f32>,
+    rate: u32,
+) -> PyResult<Vector<'py>> {
+    let (settings, samples, mut hops) = (from_json(settings)?, samples.as_slice()?, Vec::new());
+    let mut keep = |frame: Frame| hops.extend_from_slice(&frame.samples);
+    let run = || {
+        let analysis = Analysis::new(settings)?.notching_tones(true);
+        let mut front_end = FrontEnd::new(analysis.into(), rate)?;
+        front_end.push(samples, &mut keep)?;
+        front_end.finish(keep);
+        Ok(())
+    };
+    py.detach(run).map_err(raise)?;
+    Ok(PyArray1::from_vec(py, hops))
+}
+
 #[pyclass(frozen)]
 pub struct Mixtures(pub core::Mixtures);
 

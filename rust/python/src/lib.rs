@@ -50,7 +50,7 @@ mod _core {
     #[pymodule_export]
     use super::kernels::{
         Mixtures, adapt_means, attend, combine, convolve_bytes, descend, features, is_vectorised,
-        log_max, masked, mllr, multiply_bytes, project,
+        log_max, masked, mllr, multiply_bytes, project, without_tones,
     };
     #[pymodule_export]
     use super::language::{Grammar, Lexicon, Spelling, imported_names, parse_lexicon};

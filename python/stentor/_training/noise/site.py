@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stentor import _core
 from stentor._errors import AudioError, OptionError, StentorWarning, naming
 from stentor._model.parameters import Mixtures, NoiseHmm, NoiseModel, Site, Source, TreeSettings
 from stentor._runtime.recognizer import samples_of, source_of
@@ -54,6 +55,7 @@ def read_noise(
     sources: Mapping[str, PathLike | ArrayLike],
     rate: int | None,
     settings: FeatureSettings,
+    notches_tones: bool = False,
 ) -> SiteNoise:
     if not recordings and not sources:
         raise OptionError("no noise was given; name at least one recording")
@@ -68,7 +70,7 @@ def read_noise(
     named |= {name: [recording] for name, recording in sources.items()}
     share_s = _MOST_SECONDS / sum(map(len, named.values()))
     audio = {
-        name: [read_sound(one, rate, settings, share_s) for one in several]
+        name: [read_sound(one, rate, settings, share_s, notches_tones) for one in several]
         for name, several in named.items()
     }
     parts = {name: [sound.features for sound in several] for name, several in audio.items()}
@@ -88,10 +90,14 @@ def read_sound(
     rate: int | None,
     settings: FeatureSettings,
     most_s: float = _MOST_SECONDS,
+    notches_tones: bool = False,
 ) -> Sound:
     samples, rate = _thinned(recording, rate, max(most_s, 2 * _PIECE_S))
+    heard = samples, rate
     with naming(recording, AudioError):
-        features = Features.of(samples, rate, settings)
+        if notches_tones:
+            heard = _core.without_tones(settings.to_json(), samples, rate), settings.rate
+        features = Features.of(*heard, settings)
         features = features[~features.silent]
         if len(features) < _MIN_SECONDS * settings.frames_per_second:
             raise AudioError("the recording has under a second of sound; record about a minute")
@@ -103,7 +109,7 @@ def read_sound(
             StentorWarning,
             stacklevel=2,
         )
-    return Sound(samples, rate, features)
+    return Sound(*heard, features)
 
 
 def _thinned(

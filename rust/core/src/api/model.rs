@@ -144,7 +144,7 @@ impl Model {
 
     fn read(parts: &Parts) -> Result<Self> {
         let root = &parts.root();
-        let analysis = Arc::new(Analysis::new(root.get("features")?)?);
+        let analysis = Analysis::new(root.get("features")?)?;
         let (dim, bands) = (3 * analysis.settings.cepstra, analysis.settings.bands);
         let speech = SpeechMixtures::read(root, dim)?;
         let states = speech.states.states();
@@ -173,6 +173,8 @@ impl Model {
             None => (root, calibration),
         };
         let site = root.optional("site", |site| Site::read(site, analysis.settings))?;
+        let tuning = Tuning::read(settings, analysis.settings)?;
+        let analysis = Arc::new(analysis.notching_tones(tuning.notches_tones));
         Ok(Self {
             library: Library::read(&root.child("library"), &speech.states)?,
             speech: SpeechModel::new(&speech, &talk_for(settings, &analysis)?, &analysis),
@@ -182,7 +184,7 @@ impl Model {
                 second_pass.is_some(),
                 calibration,
             )?),
-            tuning: Tuning::read(settings, analysis.settings)?,
+            tuning,
             analysis,
             narrowband: None,
             lexicon,

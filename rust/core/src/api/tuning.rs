@@ -22,6 +22,8 @@ pub struct Tuning {
     pub long_pause_share: f32,
     #[serde(default)]
     pub voice_log_odds: Option<f32>,
+    #[serde(default)]
+    pub notches_tones: bool,
 }
 
 impl Tuning {

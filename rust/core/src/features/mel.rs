@@ -20,6 +20,8 @@ const RELATIVE_FLOOR: f32 = 1e-9;
 /// The tables behind a model's features, shared by its streams.
 pub struct Analysis {
     pub settings: Settings,
+    /// Whether beeps and chimes are taken out of the samples first.
+    pub(super) notches_tones: bool,
     /// The orthonormal DCT-II, `cepstra × bands`; its transpose is its pseudo-inverse.
     pub dct: Vec<f32>,
     dct_by_band: Vec<[Lanes; MAX_CEPSTRA / LANES]>,
@@ -39,6 +41,13 @@ pub struct Workspace {
     spectrum: Vec<Complex32>,
     scratch: Vec<Complex32>,
     power: Vec<Lanes>,
+}
+
+impl Workspace {
+    /// Of the last window.
+    pub(super) fn power(&mut self) -> &mut [f32] {
+        &mut bytemuck::cast_slice_mut(&mut self.power)[..self.spectrum.len()]
+    }
 }
 
 fn mel(hz: f64) -> f64 {
@@ -80,12 +89,17 @@ impl Analysis {
         }
         Ok(Self {
             settings,
+            notches_tones: false,
             dct,
             dct_by_band,
             window: (0..length).map(|n| hamming(n) as f32).collect(),
             fft: RealFftPlanner::new().plan_fft_forward(size),
             filters: (0..bands).map(filter).collect(),
         })
+    }
+
+    pub fn notching_tones(self, notches_tones: bool) -> Self {
+        Self { notches_tones, ..self }
     }
 
     /// The log-mel energies that static cepstra stand for.

@@ -3,6 +3,7 @@
 mod mel;
 pub mod narrowband;
 mod resample;
+mod tones;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -13,6 +14,7 @@ use serde::Deserialize;
 pub use mel::Analysis;
 use mel::Workspace;
 use resample::Resampler;
+use tones::ToneFilter;
 
 use crate::math::simd::{LANES, Lanes, Vector, dispatch};
 use crate::{Error, Result};
@@ -123,7 +125,7 @@ pub struct Frame {
     pub cepstra: [f32; 3 * MAX_CEPSTRA],
     /// The power summed over the bands.
     pub power_db: f32,
-    /// Digital silence: a gap in the signal, which says nothing of levels or noise.
+    /// Digital silence, or the start of a beep: a gap in the signal, which says nothing of levels or noise.
     pub silent: bool,
     /// The first hop of its window, at the model's rate.
     pub samples: Arc<[f32]>,
@@ -141,6 +143,7 @@ pub struct FrontEnd {
     analysis: Arc<Analysis>,
     workspace: Workspace,
     resampler: Option<Resampler>,
+    tones: Option<ToneFilter>,
     samples: Vec<f32>,
     /// Frames with statics only: up to `REACH` that were emitted, then those still to emit.
     statics: VecDeque<Frame>,
@@ -154,6 +157,7 @@ impl FrontEnd {
         let resampler = (rate != own_rate).then(|| Resampler::new(rate, own_rate));
         let workspace = analysis.workspace();
         Ok(Self {
+            tones: analysis.notches_tones.then(|| ToneFilter::new(analysis.settings)),
             analysis,
             workspace,
             resampler,
@@ -206,8 +210,17 @@ impl FrontEnd {
     fn analyse(&mut self, emit: &mut impl FnMut(Frame)) {
         let settings = self.analysis.settings;
         let (length, mut start) = (settings.frame_samples(), 0);
-        while let Some(window) = self.samples.get(start..start + length) {
-            self.statics.push_back(self.analysis.frame(window, &mut self.workspace));
+        while let Some(window) = self.samples.get_mut(start..start + length) {
+            self.tones.iter_mut().for_each(|tones| tones.filter(window));
+            let frame = self.analysis.frame(window, &mut self.workspace);
+            let total = (frame.power_db * NATS_PER_DB).exp();
+            self.statics.push_back(frame);
+            if let Some(tones) = &mut self.tones {
+                // What a tone has filled before its notch was set must teach no level.
+                let filled = tones.observe(self.workspace.power(), total, window);
+                let waiting = self.statics.iter_mut().skip(self.emitted).rev();
+                waiting.take(filled).for_each(|frame| frame.silent = true);
+            }
             start += settings.hop_samples();
             if self.statics.len() > self.emitted + REACH {
                 emit(self.next_with_deltas());
