@@ -90,6 +90,12 @@ def test_a_slow_speaker_is_heard(listener):
     assert heard == ["two five nine"] * len(VOICES)
 
 
+def test_a_first_word_that_sounds_like_a_whole_sentence_awaits_the_second(listener):
+    recognizer = listener("row a\nrow e\nrow o\nrow six")
+    assert acts(recognizer, "row", 0.7, "six") == ["row six"] * len(VOICES)
+    assert acts(recognizer, "row e") == ["row e"] * len(VOICES)
+
+
 def test_talk_that_has_ended_does_not_block_a_command(listener):
     talk = "we were talking about something quite different"
     assert acts(listener(VALVES), talk, 0.5, "start the pump") == ["start the pump"] * len(VOICES)

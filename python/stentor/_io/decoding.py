@@ -49,6 +49,11 @@ def _decoded(path: Path, name: str, block_samples: int, start_s: float) -> Itera
             if header.states_length and 0 < held_s < header.data_bytes / byte_rate - 0.01:
                 warn_of_cut(name, held_s, header.data_bytes / byte_rate)
             yield from _after(wav_blocks(data, name, held_s), start_s)
+        elif header and not start_s and header.size + header.data_bytes == status.st_size:
+            # The usual WAV file. Opening it in libsndfile would take longer than reading a clip.
+            frames = header.data_bytes // header.layout.frame_bytes
+            data.take(header.size)
+            yield from header.layout.blocks(data.rest(), frames / header.layout.rate)
         elif is_pipe:
             from tempfile import TemporaryDirectory
 

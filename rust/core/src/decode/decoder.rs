@@ -377,7 +377,12 @@ impl Decoder {
             !self.task.language.is_grammar
                 || !has_voice(sounds, latest.map_or(0.0, |own| own.speech_db))
         };
-        endpoint.is_reached(ending, seconds, is_lull, has_lasted) && self.has_speech(index, out)
+        let holds = |ending| endpoint.is_reached(ending, seconds, is_lull, has_lasted);
+        // A slow "go" may pass for a hasty "go right", until the real second word comes.
+        let may_be_unfinished = || search.has_unfinished_rival(self.task.unfinished_nats);
+        holds(ending)
+            && self.has_speech(index, out)
+            && (holds(Ending::Incomplete) || !may_be_unfinished())
     }
 
     fn end_utterance(&mut self, index: usize, out: &mut Segmenter) {

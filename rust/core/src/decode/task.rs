@@ -21,6 +21,8 @@ use crate::search::Beam;
 const RIVALS_BEAM_FACTOR: f32 = 3.0;
 /// Of the beam.
 const RIVAL_SENTENCE_SHARE: f32 = 0.5;
+/// Of a long pause's cost. Waiting costs by the frame, so the nearest rival is awaited for 0.75 s.
+const UNFINISHED_SHARE: f32 = 0.5;
 /// Giving up half a sentence costs as much as so many words. With less, noise in a speaker's pause
 /// breaks up the development orders.
 const RESTART_FACTOR: f32 = 2.0;
@@ -69,6 +71,8 @@ pub struct Task {
     pub graph: Arc<Graph>,
     pub weights: Weights,
     pub beam: Beam,
+    /// Half a sentence that is so near the best path holds a stream's answer back.
+    pub unfinished_nats: f32,
     pub sentence_lag_frames: usize,
     pub voice_log_odds: Option<f32>,
     pub keeps_links: bool,
@@ -135,6 +139,7 @@ impl Task {
             weights,
             beam: Beam::new(width, (word_cost - scoring.word_penalty).max(0.0))
                 .in_words(if language.is_grammar { settings.sentence_beam_factor } else { 1.0 }),
+            unfinished_nats: UNFINISHED_SHARE * settings.long_pause_share * scoring.beam,
             voice_log_odds: settings.voice_log_odds,
             sentence_lag_frames: settings.features.frames_in(settings.sentence_lag_seconds),
             keeps_links: settings.exports_lattice,

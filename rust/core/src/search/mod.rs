@@ -22,6 +22,7 @@ pub use table::decode_table;
 pub use trace::Step;
 use trace::Trace;
 
+use crate::acoustic::hmms::PAUSE;
 use crate::language::graph::{Ending, Graph, Node, Sentence};
 
 /// While the pause leads, words are still guesses, and get this share of the beam.
@@ -419,6 +420,19 @@ impl Search {
     /// If the best path is in a pause or in talk, how it stands with the grammar.
     pub fn ending(&self) -> Option<Ending> {
         self.graph.endings.get(&self.best_node).copied()
+    }
+
+    /// Whether a path that has paused in half a sentence is within `nats` of the best.
+    pub fn has_unfinished_rival(&self, nats: f32) -> bool {
+        let (rows, graph) = (&self.entering, &self.graph);
+        rows.nodes.iter().zip(rows.tokens.chunks_exact(rows.width)).any(|(node, row)| {
+            row.iter().any(|token| {
+                token.score > -nats
+                    && graph.nodes[*node as usize] == Node::Emitting(PAUSE)
+                    && graph.endings.get(node) == Some(&Ending::Incomplete)
+                    && self.trace.backwards(token.record).any(|step| step.word().is_some())
+            })
+        })
     }
 
     /// Hands out the rest of the best path, and begins again in its noise state at the start of `graph`.
