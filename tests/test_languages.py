@@ -21,7 +21,6 @@ from stentor._model.built_in import DOWNLOADED
 from stentor._runtime.espeak import Espeak
 from stentor._serve.home import home_options
 from stentor._signal.synthetic import speak
-from stentor._training.network import trainer
 from voices import RATE, scene
 
 pytestmark = pytest.mark.skipif(not shutil.which("espeak-ng"), reason="needs espeak-ng")
@@ -248,9 +247,8 @@ def test_a_home_gets_the_sentences_of_its_language(small, tmp_path):
     assert (result.intent, result.slots["name"]) == ("HassTurnOn", "Stehlampe")
 
 
-def test_recorded_words_get_a_second_pass_that_hears_other_voices(tmp_path, monkeypatch):
+def test_recorded_words_get_a_second_pass_that_hears_other_voices(tmp_path):
     large.download("multilingual", None)
-    monkeypatch.setattr(trainer, "_UPDATES", (60, 60))
     words = ["Fenster", "Heizung", "Garage", "Musik"]
     for word, take in product(words, range(4)):
         (tmp_path / word).mkdir(exist_ok=True)
