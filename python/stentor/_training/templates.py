@@ -25,7 +25,7 @@ _ENCODER_STRIDE = 2
 _UNWARPED, _WARPS = 20, (17, 23)  # of all frequencies, as by other vocal tracts
 _SNR_DB = (8, 20)
 # Tuned on the development takes: of the encoder's matches in the mix, and of that mix.
-_SHARE, _WEIGHT = 0.65, 3.0
+_SHARE, _WEIGHT = 0.4, 3.0
 
 
 def with_templates(
