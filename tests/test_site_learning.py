@@ -40,6 +40,13 @@ def test_the_network_learns_the_site_says_so_and_still_hears_in_quiet(
     assert acts(recognizer, "start the pump") == ["start the pump"] * 4
 
 
+def test_a_sharper_network_is_made_as_sure_as_the_old_one(english):
+    network = english._parameters.network
+    logits = np.random.default_rng(0).normal(0, 3, (2, 50, 801)).astype(np.float32)
+    tempered = site_learning._as_sure_as(network, 1.25 * logits, logits)
+    np.testing.assert_allclose(tempered.layers[-1].bias, 0.8 * network.layers[-1].bias, 1e-5)
+
+
 def test_weights_that_have_gained_nothing_are_not_kept(english, noise, monkeypatch):
     monkeypatch.setattr(site_learning, "_NETWORK_S", 200)
     monkeypatch.setattr(site_learning, "_NETWORK_RATE", 1.0)

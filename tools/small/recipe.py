@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +13,10 @@ import stentor
 from large.recipe import Sources, scenes_of
 from small.lessons import Lessons, Teacher, blocks_in
 from stentor._io.audio import read_audio, recordings_in
-from stentor._model.parameters import Layer, Network
+from stentor._model.parameters import Network
 from stentor._signal.features import resampled
 from stentor._training.checkpoints import Checkpoints
-from stentor._training.general.network import train_network, updates_in
+from stentor._training.general.network import halfway, train_network, updates_in
 from stentor._training.network.descent import Schedule
 from stentor._training.takes import active_rms
 from stentor._types import Floats, Progress
@@ -51,13 +51,7 @@ def distil(
     schedule = Schedule(updates_in(3600 * course.hours * course.epochs, model), course.rate)
     kept = kept.of("network", [course, model.network.log_prior.tobytes()])
     network = train_network(model.network, batches, schedule, course.seed, kept, progress)
-    return replace(network, layers=[*map(_halfway, model.network.layers, network.layers)])
-
-
-def _halfway(old: Layer, new: Layer) -> Layer:
-    """The mean of the two networks' weights hears better than the taught one alone."""
-    weights, bias = (old.weights + new.weights) / 2, (old.bias + new.bias) / 2
-    return replace(new, weights=weights, bias=bias)
+    return halfway(model.network, network)
 
 
 def _levelled(path: Path, rate: int) -> Floats:

@@ -11,12 +11,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import log_softmax
 
 from stentor._errors import AudioError, ModelError
 from stentor._io.corpus import read_corpus
 from stentor._model.built_in import built_in_files
 from stentor._model.encoder import joined
-from stentor._model.parameters import Network, Parameters, SecondPass
+from stentor._model.parameters import PAUSE, Network, Parameters, SecondPass
 from stentor._runtime.compiled import CompiledModel
 from stentor._signal.features import resampled
 from stentor._training.checkpoints import Checkpoints
@@ -25,6 +26,7 @@ from stentor._training.general.network import (
     SCENE_FRAMES,
     STRIDE,
     aligned_batches,
+    halfway,
     train_network,
     updates_in,
 )
@@ -35,15 +37,17 @@ from stentor._training.general.transcribed import aligned_by, pronounced
 from stentor._training.network import tdnn
 from stentor._training.network.descent import Schedule
 from stentor._training.noise.site import Sound
-from stentor._types import Ints, Progress
+from stentor._types import Floats, Ints, Progress
 
 SPEECH = built_in_files()["english"].with_name("practice") / "sentences.tsv"
 _HELD_SHARE = 1 / 6
 _LEAST_NOISE_S = 10
-_NETWORK_S, _NETWORK_RATE = 3 * 3600, 3e-4  # of scenes, and the top learning rate
+# Of scenes, and the top learning rate. With four times as many, it learns the speech by heart.
+_NETWORK_S, _NETWORK_RATE = 2700, 3e-4
 _ENCODER_S, _ENCODER_RATE, _RANK = 3600, 3e-4, 8
 _WARM_UP = 10  # updates
 _TEST_SCENES = 150
+_FACTORS = np.linspace(0.7, 1, 16, dtype=np.float32)  # on the network's outputs
 
 
 @dataclass(frozen=True)
@@ -122,12 +126,29 @@ def _network(
 ) -> tuple[Network, _Outcome]:
     schedule = Schedule(updates_in(_NETWORK_S, model), _NETWORK_RATE, _WARM_UP)
     new = train_network(old, aligned_batches(practice), schedule, seed, None, progress)
-    new = replace(new, log_prior=old.log_prior)  # a few minutes of speech miss many states
+    # The prior stays, since a few minutes of speech miss many states.
+    new = replace(halfway(old, new), log_prior=old.log_prior)
     log_mel, states, bands = test.batch(_TEST_SCENES, SCENE_FRAMES, np.random.default_rng(seed))
     x = tdnn.inputs(log_mel, STRIDE, None, bands)
-    heard = (tdnn.forward(own.layers, x)[:, own.delay_steps :].argmax(2) for own in (old, new))
-    outcome = _Outcome("network", *(_mistaken(own, states, STRIDE) for own in heard))
-    return new if outcome.has_gained else old, outcome
+    before, after = (tdnn.forward(own.layers, x)[:, own.delay_steps :] for own in (old, new))
+    outcome = _Outcome(
+        "network", *(_mistaken(own.argmax(2), states, STRIDE) for own in (before, after))
+    )
+    return _as_sure_as(new, after, before) if outcome.has_gained else old, outcome
+
+
+def _as_sure_as(network: Network, logits: Floats, old_logits: Floats) -> Network:
+    """Training sharpens the posteriors, and the verifier would then turn right sentences down.
+    So its outputs get the temperature at which it is, in speech, as sure as the old network."""
+    is_speech = old_logits.argmax(2) != PAUSE
+
+    def certainty(own: Floats) -> float:
+        return float(log_softmax(own, axis=1).max(axis=1).mean())
+
+    usual, own, last = certainty(old_logits[is_speech]), logits[is_speech], network.layers[-1]
+    factor = min(_FACTORS, key=lambda one: abs(certainty(one * own) - usual))
+    last = replace(last, weights=factor * last.weights, bias=factor * last.bias)
+    return replace(network, layers=[*network.layers[:-1], last])
 
 
 def _encoder(

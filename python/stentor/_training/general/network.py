@@ -98,6 +98,15 @@ def train_network(
     return replace(network, log_prior=np.log(descent.counts / descent.counts.sum() + 1e-7))
 
 
+def halfway(old: Network, new: Network) -> Network:
+    """The mean of the weights before and after more training forgets less, and hears better."""
+    layers = [
+        replace(own, weights=(was.weights + own.weights) / 2, bias=(was.bias + own.bias) / 2)
+        for was, own in zip(old.layers, new.layers, strict=True)
+    ]
+    return replace(new, layers=layers)
+
+
 def step_on(batch: Batch, network: Network, rng: np.random.Generator) -> Step:
     """It counts the classes."""
     past, delay = tdnn.random_past(batch.log_mel, batch.states, rng), network.delay_steps
