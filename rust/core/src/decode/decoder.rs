@@ -321,7 +321,15 @@ impl Decoder {
             return self.end_utterance(index, out);
         }
         let (is_last, task) = (index + 1 == self.stages.len(), &self.task);
-        let Pass { search, lag_frames, .. } = &mut self.stages[index].pass;
+        let pass = &mut self.stages[index].pass;
+        // A whole sentence that is held back must not block the next one.
+        if self.endpoint.is_some()
+            && pass.search.ending() == Some(Ending::Closed)
+            && pass.search.has_unfinished_rival(task.unfinished_nats)
+        {
+            pass.offer_restart();
+        }
+        let Pass { search, lag_frames, .. } = pass;
         let is_due = |lag: usize| search.unsettled() > lag + (lag / 2).min(self.max_settled_frames);
         if !is_due(*lag_frames) {
             return;

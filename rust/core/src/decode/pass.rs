@@ -73,17 +73,21 @@ impl Pass {
             self.search.step(&mut self.sampled_talk.beside(&mut *self.scorer));
         }
         self.scorer.adapt(Feedback::BestPath(&mut self.search.latest()));
-        if let Some(cost) = self.restart_cost
-            && self.search.ending() == Some(Ending::Incomplete)
-        {
-            let [least, most] = self.restart_frames;
-            let last_word = self.search.latest().take(most).position(|step| !step.is_pause());
-            if last_word.is_some_and(|paused| {
-                paused >= least
-                    && self.search.latest().nth(paused).is_some_and(|own| own.word().is_some())
-            }) {
-                self.search.offer_restart(cost);
-            }
+        if self.search.ending() == Some(Ending::Incomplete) {
+            self.offer_restart();
+        }
+    }
+
+    /// Lets another sentence begin beside the best path, if that has just paused after a word.
+    pub fn offer_restart(&mut self) {
+        let Some(cost) = self.restart_cost else { return };
+        let [least, most] = self.restart_frames;
+        let last_word = self.search.latest().take(most).position(|step| !step.is_pause());
+        if last_word.is_some_and(|paused| {
+            paused >= least
+                && self.search.latest().nth(paused).is_some_and(|own| own.word().is_some())
+        }) {
+            self.search.offer_restart(cost);
         }
     }
 

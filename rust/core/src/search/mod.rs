@@ -430,7 +430,9 @@ impl Search {
                 token.score > -nats
                     && graph.nodes[*node as usize] == Node::Emitting(PAUSE)
                     && graph.endings.get(node) == Some(&Ending::Incomplete)
-                    && self.trace.backwards(token.record).any(|step| step.word().is_some())
+                    && (self.trace.backwards(token.record))
+                        .take_while(|&step| step != Step::Restart)
+                        .any(|step| step.word().is_some())
             })
         })
     }
