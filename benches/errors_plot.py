@@ -1,4 +1,4 @@
-"""The README's plot: every third `commands` test clip in kitchen noise, beside pocketsphinx.
+"""The manual's plot: every third `commands` test clip in kitchen noise, beside pocketsphinx.
 
 python benches/errors_plot.py docs/errors.svg [FOLDER OF KEPT MODELS]
 """
