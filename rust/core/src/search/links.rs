@@ -66,6 +66,11 @@ impl Links {
         self.origin_of.iter_mut().for_each(|place| *place -= first);
     }
 
+    /// The trace has only these of its records left.
+    pub(super) fn keep_only(&mut self, records: &[usize]) {
+        self.origin_of = records.iter().map(|&at| self.origin_of[at]).collect();
+    }
+
     pub fn frames(&self) -> usize {
         (self.end_frame - self.first_frame) as usize
     }

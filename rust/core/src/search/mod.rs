@@ -216,6 +216,10 @@ impl Search {
 
     /// Consumes one frame.
     pub fn step(&mut self, scorer: &mut dyn Scorer) {
+        if self.trace.is_crowded() {
+            let rows = [&mut self.entering, &mut self.passing];
+            self.trace.compact(rows.into_iter().flat_map(Rows::in_use).chain([&mut self.best.0]));
+        }
         self.gather(scorer, true);
         if self.candidates.is_empty() {
             self.gather(scorer, false);

@@ -4,6 +4,9 @@ use super::{DEAD, Links, Token};
 use crate::acoustic::hmms::{PAUSE, TALK};
 use crate::language::graph::Graph;
 
+/// So many records may pile up before those of dead paths are dropped.
+const SPARE_RECORDS: usize = 1 << 17;
+
 /// One item of a decoded path.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Step {
@@ -45,6 +48,7 @@ impl Step {
     }
 }
 
+#[derive(Clone, Copy)]
 struct Record {
     step: Step,
     /// How many records earlier the path's previous step lies.
@@ -54,6 +58,8 @@ struct Record {
 /// Records in order of time. The first is the last step handed out, which all paths share.
 pub(super) struct Trace {
     records: Vec<Record>,
+    /// How many were left when those of dead paths were last dropped.
+    live_records: usize,
     frames: usize,
     /// For each record: whether it is known to descend from the settled path.
     descends: Vec<Option<bool>>,
@@ -64,6 +70,7 @@ impl Trace {
     pub fn new() -> Self {
         Self {
             records: vec![Record { step: Step::Word(0), back: 0 }],
+            live_records: 0,
             frames: 0,
             descends: Vec::new(),
             links: None,
@@ -107,6 +114,34 @@ impl Trace {
         path[first..].reverse();
     }
 
+    pub fn is_crowded(&self) -> bool {
+        self.records.len() > self.live_records + SPARE_RECORDS
+    }
+
+    /// Keeps only the paths of the live ones among `tokens`, which get their new indices.
+    pub fn compact<'a>(&mut self, tokens: impl Iterator<Item = &'a mut Token>) {
+        let tokens = Vec::from_iter(tokens.filter(|token| token.score > DEAD.score));
+        let mut is_live = vec![false; self.records.len()];
+        for token in &tokens {
+            for at in Self::ancestors(&self.records, token.record) {
+                if std::mem::replace(&mut is_live[at], true) {
+                    break;
+                }
+            }
+        }
+        let kept = Vec::from_iter((0..is_live.len()).filter(|&at| at == 0 || is_live[at]));
+        let mut places = vec![0; is_live.len()];
+        for (place, &at) in kept.iter().enumerate().skip(1) {
+            let Record { step, back } = self.records[at];
+            places[at] = place as u32;
+            self.records[place] = Record { step, back: places[at] - places[at - back as usize] };
+        }
+        tokens.into_iter().for_each(|token| token.record = places[token.record as usize]);
+        self.records.truncate(kept.len());
+        self.links.iter_mut().for_each(|links| links.keep_only(&kept));
+        self.live_records = kept.len();
+    }
+
     /// Hands out the path of `best` but for its last `lag` frames, kills the tokens that left it
     /// earlier, and forgets all that came before. Returns the new index of `best`.
     pub fn settle<'a>(
@@ -144,5 +179,26 @@ impl Trace {
         self.links.iter_mut().for_each(|links| links.keep(self.records.len()));
         self.frames = lag;
         best - anchor as u32
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn compacting_keeps_each_live_path_and_nothing_else() {
+        let mut trace = Trace::new();
+        for (word, previous) in (1..).zip([0, 0, 1, 2, 3, 1, 4]) {
+            trace.push(previous, Step::Word(word));
+        }
+        let live = |record| Token { score: 0.0, record };
+        let mut tokens = [live(5), Token { record: 7, ..DEAD }, live(6), live(0)];
+        trace.compact(tokens.iter_mut());
+        let words = |at: usize| {
+            Vec::from_iter(trace.backwards(tokens[at].record).filter_map(|step| step.word()))
+        };
+        assert_eq!([0, 2, 3].map(words), [vec![5, 3, 1], vec![6, 1], vec![]]);
+        assert_eq!(trace.records.len(), 5);
     }
 }
