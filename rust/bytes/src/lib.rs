@@ -212,7 +212,7 @@ mod wasm {
                 i32x4_dot_i16x8(v128_and(x, i16x8_splat(0xff)), i16x8_shr(i16x8_shl(w, 8), 8));
             i32x4_add(sum, i32x4_add(even, i32x4_dot_i16x8(u16x8_shr(x, 8), i16x8_shr(w, 8))))
         };
-        tile::<_, 2, 4>(rows, inputs, sums, i32x4_splat, dot);
+        tile::<_, 2, 4>(rows, inputs, sums, |x| i32x4_splat(x), dot);
     }
 }
 
