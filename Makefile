@@ -95,7 +95,7 @@ web:
 	cp python/stentor/models/english.stentor python/stentor/models/CREDITS.md $(SITE)
 	@echo "To try it: $(PYTHON) -m http.server --bind 127.0.0.1 --directory $(SITE)"
 
-test-web: web c $(BIN)/playwright
+test-web: install web c $(BIN)/playwright
 	tsc --project web
 	node --test ports/package.test.mjs
 	$(BIN)/pytest -q ports -k "wasm or test_page"
@@ -112,7 +112,7 @@ $(ARM)/installed: ports/arm-python.sh pyproject.toml | $(BIN)/maturin
 	ports/arm-python.sh $(ARM)/root
 	touch $@
 
-test-arm: c $(BIN)/playwright $(ARM)/installed
+test-arm: install c $(BIN)/playwright $(ARM)/installed
 	PYO3_BUILD_EXTENSION_MODULE=1 ports/cargo.sh aarch64-unknown-linux-gnu build --quiet --release \
 		-p stentor-c -p stentor-python --config profile.release.lto=\"off\" \
 		--config profile.release.opt-level=1 --config profile.release.incremental=true

@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 import soundfile as sf
 
+from stentor._model import large
+
 ROOT = Path(__file__).parents[1]
 CORPUS = Path(os.environ.get("STENTOR_SHARED", ROOT.parent / "shared")) / "corpus"
 MODELS = ROOT / "python/stentor/models"
@@ -52,6 +54,13 @@ def resampled():
     return "english", (CORPUS / "orders/orders.jsgf").read_text(), audio, 3 * RATE, 1
 
 
+def second_pass():
+    large.download("english-large", None)
+    audio = in_kitchen(sorted(CORPUS.glob("orders/dev/*.opus"))[:2], 15)
+    model = large.cached_file("english-large").with_suffix("")
+    return model, (CORPUS / "orders/orders.jsgf").read_text(), audio, RATE, 2
+
+
 def listen(program, model, grammar, audio, rate):
     command = [*program, MODELS / f"{model}.stentor", str(rate), *filter(None, [grammar])]
     samples = np.round(audio * 16_000).astype("<i2").tobytes()
@@ -59,7 +68,7 @@ def listen(program, model, grammar, audio, rate):
     return [json.loads(line) for line in lines.splitlines()]
 
 
-@pytest.mark.parametrize("case", [commands, orders, resampled])
+@pytest.mark.parametrize("case", [commands, orders, resampled, second_pass])
 @pytest.mark.parametrize("port", PORTS)
 def test_a_port_hears_what_this_machine_does(port, case):
     *given, least_accepted = case()

@@ -129,7 +129,7 @@ def test_the_real_one_hears_real_orders_in_a_kitchen(shared, english):
         return sum(own != slots[path.stem] for own, path in zip(heard, paths, strict=True))
 
     assert failures(model, [read_audio(path)[0] for path in paths]) <= 2
-    assert failures(model, noisy) <= failures(english, noisy) + 1
+    assert failures(model, noisy) <= 0.7 * failures(english, noisy)
     in_floats = log_posteriors(model._parameters.second_pass.encoder, noisy[0][: 5 * RATE])
     in_bytes = model._engine.encode(noisy[0][: 5 * RATE])
     assert np.abs(np.exp(in_floats) - np.exp(in_bytes)).sum(axis=1).mean() < 0.15
