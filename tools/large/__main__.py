@@ -22,6 +22,7 @@ def main() -> None:
     add = parser.add_argument
     add("--hours", type=float, default=1.5, help="of scenes to learn from")
     add("--rate", type=float, default=0.002, help="the top learning rate")
+    add("--mmi-hours", type=float, default=9, help="for the sequence criterion, after those")
     add("--rank", type=int, default=16)
     add("--blocks", type=int, default=4, help="of Whisper's four")
     add("--seed", type=int, default=0)
@@ -29,7 +30,7 @@ def main() -> None:
     add("--model", type=Path, help="write a whole model here, and leave the package as it is")
     own = parser.parse_args()
     sources = sources_in(own)
-    schedule = Schedule(own.hours, own.rate, own.rank, own.blocks, own.seed)
+    schedule = Schedule(own.hours, own.rate, own.mmi_hours, own.rank, own.blocks, own.seed)
     try:
         base = whisper.read_trunk(whisper.from_hub())
         start = own.start and large.Addition.read(own.start).adapters

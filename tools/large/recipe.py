@@ -14,7 +14,7 @@ from stentor._io.corpus import read_corpus
 from stentor._model.built_in import general_model
 from stentor._model.encoder import Adapters, Trunk
 from stentor._training.checkpoints import Checkpoints
-from stentor._training.encoder.trainer import initial_adapters, train_adapters, updates_in
+from stentor._training.encoder import trainer
 from stentor._training.general.phrases import Cutter
 from stentor._training.general.recipe import read_speakers
 from stentor._training.general.scenes import Scenes, near_and_far
@@ -40,6 +40,7 @@ class Sources:
 class Schedule:
     hours: float  # of scenes
     rate: float
+    mmi_hours: float  # after those
     rank: int
     blocks: int
     seed: int
@@ -55,12 +56,17 @@ def make_adapters(
 ) -> Adapters:
     """From nothing, or from the `start` that an earlier schedule has left."""
     rng, states = np.random.default_rng(schedule.seed), len(general_model().stay)
-    start = start or initial_adapters(base, schedule.blocks, schedule.rank, states, rng)
+    start = start or trainer.initial_adapters(base, schedule.blocks, schedule.rank, states, rng)
     kept = Checkpoints(work).of("adapters", [sources, schedule, start.head.states.bias.tobytes()])
-    scenes, updates = scenes_of(sources, work, rng, progress), updates_in(3600 * schedule.hours)
-    return train_adapters(
-        base, start, scenes, updates, schedule.rate, schedule.seed, kept, progress
-    )
+    adapters, scenes, seed = start, scenes_of(sources, work, rng, progress), schedule.seed
+    if seconds := 3600 * schedule.hours:
+        adapters = trainer.train_adapters(
+            base, adapters, scenes, trainer.updates_in(seconds), schedule.rate, seed, kept, progress
+        )
+    if seconds := 3600 * schedule.mmi_hours:
+        folder = kept.of("mmi", [])
+        adapters = trainer.train_by_mmi(base, adapters, scenes, seconds, seed + 1, folder, progress)
+    return adapters
 
 
 def scenes_of(

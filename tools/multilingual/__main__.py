@@ -22,18 +22,19 @@ def main() -> None:
     add("--languages", type=Path, nargs="+", required=True, help="folders named as de or de.NAME")
     add("--hours", type=float, default=12, help="of scenes for each network")
     add("--rate", type=float, default=0.0007, help="the top learning rate")
+    add("--mmi-hours", type=float, default=6, help="for the sequence criterion, after those")
+    add(
+        "--start", type=Path, default=DOWNLOADED["english-large"], help="the adapters to go on from"
+    )
     add("--seed", type=int, default=0)
     add("--output", type=Path, default=DOWNLOADED["multilingual"], help="the file to write")
     own = parser.parse_args()
-    course = Course(own.hours, own.rate, own.seed)
+    course = Course(own.hours, own.rate, own.mmi_hours, own.seed)
     try:
-        base, english = (
-            whisper.read_trunk(whisper.from_hub()),
-            Addition.read(DOWNLOADED["english-large"]),
-        )
+        base, start = whisper.read_trunk(whisper.from_hub()), Addition.read(own.start)
         with logged_progress() as progress:
             made = make_multilingual(
-                base, english, sources_in(own), own.languages, course, own.work, progress
+                base, start, sources_in(own), own.languages, course, own.work, progress
             )
         made.save(own.output)
     except stentor.StentorError as error:

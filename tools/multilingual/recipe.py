@@ -17,6 +17,7 @@ from stentor._model.large import Addition
 from stentor._training.checkpoints import Checkpoints
 from stentor._training.encoder import trainer
 from stentor._training.general import network
+from stentor._training.general.mmi import Mmi
 from stentor._training.general.phrases import Cutter
 from stentor._training.general.scenes import Scenes
 from stentor._training.general.transcribed import aligned_by
@@ -28,12 +29,13 @@ from stentor._types import Progress
 class Course:
     hours: float  # of scenes for each network, half of them English
     rate: float
+    mmi_hours: float  # after those
     seed: int
 
 
 def make_multilingual(
     base: Trunk,
-    english: Addition,
+    start: Addition,
     sources: Sources,
     folders: list[Path],
     course: Course,
@@ -50,27 +52,26 @@ def make_multilingual(
     cutter = Cutter(speech, alignments, np.arange(len(clips)), model)
     scenes: list[Scenes] = [*scenes_of(sources, work, np.random.default_rng(course.seed), progress)]
     scenes += [Scenes(cutter, own.noises, own.rooms, model.features) for own in scenes]
-    kept = said.of("networks", [sources, course, english.adapters.head.states.bias.tobytes()])
+    kept = said.of("networks", [sources, course, start.adapters.head.states.bias.tobytes()])
 
     def batches(count: int, shard: int, rng: np.random.Generator) -> network.Batch:
         near_or_far = int(rng.integers(2))
         return network.aligned_batches(scenes[near_or_far::2])(count, shard, rng)
 
-    seconds, seed = 3600 * course.hours, course.seed
-    adapters = trainer.train_adapters(
-        base,
-        english.adapters,
-        scenes,
-        trainer.updates_in(seconds),
-        course.rate,
-        seed,
-        kept.of("encoder", []),
-        progress,
-    )
-    schedule = Schedule(network.updates_in(seconds, model), course.rate)
-    small = network.train_network(
-        model.network, batches, schedule, seed, kept.of("small", []), progress
-    )
-    return Addition(
-        adapters, english.share, english.fusion, english.verifier, network=small, locales=locales
-    )
+    adapters, small, seed = start.adapters, start.network or model.network, course.seed
+    if seconds := 3600 * course.hours:
+        updates, folder = trainer.updates_in(seconds), kept.of("encoder", [])
+        adapters = trainer.train_adapters(
+            base, adapters, scenes, updates, course.rate, seed, folder, progress
+        )
+        schedule = Schedule(network.updates_in(seconds, model), course.rate)
+        small = network.train_network(
+            small, batches, schedule, seed, kept.of("small", []), progress
+        )
+    if seconds := 3600 * course.mmi_hours:
+        folder = kept.of("encoder-mmi", [])
+        adapters = trainer.train_by_mmi(base, adapters, scenes, seconds, seed + 1, folder, progress)
+        mmi = Mmi.of(scenes, network.STRIDE, len(small.log_prior))
+        updates, folder = network.updates_in(seconds, model), kept.of("small-mmi", [])
+        small = network.train_by_mmi(small, batches, mmi, updates, seed + 1, folder, progress)
+    return replace(start, adapters=adapters, network=small, locales=locales)

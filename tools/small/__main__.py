@@ -24,10 +24,11 @@ def main() -> None:
     add("--hours", type=float, default=36, help="of scenes that the teacher hears")
     add("--epochs", type=float, default=4, help="over those")
     add("--rate", type=float, default=0.002, help="the top learning rate")
+    add("--mmi-hours", type=float, default=18, help="for the sequence criterion, after those")
     add("--seed", type=int, default=0)
     add("--model", type=Path, default=built_in_files()["english"], help="the file to write")
     own = parser.parse_args()
-    course = Course(own.hours, own.epochs, own.rate, own.seed)
+    course = Course(own.hours, own.epochs, own.rate, own.mmi_hours, own.seed)
     try:
         with logged_progress() as progress:
             network = distil(stentor.load(own.teacher), sources_in(own), course, own.work, progress)

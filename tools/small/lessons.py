@@ -99,7 +99,7 @@ def _batch(blocks: Sequence[np.ndarray], count: int, _: int, rng: np.random.Gene
     likeliest = np.take_along_axis(states, taught.argmax(2, keepdims=True), 2)
     return Batch(
         rows["log_mel"].astype(np.float32),
-        likeliest.repeat(STRIDE).reshape(count, -1),
+        np.where(aligned == UNKNOWN, likeliest, aligned).reshape(count, -1),
         rows["heard_bands"].astype(np.int64),
         np.concatenate([states, aligned.clip(0)], 2),
         np.concatenate([taught, of_alignment], 2),

@@ -16,7 +16,14 @@ from stentor._io.audio import read_audio, recordings_in
 from stentor._model.parameters import Network
 from stentor._signal.features import resampled
 from stentor._training.checkpoints import Checkpoints
-from stentor._training.general.network import halfway, train_network, updates_in
+from stentor._training.general.mmi import Mmi
+from stentor._training.general.network import (
+    STRIDE,
+    halfway,
+    train_by_mmi,
+    train_network,
+    updates_in,
+)
 from stentor._training.network.descent import Schedule
 from stentor._training.takes import active_rms
 from stentor._types import Floats, Progress
@@ -27,6 +34,7 @@ class Course:
     hours: float  # of scenes that the teacher hears
     epochs: float
     rate: float
+    mmi_hours: float  # of the same scenes, after those
     seed: int
 
 
@@ -48,10 +56,16 @@ def distil(
         blocks = blocks_in(3600 * course.hours, features.frames_per_second)
         batches = lessons.batches(blocks, pool, progress)
     del talk, lessons
-    schedule = Schedule(updates_in(3600 * course.hours * course.epochs, model), course.rate)
-    kept = kept.of("network", [course, model.network.log_prior.tobytes()])
-    network = train_network(model.network, batches, schedule, course.seed, kept, progress)
-    return halfway(model.network, network)
+    network, seed = model.network, course.seed
+    kept = kept.of("network", [course, network.layers[-1].bias.tobytes()])
+    if seconds := 3600 * course.hours * course.epochs:
+        schedule = Schedule(updates_in(seconds, model), course.rate)
+        network = halfway(network, train_network(network, batches, schedule, seed, kept, progress))
+    if seconds := 3600 * course.mmi_hours:
+        mmi, folder = Mmi.of(scenes, STRIDE, len(network.log_prior)), kept.of("mmi", [])
+        updates = updates_in(seconds, model)
+        network = train_by_mmi(network, batches, mmi, updates, seed + 1, folder, progress)
+    return network
 
 
 def _levelled(path: Path, rate: int) -> Floats:

@@ -9,6 +9,7 @@ from torch.nn import functional
 
 from stentor._model.encoder import PRODUCTS, Adapters, Block, Dense, Norm, Trunk
 from stentor._signal.encoder_input import positions
+from stentor._training.general.mmi import CROSS_ENTROPY_SHARE, Mmi
 from stentor._types import Floats, Ints
 
 
@@ -37,12 +38,20 @@ class AdaptedEncoder:
             for own in [*base.convolutions, *products]
         }
 
-    def gradients(self, log_mel: Floats, states: Ints) -> tuple[float, list[Floats]]:
-        """The cross-entropy of (scenes, frames) of states, and its gradients. A step is taught both
-        its frames."""
-        targets = torch.from_numpy(states).view(len(states), -1, 2)
-        loss = -self.log_posteriors(log_mel).gather(2, targets).mean()
-        return loss.item(), [own.numpy() for own in torch.autograd.grad(loss, self._learned)]
+    def gradients(
+        self, log_mel: Floats, states: Ints, mmi: Mmi | None = None
+    ) -> tuple[float, list[Floats]]:
+        """The cross-entropy of (scenes, frames) of states, and its gradients, or those of `mmi`
+        with a share of them. A step is taught both its frames."""
+        targets, outputs = (
+            torch.from_numpy(states).view(len(states), -1, 2),
+            self.log_posteriors(log_mel),
+        )
+        objective = loss = -outputs.gather(2, targets).mean()
+        if mmi:
+            slopes = torch.from_numpy(mmi.gradient(outputs.detach().numpy(), states))
+            objective = CROSS_ENTROPY_SHARE * loss + (slopes * outputs).sum()
+        return loss.item(), [own.numpy() for own in torch.autograd.grad(objective, self._learned)]
 
     def log_posteriors(self, log_mel: Floats) -> Tensor:
         """(scenes, steps, states), from (scenes, frames, bands)."""

@@ -11,15 +11,18 @@ from stentor._errors import OptionError
 from stentor._model.encoder import PRODUCTS, Adapters, Dense, Head, LowRank, Trunk
 from stentor._signal.encoder_input import HOP, RATE, log_mel
 from stentor._training.checkpoints import Checkpoints
+from stentor._training.general.mmi import Mmi
 from stentor._training.general.scenes import Scenes
 from stentor._training.network.descent import Descent, Optimiser, Schedule, Step
 from stentor._types import Floats, Ints, Progress
 
+STRIDE = 2
 _BATCH_FRAMES = 2400
 _SCENE_FRAMES = (150, 200, 300, 400, 400, 480, 600, 800)
 _HIDDEN = 320
 _WEIGHT_DECAY = 0.02
 _WARM_UP = 30  # updates
+_MMI_RATE = 6e-4
 
 
 def initial_adapters(
@@ -61,6 +64,7 @@ def train_adapters(
     seed: int,
     work: Checkpoints,
     progress: Progress | None,
+    mmi: Mmi | None = None,
 ) -> Adapters:
     """Goes on from the last checkpoint, if there is one, as if it had never stopped."""
     check_installed()
@@ -71,7 +75,7 @@ def train_adapters(
 
     def learn(update: int) -> Step:
         rng = np.random.default_rng([seed, update])
-        return Step(*network.gradients(*batch(scenes, base.bands, rng)))
+        return Step(*network.gradients(*batch(scenes, base.bands, rng), mmi))
 
     optimisers = [
         Optimiser(own, own.ndim == 2 and own is not last, _WEIGHT_DECAY)
@@ -80,6 +84,20 @@ def train_adapters(
     schedule = Schedule(updates, top_rate, _WARM_UP)
     Descent(optimisers, schedule, "Adapting the encoder").run([learn], progress, work)
     return adapters
+
+
+def train_by_mmi(
+    base: Trunk,
+    start: Adapters,
+    scenes: Sequence[Scenes],
+    seconds: float,
+    seed: int,
+    work: Checkpoints,
+    progress: Progress | None,
+) -> Adapters:
+    """Adapters that cross-entropy has trained, on so many more `seconds` of scenes."""
+    mmi, updates = Mmi.of(scenes, STRIDE, start.head.states.outputs), updates_in(seconds)
+    return train_adapters(base, start, scenes, updates, _MMI_RATE, seed, work, progress, mmi)
 
 
 def batch(scenes: Sequence[Scenes], bands: int, rng: np.random.Generator) -> tuple[Floats, Ints]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from stentor._model.parameters import Network, Parameters
 from stentor._training.checkpoints import Checkpoints
+from stentor._training.general.mmi import CROSS_ENTROPY_SHARE, Mmi
 from stentor._training.general.scenes import Scenes
 from stentor._training.network import tdnn
 from stentor._training.network.descent import Descent, Schedule, Step
@@ -21,6 +22,7 @@ _WIDTH, _WIDTH_S = 384, 26 * 3600  # and for sixteen times the speech, twice tha
 _SHARDS, _SCENES = 2, 14  # fixed, so that the model does not depend on the number of cores
 SCENE_FRAMES = 130 * STRIDE
 _WEIGHT_DECAY = 0.12
+_MMI_RATE, _MMI_WARM_UP = 4e-4, 20
 # For each block, its two layers' dilations, and how many steps it looks ahead.
 _BLOCKS = ((1, 1, 1), (1, 1, 1), (1, 1, 1), (1, 2, 1), (3, 3, 0), (4, 4, 0))
 _DELAY_STEPS = 1 + sum(ahead for _, _, ahead in _BLOCKS)
@@ -85,17 +87,34 @@ def train_network(
     seed: int,
     work: Checkpoints | None,
     progress: Progress | None,
+    mmi: Mmi | None = None,
 ) -> Network:
+    """By cross-entropy, or by `mmi`."""
     network = copy.deepcopy(start)
 
     def learn(shard: int, update: int) -> Step:
         rng = np.random.default_rng([seed, update, shard])
-        return step_on(batches(_SCENES, shard, rng), network, rng)
+        return step_on(batches(_SCENES, shard, rng), network, rng, mmi)
 
     optimisers = tdnn.optimisers_of(network.layers, _WEIGHT_DECAY)
     descent = Descent(optimisers, schedule, "Training the network")
     descent.run([partial(learn, shard) for shard in range(_SHARDS)], progress, work)
     return replace(network, log_prior=np.log(descent.counts / descent.counts.sum() + 1e-7))
+
+
+def train_by_mmi(
+    start: Network,
+    batches: Batches,
+    mmi: Mmi,
+    updates: int,
+    seed: int,
+    work: Checkpoints | None,
+    progress: Progress | None,
+) -> Network:
+    """One that cross-entropy has trained. Its prior stays, as the fusion is tuned to that."""
+    schedule = Schedule(updates, _MMI_RATE, _MMI_WARM_UP)
+    new = train_network(start, batches, schedule, seed, work, progress, mmi)
+    return replace(halfway(start, new), log_prior=start.log_prior)
 
 
 def halfway(old: Network, new: Network) -> Network:
@@ -107,7 +126,9 @@ def halfway(old: Network, new: Network) -> Network:
     return replace(new, layers=layers)
 
 
-def step_on(batch: Batch, network: Network, rng: np.random.Generator) -> Step:
+def step_on(
+    batch: Batch, network: Network, rng: np.random.Generator, mmi: Mmi | None = None
+) -> Step:
     """It counts the classes."""
     past, delay = tdnn.random_past(batch.log_mel, batch.states, rng), network.delay_steps
     x = tdnn.inputs(batch.log_mel, network.stride, past, batch.heard_bands)
@@ -115,4 +136,11 @@ def step_on(batch: Batch, network: Network, rng: np.random.Generator) -> Step:
     targets = np.pad(batch.targets[:, :-delay], later, constant_values=-1)
     shares = np.pad(batch.shares[:, :-delay], later)
     counts = np.bincount(batch.targets.ravel(), batch.shares.ravel(), len(network.log_prior))
-    return Step(*tdnn.gradients(network.layers, x, targets, shares), counts.astype(np.float32))
+    saved: tdnn.Saved = []
+    logits = tdnn.forward(network.layers, x, saved)
+    of_paths = mmi.gradient(logits[:, delay:], batch.states) if mmi else None
+    loss, error = tdnn.cross_entropy(logits, targets, shares)
+    if of_paths is not None:
+        error *= CROSS_ENTROPY_SHARE
+        error[:, delay:] += of_paths
+    return Step(loss, tdnn.backward(network.layers, saved, error), counts.astype(np.float32))

@@ -122,6 +122,10 @@ class Scenes:
             samples = self.rooms.through_any(samples, rng)
         return levelled_features(samples, self._at_tempo(scene), rng, frames).cepstra, scene.states
 
+    def states(self, frames: int, rng: np.random.Generator) -> Ints:
+        """Those of one scene, without the cost of its sound."""
+        return self._voice(frames, rng).states
+
     def _at_tempo(self, scene: Scene) -> FeatureSettings:
         return replace(self._settings, hop_ms=1000 * scene.hop / self._settings.rate)
 
