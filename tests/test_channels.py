@@ -165,6 +165,17 @@ def test_a_channel_that_is_no_microphone_is_left_out_and_told_once(
     assert json.loads(heard_by(frames)[1].roles())[place] == role
 
 
+@pytest.mark.parametrize(("count", "failing"), [(2, 0), (2, 1), (4, 0)])
+def test_a_microphone_that_fails_is_left_out_until_it_is_back(count, failing):
+    frames = through(played(20), room(1, count))
+    frames += hiss(frames.shape)
+    frames[5 * RATE : 12 * RATE, failing] = 0
+    roles = ["microphone"] * count
+    assert json.loads(heard_by(frames)[1].roles()) == roles
+    roles[failing] = "dead"
+    assert json.loads(heard_by(frames[: 8 * RATE])[1].roles()) == roles
+
+
 def test_a_stereo_file_with_hiss_on_one_side_is_heard_by_the_other(listener, tmp_path):
     samples = scene("move left")
     sf.write(path := tmp_path / "a.wav", np.stack([hiss(len(samples), 0.2), samples], 1), RATE)
@@ -210,6 +221,20 @@ def test_it_recovers_when_the_volume_the_room_or_the_delay_changes(later):
     microphone = np.append(echo(played())[: 10 * RATE], later(played())[10 * RATE :])
     heard, _ = heard_by(np.column_stack([microphone + hiss(len(microphone)), played()]), 2)
     assert down_db(microphone[-5 * RATE :], heard[-5 * RATE :]) > 25
+
+
+@pytest.mark.parametrize("second", ["dies", "is nearly a copy"])
+def test_the_echo_stays_cancelled_whatever_becomes_of_a_second_microphone(second):
+    sent = played(40)
+    first = echo(sent) + hiss(len(sent))
+    if second == "dies":
+        other = echo(sent, seed=4) * (np.arange(len(sent)) < 6 * RATE)
+    else:  # what sets it apart comes and goes
+        is_apart = np.arange(len(sent)) // (6 * RATE) % 4 == 1
+        other = first + 0.03 * is_apart * echo(sent, seed=4)
+    heard, _ = heard_by(np.column_stack([first, other, sent]), 3)
+    stretches = (own[12 * RATE :].reshape(-1, 2 * RATE) for own in (first, heard))
+    assert min(map(down_db, *stretches)) > 15
 
 
 def test_commands_are_heard_over_the_loudspeaker_by_a_channel_or_apart(listener):

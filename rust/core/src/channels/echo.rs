@@ -71,10 +71,14 @@ impl EchoCanceller {
         }
     }
 
-    /// It must learn these afresh, but keeps the delay.
-    pub fn change_microphones(&mut self, count: usize) {
-        self.design.targets = count;
-        self.begin_again();
+    /// With a new one, or another first one, it must learn afresh, but keeps the delay.
+    pub fn change_microphones(&mut self, old: &[usize], new: &[usize]) {
+        self.design.targets = new.len();
+        let places = new.iter().map(|own| old.iter().position(|other| other == own));
+        match places.collect::<Option<Vec<_>>>() {
+            Some(places) if places[0] == 0 => self.predictor.keep_targets(&places),
+            _ => self.begin_again(),
+        }
     }
 
     pub fn delay_seconds(&self) -> Option<f32> {

@@ -140,7 +140,9 @@ impl Channels {
     fn follow_the_roles(&mut self) {
         let microphones = self.roles.microphones();
         if microphones != self.microphones {
-            self.echo.iter_mut().for_each(|echo| echo.change_microphones(microphones.len()));
+            if let Some(echo) = &mut self.echo {
+                echo.change_microphones(&self.microphones, &microphones);
+            }
             (self.microphones, self.array) = (microphones, None);
         }
         if self.roles.is_array != self.array.is_some() {

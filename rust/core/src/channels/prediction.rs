@@ -95,6 +95,22 @@ impl Predictor {
         }
     }
 
+    /// Goes on with only the targets in these places.
+    pub fn keep_targets(&mut self, places: &[usize]) {
+        let (count, size) = (self.design.targets, self.design.inputs());
+        let kept = |values: &[Complex], each: usize| {
+            let rows = values.chunks_exact(count * each);
+            let parts = rows.flat_map(|row| places.iter().map(move |at| &row[at * each..][..each]));
+            parts.flatten().copied().collect()
+        };
+        for block in &mut self.blocks {
+            block.targets = kept(&block.targets, 1);
+            block.cross = kept(&block.cross, size);
+            block.filters = kept(&block.filters, size);
+        }
+        self.design.targets = places.len();
+    }
+
     /// Of all that it has seen. The filters stay until the next batch.
     pub fn forget(&mut self) {
         self.count = 0.0;

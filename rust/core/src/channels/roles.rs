@@ -24,8 +24,9 @@ const STEADY_DB: f32 = 6.0;
 const NARROWER_DB: f32 = 10.0;
 /// Mean squared coherences: of two microphones, when they join an array and when they leave it.
 const RELATED: [f32; 2] = [0.25, 0.12];
-/// What a multiple of another channel leaves of a copy.
-const COPY: f32 = 2e-4;
+/// What a multiple of another channel leaves of a channel, when it becomes a copy and when it stops
+/// being one. A channel that comes back makes the echo canceller learn afresh.
+const COPY: [f32; 2] = [2e-4, 4e-3];
 
 /// What a channel of the input is.
 #[derive(Clone, Copy, Debug, Eq, PartialEq, Serialize)]
@@ -105,9 +106,25 @@ impl Roles {
         }
         if self.hops.is_multiple_of(INTERVAL) {
             dispatch!(compare(&mut self.cross, spectra));
+            self.forget_failed_peaks();
             self.assign();
         }
         self.hops += 1;
+    }
+
+    /// A microphone that fails has the widest range of all while its old peak lasts, and would be
+    /// preferred. It is told by lying far under the others, and under the room's floor too.
+    fn forget_failed_peaks(&mut self) {
+        let members = if self.is_array { self.microphones() } else { Vec::new() };
+        let highest = |of: fn(Level) -> f32, less_db: f32| {
+            let most = members.iter().map(|&own| of(self.levels[own])).fold(0.0, f32::max);
+            most * 10f32.powf(-less_db / 10.0)
+        };
+        let least = highest(|own| own.smoothed, DEAD_DB).min(highest(|own| own.floor, NARROWER_DB));
+        for &own in &members {
+            let level = &mut self.levels[own];
+            level.peak = if level.smoothed < least { level.smoothed } else { level.peak };
+        }
     }
 
     fn assign(&mut self) {
@@ -118,8 +135,9 @@ impl Roles {
         let mut roles = vec![Role::Dead; all.len()];
         let mut live = Vec::new();
         for own in all.filter(|&own| levels[own].peak > usual * 10f32.powf(-DEAD_DB / 10.0)) {
+            let most = COPY[usize::from(self.roles[own] == Role::Copy)];
             let is_copy =
-                live.iter().any(|&earlier| self.likeness(own, earlier).powi(2) > 1.0 - COPY);
+                live.iter().any(|&earlier| self.likeness(own, earlier).powi(2) > 1.0 - most);
             roles[own] = Role::Copy;
             live.extend((!is_copy).then_some(own));
         }
