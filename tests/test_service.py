@@ -8,6 +8,7 @@ import signal
 import stat
 import subprocess
 import sys
+import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
@@ -98,6 +99,19 @@ def test_listen_reloads_obeys_its_control_input_and_offers_its_figures(tmp_path)
         assert url.startswith("http://127.0.0.1:") and '{reason="command"} 4.0' in page
         process.terminate()
         assert process.wait(30) == 0 and not (tmp_path / "control").exists()
+
+
+def test_the_control_input_is_there_before_any_audio(tmp_path):
+    (grammar := tmp_path / "commands.txt").write_text("[a]\nmove left\n[b]\nclose the valve")
+    with listening(grammar, "--control", control := tmp_path / "control") as (process, hear):
+        deadline = time.monotonic() + 60
+        while not control.exists() and time.monotonic() < deadline:
+            time.sleep(0.05)
+        assert control.is_fifo()
+        control.write_text("context b\nsing\n")
+        process.stdin.write(pcm(scene(1.0)))
+        assert b"no instruction" in process.stderr.readline()
+        assert hear("move left", 2.0, "close the valve") == "close the valve"
 
 
 def test_listen_outlasts_a_full_log_and_ends_quietly_without_a_reader(tmp_path):

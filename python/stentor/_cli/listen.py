@@ -165,6 +165,8 @@ def listen(
         listener.use(load())
         if metrics:
             stack.enter_context(offering(metrics, listener.metrics))
+        if control:  # before any audio, or an early `echo` would make a plain file in its place
+            stack.enter_context(controlled(control, listener.obey))
         # Until there is audio, there is nothing to finish.
         stack.enter_context(suppress(KeyboardInterrupt))
         stack.enter_context(handled(signal.default_int_handler, signal.SIGTERM))
@@ -174,8 +176,6 @@ def listen(
         source = stack.enter_context(live.source(waits=True, count_lost=listener.lose))
         is_file = bool(dash) and stat.S_ISREG(os.fstat(sys.stdin.fileno()).st_mode)
         listener.open(source.rate, save, save_all, save_mb, is_live=not is_file)
-        if control:
-            stack.enter_context(controlled(control, listener.obey))
         for chunk in until_stopped(source.chunks):
             reloader.wait(_RELOAD_WAIT_S)
             listener.feed(chunk)
@@ -189,6 +189,7 @@ class _Listener:
         self._as_json, self._lock = as_json, threading.Lock()
         self._is_watched, self._undrawn = sys.stderr.isatty(), 0
         self._stream: stentor.Stream | None = None
+        self._opened = threading.Event()
 
     def use(self, recognizer: stentor.Recognizer) -> None:
         if self._stream:
@@ -200,6 +201,7 @@ class _Listener:
     ) -> None:
         stream = self._recognizer.stream(rate, save=save, save_all=keeps_all, save_mb=most_mb)
         self._stream, self._rate, stream._has_clock = stream, rate, is_live
+        self._opened.set()
         if save:
             what = "people's voices, other talk too," if keeps_all else "people's voices"
             log(f"Saving {what} in {save}, up to {most_mb} MB. Tell those who may be heard.")
@@ -222,6 +224,7 @@ class _Listener:
             )
 
     def obey(self, line: str) -> None:
+        self._opened.wait()
         self._with(lambda own: obey(line, own))
 
     def finish(self) -> None:
