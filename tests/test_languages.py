@@ -128,6 +128,7 @@ def test_numbers_are_those_of_cldr(millions, thousands, rest, hundreds):
     [
         ("de", "1..9", "eine", "1"),
         ("de", "-5..5..0,5", "minus zwei Komma fünf", "-2.5"),
+        ("de", "Stufe 0..5..0,5", "Stufe 2,5", "2.5"),
         ("de_CH", "0..99", "dreissig", "30"),
         ("fr-BE", "0..99", "septante", "70"),
         ("fr", "0..999", "deux cents", "200"),

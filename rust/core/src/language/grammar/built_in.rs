@@ -150,8 +150,10 @@ impl Builder<'_, '_> {
 
     fn amount(&mut self, (unit, seconds, range): (&str, u32, &str)) -> Ways {
         let (factor, article) = (format!("*{seconds}"), if unit == "hour" { "an" } else { "a" });
-        let number =
-            Expression::unchecked(self.offset, Kind::Range(NumberRange::parse(range)?.ok()?));
+        let number = Expression::unchecked(
+            self.offset,
+            Kind::Range(NumberRange::parse(range, false)?.ok()?),
+        );
         let half = optional(self.words("and a half", "0.5").filter(|_| seconds > 1));
         let counted =
             sequence([Some(number), half, self.words(&format!("{unit}s|{unit}"), &factor)]);

@@ -15,6 +15,7 @@ pub(super) struct NumberRange {
     last: i64,
     step: i64,
     pub decimals: u32,
+    has_decimal_comma: bool,
 }
 
 /// `0..100%` and `$0..100` as their numbers, and what is said after them.
@@ -32,17 +33,18 @@ pub(super) fn split_unit(word: &str) -> (&str, &str) {
 
 impl NumberRange {
     /// None if the word is not meant as a range; otherwise the range, or what is wrong with it.
-    pub fn parse(word: &str) -> Option<Result<Self, String>> {
-        let word = trim_punctuation(word).replace(['−', '–'], "-");
+    pub fn parse(word: &str, has_decimal_comma: bool) -> Option<Result<Self, String>> {
+        let word = with_point(trim_punctuation(word), has_decimal_comma).replace(['−', '–'], "-");
         let (before, after) = word.split_once("..")?;
         let is_digit = |c: char| c.is_ascii_digit();
         let is_meant = before.ends_with(is_digit)
             && after.trim_start_matches(['-', '+']).starts_with(is_digit);
         let fault = |why| format!("the range {} {why}", excerpt(&word));
-        is_meant.then(|| Self::of(&word.split("..").collect::<Vec<_>>()).map_err(fault))
+        let parts = Vec::from_iter(word.split(".."));
+        is_meant.then(|| Self::of(&parts, has_decimal_comma).map_err(fault))
     }
 
-    fn of(parts: &[&str]) -> Result<Self, &'static str> {
+    fn of(parts: &[&str], has_decimal_comma: bool) -> Result<Self, &'static str> {
         let numerals: Option<Vec<_>> = parts.iter().map(|part| Numeral::parse(part)).collect();
         let numerals = numerals.filter(|own| own.len() <= 3).ok_or(
             "is not first..last or first..last..step; write it like 0..1000 or -5..5..0.5",
@@ -61,7 +63,7 @@ impl NumberRange {
         } else if (last - first) / step >= MAX_NUMBERS {
             Err("has over 3 million numbers; narrow it, or give it a larger step")
         } else {
-            Ok(Self { first, last, step, decimals: decimals as u32 })
+            Ok(Self { first, last, step, decimals: decimals as u32, has_decimal_comma })
         }
     }
 
@@ -72,7 +74,8 @@ impl NumberRange {
 
     /// The value of a numeral, if it is one of these.
     pub fn find(self, numeral: &str) -> Option<i64> {
-        let value = Numeral::parse(numeral)?.units(self.decimals as usize)?;
+        let numeral = with_point(numeral, self.has_decimal_comma);
+        let value = Numeral::parse(&numeral)?.units(self.decimals as usize)?;
         ((self.first..=self.last).contains(&value) && (value - self.first) % self.step == 0)
             .then_some(value)
     }
@@ -85,6 +88,10 @@ impl NumberRange {
         let fraction = fraction.trim_end_matches('0').trim_end_matches('.');
         format!("{sign}{}{fraction}", value.abs() / unit)
     }
+}
+
+fn with_point(numbers: &str, has_decimal_comma: bool) -> String {
+    numbers.replace(',', if has_decimal_comma { "." } else { "," })
 }
 
 struct Numeral<'a> {

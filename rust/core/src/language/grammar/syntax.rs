@@ -139,8 +139,8 @@ impl Expression {
         let (numbers, unit) = split_unit(text);
         let is_word = vocabulary.is_some_and(|own| own.has_word(text));
         let rules = vocabulary.and_then(Vocabulary::number_rules);
-        let point = if rules.is_some_and(|own| own.has_decimal_comma) { "." } else { "," };
-        let Some(range) = NumberRange::parse(&numbers.replace(',', point)).filter(|_| !is_word)
+        let has_decimal_comma = rules.is_some_and(|own| own.has_decimal_comma);
+        let Some(range) = NumberRange::parse(numbers, has_decimal_comma).filter(|_| !is_word)
         else {
             return Ok(None);
         };
