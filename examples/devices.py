@@ -14,7 +14,9 @@ RATE, CHUNK_BYTES = 16_000, 3200
 
 def main(model: str, devices: Path) -> None:
     grammar = Path(__file__).with_name("workshop.jsgf")
-    recognizer = stentor.Recognizer(stentor.load(model), grammar=grammar, wake="hey workshop")
+    recognizer = stentor.Recognizer(
+        stentor.load(model), grammar=grammar, wake="hey workshop", always=["stop the machine"]
+    )
     stream, text, known = recognizer.stream(RATE), devices.read_text("utf-8"), None
     while chunk := sys.stdin.buffer.read(CHUNK_BYTES):
         with suppress(FileNotFoundError, UnicodeError):  # an editor is saving it

@@ -1,4 +1,4 @@
-"""Picks by voice: arecord -q -f S16_LE -r 16000 | python picking.py picks.csv espeak-ng"""
+"""Picks by voice: arecord -q -t raw -f S16_LE -r 16000 | python picking.py picks.csv espeak-ng"""
 
 import csv
 import subprocess
@@ -62,9 +62,13 @@ def aloud(prompt: str) -> Callable[[], bool]:
 
 
 if __name__ == "__main__":
-    rows = [*csv.reader(Path(sys.argv[1]).read_text().splitlines())]
+    if len(sys.argv) < 2 or sys.argv[1].startswith("-"):
+        sys.exit(__doc__)
     chunks = iter(lambda: sys.stdin.buffer.read(2 * round(CHUNK_S * RATE)), b"")
     try:
+        rows = [*csv.reader(Path(sys.argv[1]).read_text().splitlines())]
         print(run(rows, chunks, aloud, "builtin:english"))
     except (StopIteration, KeyboardInterrupt):
         sys.exit("The list is not finished.")
+    except (stentor.StentorError, OSError) as error:
+        sys.exit(str(error))

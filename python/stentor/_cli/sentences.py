@@ -29,7 +29,7 @@ def add_words(
     extended = stentor.load(model).add_words(lexicon, language=language)
     extended.save(output)
     words = extended._parameters.all_words if lexicon.is_dir() else extended.words
-    log(f"Wrote {output}: {len(words)} words.")
+    log(f"Wrote {output}: {len(words)} word{'s' * (len(words) != 1)}.")
 
 
 def lm(
