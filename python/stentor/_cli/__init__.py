@@ -1,5 +1,6 @@
 """The `stentor` command. Each subcommand imports what it needs when it runs."""
 
+import copy
 import io
 import os
 import sys
@@ -74,6 +75,17 @@ def _root(
     pass
 
 
+def _app_for(arguments: list[str]) -> typer.Typer:
+    """With only the subcommand that they name, since Typer takes long to build them all."""
+    narrowed = copy.copy(app)
+    narrowed.registered_commands = [
+        own
+        for own in app.registered_commands
+        if own.callback and [own.callback.__name__.replace("_", "-")] == arguments[:1]
+    ]
+    return narrowed if narrowed.registered_commands else app
+
+
 class _ClosedOutput(io.TextIOBase):
     def write(self, text: str) -> int:
         raise StentorError("standard output is closed; send it somewhere, or to the null device")
@@ -111,7 +123,7 @@ def main() -> None:
     try:
         with cleaning_up_at_sigterm():
             try:
-                app(prog_name="stentor")
+                _app_for(sys.argv[1:])(prog_name="stentor")
             finally:
                 sys.stdout.flush()
     except StentorError as error:

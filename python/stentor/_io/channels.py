@@ -39,7 +39,7 @@ class Microphones:
 
     def push(self, frames: Floats) -> Floats:
         """From (frames, channels), or their samples interleaved, the mono that is now ready."""
-        samples = np.require(frames, np.float32, ["C", "A"]).ravel()
+        samples = frames.ravel().astype(np.float32, copy=not frames.flags.aligned)
         return self._told(self.engine.push(samples)) if self.engine else samples
 
     def finish(self) -> Floats:

@@ -18,6 +18,7 @@ _DEAD_RANGE = 2.5 / 2**15  # no more than the dither of 16 bits
 _MAINS_HZ, _HIGHEST_HUM_HZ, _HUM_WIDTH_HZ = (50, 60), 2000, 3
 _HUM_SHARE = 0.98  # of the power
 _HUM_INTERVAL_S = 5  # its spectrum costs more than all the other checks
+_HUM_STEADY_DB = 1  # its quietest tenth of a second is no further below its mean
 _CLIPPED_SHARE = 0.005  # of the samples
 _LOUD_DB = (10, 15)  # over the site's sample: the mean, and the quietest moments
 _LONGEST_ONSET_S = 3600
@@ -101,7 +102,8 @@ class Health:
         low, high, levels = float(second.min()), float(second.max()), levels_db(second)
         is_dead, self.level_db = high - low <= _DEAD_RANGE, round(levels[0], 1)
         if self._hums or self._seconds % _HUM_INTERVAL_S == 0:
-            self._hums = not is_dead and _is_hum(second)
+            is_steady = levels[0] - levels[1] < _HUM_STEADY_DB
+            self._hums = is_steady and not is_dead and _is_hum(second)
         self._seconds += 1
         limits_db = map(add, self.site_levels_db or (np.inf,) * 2, _LOUD_DB)
         found = {
@@ -137,6 +139,9 @@ def is_clipped(second: Floats, low: float, high: float) -> bool:
     if high - low < 200 * _DEAD_RANGE:  # so few steps repeat by chance
         return False
     margin = 1e-4 * (high - low)
-    is_extreme = ((second >= high - margin) | (second <= low + margin)) & (second != 0)
+    is_extreme = (second >= high - margin) | (second <= low + margin)
+    if np.count_nonzero(is_extreme) <= _CLIPPED_SHARE * (len(second) - 1):
+        return False
+    is_extreme &= second != 0
     held = is_extreme[1:] & is_extreme[:-1]
     return bool(np.count_nonzero(held) > _CLIPPED_SHARE * len(held))

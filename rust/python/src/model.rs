@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use numpy::{
-    PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods,
+    Element, PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods,
 };
 use pyo3::prelude::*;
 use stentor::internal::{
@@ -30,15 +30,15 @@ pub enum Array<'py> {
 }
 
 pub fn parts(header: &str, tensors: Tensors) -> PyResult<Parts> {
+    fn values<T: Element + Copy>(array: &PyReadonlyArrayDyn<T>) -> Vec<T> {
+        let view = array.as_array();
+        view.as_slice().map_or_else(|| view.iter().copied().collect(), <[T]>::to_vec)
+    }
     let tensor = |array| match array {
-        Array::Floats(array) => Tensor {
-            shape: array.shape().into(),
-            data: Data::Floats(array.as_array().iter().copied().collect()),
-        },
-        Array::Bytes(array) => Tensor {
-            shape: array.shape().into(),
-            data: Data::Bytes(array.as_array().iter().copied().collect()),
-        },
+        Array::Floats(own) => {
+            Tensor { shape: own.shape().into(), data: Data::Floats(values(&own)) }
+        }
+        Array::Bytes(own) => Tensor { shape: own.shape().into(), data: Data::Bytes(values(&own)) },
     };
     // Python has the format's number as a field of the header, and a file has it beside that.
     let mut header: serde_json::Map<_, _> = from_json(header)?;

@@ -25,6 +25,8 @@ const LEAD_SECONDS: f32 = 0.35;
 const CONTEXT_SECONDS: f32 = 1.0;
 /// A recording is heard in stretches between pauses of this length.
 const RECORDED_PAUSE_SECONDS: f32 = 0.8;
+/// The encoder hears so much of a recording's pause after speech.
+const TRAIL_SECONDS: f32 = 0.4;
 /// Speech in which the first pass finds no word is handed on all the same, if it has a command's length.
 const WORDLESS_SECONDS: [f32; 2] = [0.08, 1.5];
 
@@ -192,13 +194,22 @@ impl Cascade {
         self.task.features.frames_in(seconds).min(self.gone)
     }
 
+    /// In frames from the first that is held. It may reach into those that are on their way here.
+    fn worth_encoding(&self, is_cut: bool) -> usize {
+        let frames_in = |seconds| self.task.features.frames_in(seconds);
+        if self.first.is_none() && self.has_speech() && !is_cut {
+            self.held.len().saturating_sub(self.quiet) + frames_in(TRAIL_SECONDS)
+        } else {
+            self.held.len() + frames_in(CONTEXT_SECONDS).saturating_sub(self.quiet)
+        }
+    }
+
     /// All that it holds but the last so many frames.
     fn hand_on(&mut self, kept: usize, goes_on: bool) {
         let (count, is_heard) = (self.held.len() - kept, self.is_worth_hearing(goes_on));
         if is_heard {
             let (encoder, before) = (&self.second.encoder, self.context(goes_on));
-            let ahead = self.task.features.frames_in(CONTEXT_SECONDS).saturating_sub(self.quiet);
-            let frames = (before + self.held.len() + ahead).min(encoder.window_frames());
+            let frames = (before + self.worth_encoding(kept > 0)).min(encoder.window_frames());
             let hops = self.audio.iter().skip(self.gone - before).take(frames);
             let steps = self.second.heard(&hops.map(|own| &own[..]).collect::<Vec<_>>().concat());
             let mut last = None;

@@ -47,8 +47,10 @@ pub struct Recording<'a> {
 impl<'a> Recording<'a> {
     pub fn new(analysis: Arc<Analysis>, samples: &'a [f32], rate: u32) -> Result<Self> {
         let count = OPENING_SECONDS * rate as usize;
-        let (is_short, mut opening) = (samples.len() < 2 * count, Vec::new());
+        let is_short = samples.len() < 2 * count;
         let first = if is_short { samples } else { &samples[..count] };
+        let seconds = first.len() as f32 / rate.max(1) as f32;
+        let mut opening = Vec::with_capacity(analysis.settings.frames_in(seconds) + 1);
         analyse(&analysis, first, rate, |frame| opening.push(frame))?;
         Ok(Self { analysis, samples, rate, opening, is_short })
     }

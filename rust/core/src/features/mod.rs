@@ -125,7 +125,7 @@ pub struct Frame {
     pub cepstra: [f32; 3 * MAX_CEPSTRA],
     /// The power summed over the bands.
     pub power_db: f32,
-    /// Digital silence, or the start of a beep: a gap in the signal, which says nothing of levels or noise.
+    /// Digital silence, or the start of a beep, which say nothing of levels or noise.
     pub silent: bool,
     /// The first hop of its window, at the model's rate.
     pub samples: Arc<[f32]>,

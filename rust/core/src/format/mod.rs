@@ -36,6 +36,7 @@ pub enum Data {
 }
 
 impl Data {
+    #[cfg(feature = "files")]
     fn dtype(&self) -> Dtype {
         match self {
             Self::Floats(_) => Dtype::F32,
