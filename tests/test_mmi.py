@@ -50,3 +50,14 @@ def test_the_gradient_is_that_of_the_right_paths_against_the_boosted_rest():
         nudge[index] = 1e-6
         slope = (loss(logits + nudge) - loss(logits - nudge)) / 2e-6
         assert scale * found == pytest.approx(slope, abs=1e-6)
+
+
+def test_a_step_is_mistaken_only_if_the_paths_put_it_far_from_the_alignment():
+    states = np.repeat([[0, 1]], 9, axis=1)
+    criterion = Mmi.counted(states, STRIDE, CLASSES)
+
+    def mistaken(*heard):
+        return criterion.mistaken(40 * np.eye(CLASSES)[None, heard], states)
+
+    assert mistaken(0, 0, 0, 1, 1, 1) == mistaken(0, 0, 1, 1, 1, 1) == 0
+    assert mistaken(0, 1, 1, 1, 1, 1) == pytest.approx(1 / 6)

@@ -22,6 +22,7 @@ from stentor._runtime.compiled import CompiledModel
 from stentor._signal.features import resampled
 from stentor._training.checkpoints import Checkpoints
 from stentor._training.encoder import trainer as encoder
+from stentor._training.general.mmi import Mmi
 from stentor._training.general.network import (
     SCENE_FRAMES,
     STRIDE,
@@ -131,9 +132,7 @@ def _network(
     log_mel, states, bands = test.batch(_TEST_SCENES, SCENE_FRAMES, np.random.default_rng(seed))
     x = tdnn.inputs(log_mel, STRIDE, None, bands)
     before, after = (tdnn.forward(own.layers, x)[:, own.delay_steps :] for own in (old, new))
-    outcome = _Outcome(
-        "network", *(_mistaken(own.argmax(2), states, STRIDE) for own in (before, after))
-    )
+    outcome = _Outcome("network", *(_mistaken(own.argmax(2), states) for own in (before, after)))
     return _as_sure_as(new, after, before) if outcome.has_gained else old, outcome
 
 
@@ -163,8 +162,10 @@ def _encoder(
     trunk, rng = old.encoder.trunk, np.random.default_rng(seed)
     start = encoder.initial_adapters(trunk, len(trunk.blocks), _RANK, len(model.stay), rng)
     start, updates = replace(start, head=old.encoder.head), encoder.updates_in(_ENCODER_S)
+    # Cross-entropy would undo its sequence training, and cost more orders than the noise does.
+    mmi = Mmi.of(practice, encoder.STRIDE, len(model.stay))
     adapters = encoder.train_adapters(
-        trunk, start, practice, updates, _ENCODER_RATE, seed, work, progress
+        trunk, start, practice, updates, _ENCODER_RATE, seed, work, progress, mmi
     )
     new = replace(old, encoder=joined(trunk, adapters), origin="")
     batches = [encoder.batch([test], trunk.bands, rng) for _ in range(_TEST_SCENES // 6)]
@@ -173,15 +174,13 @@ def _encoder(
         engine = CompiledModel(replace(model, second_pass=second))._engine
         heard = ([np.asarray(engine.encode_frames(own.ravel())) for own in x] for x, _ in batches)
         pairs = zip(heard, batches, strict=True)
-        return float(
-            np.mean([_mistaken(np.argmax(own, 2), states, 2) for own, (_, states) in pairs])
-        )
+        return float(np.mean([mmi.mistaken(np.stack(own), states) for own, (_, states) in pairs]))
 
     outcome = _Outcome("encoder", mistaken(old), mistaken(new))
     return new if outcome.has_gained else old, outcome
 
 
-def _mistaken(heard: Ints, states: Ints, stride: int) -> float:
+def _mistaken(heard: Ints, states: Ints) -> float:
     """The share of steps whose likeliest state is that of none of their frames."""
-    frames = states.reshape(len(states), -1, stride)[:, : heard.shape[1]]
+    frames = states.reshape(len(states), -1, STRIDE)[:, : heard.shape[1]]
     return float(np.mean((frames != heard[..., None]).all(axis=2)))

@@ -53,16 +53,24 @@ class Mmi:
         """Of the mean loss, for (scenes, steps, classes): γ of all paths less γ of the right ones.
         That leaves out the scale, which would only change the learning rate."""
         scenes, steps, _ = logits.shape
-        scores = _FRAME_SCALE * self.stride * (logits - _PRIOR_SCALE * self.log_prior)
-        scores -= scores.max(axis=2, keepdims=True)
-        emissions = np.exp(scores.clip(_LEAST_LOG_EMISSION))
-        is_right = self._near_alignment(states, logits.shape)
+        emissions, is_right = self._emissions(logits), self._near_alignment(states, logits.shape)
         boosts = np.where(is_right, np.float32(np.exp(-_BOOST)), np.float32(1))
         both = occupancies(
             np.concatenate([emissions * boosts, emissions * is_right]), self.transitions
         )
         difference = both[:scenes] - both[scenes:]
         return np.asarray(difference * (np.abs(difference) > _TINY**0.5) / (scenes * steps))
+
+    def mistaken(self, logits: Floats, states: Ints) -> float:
+        """The share of steps whose likeliest state, over all paths, is far from the alignment."""
+        heard = occupancies(self._emissions(logits), self.transitions).argmax(axis=2, keepdims=True)
+        is_right = np.take_along_axis(self._near_alignment(states, logits.shape), heard, axis=2)
+        return 1 - float(is_right.mean())
+
+    def _emissions(self, logits: Floats) -> Floats:
+        scores = _FRAME_SCALE * self.stride * (logits - _PRIOR_SCALE * self.log_prior)
+        scores -= scores.max(axis=2, keepdims=True)
+        return np.asarray(np.exp(scores.clip(_LEAST_LOG_EMISSION)))
 
     def _near_alignment(self, states: Ints, shape: tuple[int, ...]) -> np.ndarray:
         offsets = np.arange(-_TOLERANCE_FRAMES, self.stride + _TOLERANCE_FRAMES)
@@ -73,7 +81,7 @@ class Mmi:
 
 
 def occupancies(emissions: Floats, transitions: Floats) -> Floats:
-    """γ(t, s), by forward-backward over (scenes, steps, classes). A path may begin and end anywhere."""
+    """γ(t, s), by forward-backward over (scenes, steps, classes). Paths begin and end anywhere."""
     found = np.empty_like(emissions)
     alpha = emissions[:, 0]
     for step in range(emissions.shape[1]):
