@@ -26,6 +26,10 @@ _NOT_FOR_PHONES = ("worst_behind", "worst_posterior", "last_posterior")
 # use than in the trials. Their weights are tuned on the development orders. The small network alone
 # would lose a tenth of the right ones in quiet if it counted them as fully as a second pass can.
 _LONG_WORDS, _LONG_NEAR_MISS_WEIGHTS = 5, {"phones": 0.4, "encoder": 0.85}
+# Near misses of recorded words, in loud noise and in quiet; tuned on the development five takes.
+# In noise a second pass cannot tell the spliced ones, and would turn right words down with them.
+_RECORDED_NEAR_MISS_WEIGHTS = {"general": (1.1, 1.4), "encoder": (0.3, 1.8)}
+_LOUD_AND_QUIET = 0, 3  # as the input `snr` has them: 0 and 30 dB
 _ADDRESSED = ("right", "wrong", "near miss")
 
 
@@ -70,9 +74,13 @@ def _fit_kind(kind: str, trials: Sequence[Trial], cost: float) -> dict[str, Any]
 
 
 def _prior_weight(trial: Trial) -> float:
-    is_long = len(_judged_words(trial.evidence)) >= _LONG_WORDS
-    is_rarer = is_long and trial.label == "near miss"
-    return _LONG_NEAR_MISS_WEIGHTS.get(trial.evidence["kind"], 1) if is_rarer else 1
+    kind, words = trial.evidence["kind"], _judged_words(trial.evidence)
+    if trial.label != "near miss":
+        return 1
+    if any(word["inputs"] and word["inputs"]["has_phones"] for word in words):
+        return _LONG_NEAR_MISS_WEIGHTS.get(kind, 1) if len(words) >= _LONG_WORDS else 1
+    log_weights = np.log(_RECORDED_NEAR_MISS_WEIGHTS.get(kind, (1, 1)))
+    return float(np.exp(np.interp(trial.evidence["inputs"]["snr"], _LOUD_AND_QUIET, log_weights)))
 
 
 def _judged_words(evidence: dict[str, Any]) -> list[dict[str, Any]]:

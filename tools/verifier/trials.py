@@ -62,14 +62,14 @@ def collect(
     engines = [(stentor.Model(own)._engine, site) for own, site in models]
     for number in range(plan.shifts):
         habit, is_recorded = one_of(HABITS, rng), rng.random() < _RECORDED_SHARE
+        method = plan.methods[number % len(plan.methods)]
         if plan.kind in ("sentences", "foreign"):
             script = sentences.script(habit, rng)
         else:
             vocabulary = recorded or vocabularies.typed(material, rng)
-            script = vocabularies.word_script(vocabulary, material, habit, rng)
+            script = vocabularies.word_script(vocabulary, material, habit, rng, method)
         model, site = engines[rng.choice(len(engines), p=[0.55, 0.2, 0.25])]
         samples, events = shift(script.utterances, habit, _TALK_S, site, material, rng)
-        method = plan.methods[number % len(plan.methods)]
         lexicon = _lexicon_of(script, spoken) if plan.kind == "foreign" else None
         options = {
             "method": method,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import permutations, product
 
 import numpy as np
@@ -15,6 +16,8 @@ from verifier.script import Habit, Script, Utterance, one_of, some
 _STRANGER_WEIGHT = 0.35  # a model of one voice is not meant for others
 _TAKES = 5
 _JOINT = "x"  # between two words that are recorded as one
+_SPLICE = "q"  # between the two whose halves make a word that sounds nearly like either
+_FADE_S = 0.02
 _UTTERANCES = 24
 
 Voice = Callable[[str], Floats]
@@ -27,6 +30,7 @@ class Vocabulary:
     others: list[str]  # that are spoken too
     takes: dict[str, list[Floats]]  # none if it is typed
     voice: Callable[[np.random.Generator], tuple[Voice, float]]  # any, and the weight of its misses
+    twins: Sequence[str] = ()  # spliced, and so nearer to the words than the others are
 
 
 def _joined(parts: Sequence[Floats], most_gap_s: float, rng: np.random.Generator) -> Floats:
@@ -37,7 +41,27 @@ def _joined(parts: Sequence[Floats], most_gap_s: float, rng: np.random.Generator
 
 
 def _said(word: str, voice: Voice, rng: np.random.Generator) -> Floats:
-    return _joined([*map(voice, word.split(_JOINT))], 0.03, rng)
+    parts = [reduce(_spliced, map(voice, own.split(_SPLICE))) for own in word.split(_JOINT)]
+    return _joined(parts, 0.03, rng)
+
+
+def _spliced(first: Floats, second: Floats) -> Floats:
+    """The start of one and the end of the other. Each is cut where half its energy is spent."""
+    fade = np.linspace(0, 1, round(_FADE_S * RATE), dtype=np.float32)
+    first, second = (np.pad(own, len(fade)) for own in (first, second))
+    energies = (np.cumsum(own**2) for own in (first, second))
+    end, start = (int(np.searchsorted(own, own[-1] / 2)) for own in energies)
+    overlap = (1 - fade) * first[end:][: len(fade)] + fade * second[start:][: len(fade)]
+    return np.concatenate([first[:end], overlap, second[start + len(fade) :]])
+
+
+def _twin(word: str, donors: Sequence[str], rng: np.random.Generator) -> str:
+    """A word that differs from this one in half a syllable."""
+    parts = word.split(_JOINT)
+    place = int(rng.integers(len(parts)))
+    donor = one_of([own for own in donors if own != parts[place]], rng)
+    parts[place] = _SPLICE.join(some([parts[place], donor], 2, rng))
+    return _JOINT.join(parts)
 
 
 def _all_words(material: Material) -> list[str]:
@@ -54,8 +78,8 @@ def _voice_among(material: Material, speakers: Sequence[str], rng: np.random.Gen
 def recorded_by_one(
     material: Material, rank: int, rng: np.random.Generator, is_for_all: bool
 ) -> Vocabulary:
-    """Words, and pairs of words as one, of which those left out differ by half or by a sound.
-    The speaker is the one with the most clips, after so many others. If the model
+    """Words, and pairs of words as one, of which those left out differ by half, by a sound, or by a
+    splice. The speaker is the one with the most clips, after so many others. If the model
     `is_for_all`, strangers speak as often, and count as much."""
     counts = {own: sum(map(len, words.values())) for own, words in material.commands.items()}
     speaker = sorted(counts, key=lambda own: (-counts[own], own))[rank]
@@ -80,7 +104,8 @@ def recorded_by_one(
         ]
         for word in singles[:-4] + pairs[:4]
     }
-    return Vocabulary([*takes], singles[-4:] + pairs[4:], takes, voice)
+    twins = [_twin(word, singles, rng) for word in [*takes, *pairs[:4]]]
+    return Vocabulary([*takes], singles[-4:] + pairs[4:], takes, voice, twins)
 
 
 def recorded_by_many(material: Material, speakers: int, rng: np.random.Generator) -> Vocabulary:
@@ -113,10 +138,12 @@ def typed(material: Material, rng: np.random.Generator) -> Vocabulary:
 
 
 def word_script(
-    vocabulary: Vocabulary, material: Material, habit: Habit, rng: np.random.Generator
+    vocabulary: Vocabulary, material: Material, habit: Habit, rng: np.random.Generator, method: str
 ) -> Script:
     """Commands of one word or of a few, and others that have one changed, added or left out."""
     words, lengths = vocabulary.words, one_of([[1], [1], [1], [1, 2, 2], [2, 2, 3]], rng)
+    # Gaussians alone cannot tell a twin, and would only grow unsure of the right words.
+    others = [*vocabulary.others, *(vocabulary.twins if method == "fused" else ())]
     sentences: list[tuple[str, ...]] = [(word,) for word in words]
     if lengths != [1]:
         few = some(words, 5, rng)
@@ -138,9 +165,9 @@ def word_script(
             if kind < 0.3 and len(said) > 1:
                 del said[place]
             elif kind < 0.42 and not is_free:
-                said.insert(place + int(rng.integers(2)), one_of(words + vocabulary.others, rng))
+                said.insert(place + int(rng.integers(2)), one_of(words + others, rng))
             else:
-                said[place] = one_of(vocabulary.others + words * (len(said) > 1), rng)
+                said[place] = one_of(others + words * (len(said) > 1), rng)
         parts = [_said(word, voice, rng) for word in said]
         utterances.append(Utterance(_joined(parts, rng.choice([0.05, 0.2]), rng), (*said,), weight))
     return Script(None if is_free else "\n".join(map(" ".join, sentences)), utterances)

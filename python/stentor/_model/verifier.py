@@ -40,6 +40,8 @@ _OF_PHONES = Tuning(
     word_nats=[3.0, 6.5],  # short words of phones fit almost anywhere
     long_pause_share=0.3,
 )
+# Its network has heard enough speech to be trusted further. Pruned from −6 on, orders are lost.
+_OF_A_GENERAL_MODEL = replace(_OF_PHONES, pruned_below=-7.0, sentence_beam_factors=[1.0, 0.7])
 
 
 def with_voice_gate(model: Parameters, takes: Iterable[tuple[Hashable, Floats]] = ()) -> Parameters:
@@ -61,15 +63,22 @@ def with_voice_gate(model: Parameters, takes: Iterable[tuple[Hashable, Floats]] 
 def with_verifier(model: Parameters, source: Parameters | None = None) -> Parameters:
     """In the latest format, with the verifier and the talk of `source` or of the general model."""
     source, tuning = source or general_model(), _OF_PHONES if model.phones else _OF_WHOLE_WORDS
+    weights = dict(source.verifier or {})
+    if model.spelling:
+        tuning = _OF_A_GENERAL_MODEL
+    elif of_own_phones := weights.pop("own_phones", None):
+        # The general model's would turn down the words that a small corpus lacks.
+        weights["phones"] = of_own_phones
+    had_notches = bool(model.tuning and model.tuning.notches_tones)
     return replace(
         model,
-        verifier=source.verifier,
+        verifier=weights,
         talk=source.talk,
         tuning=replace(
             tuning,
             voice_log_odds=model.tuning.voice_log_odds if model.tuning else None,
-            # A site that it has already was heard with its tones.
-            notches_tones=bool(model.spelling and not model.site),
+            # A site must be heard as it was when it was added, with its tones or without.
+            notches_tones=had_notches if model.site else bool(model.spelling),
         ),
         needs=sorted({*model.needs, "talk", "tuning", "verifier"}),
         format=3,
