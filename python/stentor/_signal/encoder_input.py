@@ -11,6 +11,7 @@ from scipy import fft
 from stentor._types import Floats
 
 RATE, HOP = 16_000, 160
+STRIDE = 2  # frames in a step of the encoder
 _WINDOW = 400
 _RANGE = 8  # in powers of ten, under the strongest band of any frame
 

@@ -12,7 +12,7 @@ _PARTS = 10  # of a second; speech leaves one of them nearly free
 def levels_db(second: Floats) -> tuple[float, float]:
     """Against full scale: its mean power, and that of its quietest part."""
     parts = second[: len(second) // _PARTS * _PARTS].reshape(_PARTS, -1)
-    centred = parts - np.einsum("ij->i", parts)[:, None] / parts.shape[1]
+    centred = parts - parts.mean(axis=1, keepdims=True)
     powers = (np.einsum("ij,ij->i", centred, centred) / parts.shape[1]).tolist()
     return 10 * log10(sum(powers) / _PARTS + 1e-20), 10 * log10(min(powers) + 1e-20)
 

@@ -19,6 +19,7 @@ from stentor._model.built_in import built_in_files
 from stentor._model.encoder import joined
 from stentor._model.parameters import PAUSE, Network, Parameters, SecondPass
 from stentor._runtime.compiled import CompiledModel
+from stentor._signal import encoder_input
 from stentor._signal.features import resampled
 from stentor._training.checkpoints import Checkpoints
 from stentor._training.encoder import trainer as encoder
@@ -163,7 +164,7 @@ def _encoder(
     start = encoder.initial_adapters(trunk, len(trunk.blocks), _RANK, len(model.stay), rng)
     start, updates = replace(start, head=old.encoder.head), encoder.updates_in(_ENCODER_S)
     # Cross-entropy would undo its sequence training, and cost more orders than the noise does.
-    mmi = Mmi.of(practice, encoder.STRIDE, len(model.stay))
+    mmi = Mmi.of(practice, encoder_input.STRIDE, len(model.stay))
     adapters = encoder.train_adapters(
         trunk, start, practice, updates, _ENCODER_RATE, seed, work, progress, mmi
     )

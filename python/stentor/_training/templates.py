@@ -14,6 +14,7 @@ import numpy as np
 
 from stentor._model.parameters import Parameters, SecondPass
 from stentor._runtime.compiled import CompiledModel
+from stentor._signal.encoder_input import STRIDE
 from stentor._signal.features import resampled
 from stentor._signal.mixing import add_noise, noise_gain
 from stentor._training.general.rooms import FAR, Rooms
@@ -21,7 +22,6 @@ from stentor._training.takes import Take, active_rms
 from stentor._types import Floats, Ints, Progress
 
 _MOST_TAKES = 400
-_ENCODER_STRIDE = 2
 _UNWARPED, _WARPS = 20, (17, 23)  # of all frequencies, as by other vocal tracts
 _SNR_DB = (8, 20)
 # Tuned on the development takes: of the encoder's matches in the mix, and of that mix.
@@ -50,7 +50,7 @@ def with_templates(
             log_posteriors = large._engine.encode(np.ascontiguousarray(heard, np.float32))
             assert log_posteriors is not None
             roots = np.exp(log_posteriors.reshape(-1, sums.shape[1]) / 2)
-            steps = np.arange(len(states)) * len(heard) // len(samples) // _ENCODER_STRIDE
+            steps = np.arange(len(states)) * len(heard) // len(samples) // STRIDE
             np.add.at(sums, states, roots[np.minimum(steps, len(roots) - 1)])
         if progress:
             progress("Hearing the takes with the encoder", done, len(pairs))

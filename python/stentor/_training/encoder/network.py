@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from stentor._model.encoder import PRODUCTS, Adapters, Block, Dense, Norm, Trunk
-from stentor._signal.encoder_input import positions
+from stentor._signal.encoder_input import STRIDE, positions
 from stentor._training.general.mmi import CROSS_ENTROPY_SHARE, Mmi
 from stentor._types import Floats, Ints
 
@@ -43,10 +43,8 @@ class AdaptedEncoder:
     ) -> tuple[float, list[Floats]]:
         """The cross-entropy of (scenes, frames) of states, and its gradients, or those of `mmi`
         with a share of them. A step is taught both its frames."""
-        targets, outputs = (
-            torch.from_numpy(states).view(len(states), -1, 2),
-            self.log_posteriors(log_mel),
-        )
+        targets = torch.from_numpy(states).view(len(states), -1, STRIDE)
+        outputs = self.log_posteriors(log_mel)
         objective = loss = -outputs.gather(2, targets).mean()
         if mmi:
             slopes = torch.from_numpy(mmi.gradient(outputs.detach().numpy(), states))

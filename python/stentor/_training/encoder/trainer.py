@@ -9,14 +9,13 @@ import numpy as np
 
 from stentor._errors import OptionError
 from stentor._model.encoder import PRODUCTS, Adapters, Dense, Head, LowRank, Trunk
-from stentor._signal.encoder_input import HOP, RATE, log_mel
+from stentor._signal.encoder_input import HOP, RATE, STRIDE, log_mel
 from stentor._training.checkpoints import Checkpoints
 from stentor._training.general.mmi import Mmi
 from stentor._training.general.scenes import Scenes
 from stentor._training.network.descent import Descent, Optimiser, Schedule, Step
 from stentor._types import Floats, Ints, Progress
 
-STRIDE = 2
 _BATCH_FRAMES = 2400
 _SCENE_FRAMES = (150, 200, 300, 400, 400, 480, 600, 800)
 _HIDDEN = 320

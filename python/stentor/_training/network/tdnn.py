@@ -116,16 +116,10 @@ def forward(layers: Sequence[Layer], x: Floats, saved: Saved | None = None) -> F
     return heard[-1]
 
 
-def gradients(
-    layers: Sequence[Layer], x: Floats, targets: Ints, shares: Floats | None = None
-) -> tuple[float, list[Floats]]:
-    """The mean cross-entropy, and its gradient for each layer's weights and bias in turn.
-
-    `targets` has a class for each step, or along a third axis several, which count alike or by
-    their `shares`. A step whose first target is below zero is ignored.
-    """
+def gradients(layers: Sequence[Layer], x: Floats, targets: Ints) -> tuple[float, list[Floats]]:
+    """The mean cross-entropy, and its gradient for each layer's weights and bias in turn."""
     saved: Saved = []
-    loss, error = cross_entropy(forward(layers, x, saved), targets, shares)
+    loss, error = cross_entropy(forward(layers, x, saved), targets)
     return loss, backward(layers, saved, error)
 
 
@@ -158,8 +152,14 @@ def backward(layers: Sequence[Layer], saved: Saved, error: Floats) -> list[Float
     return found[::-1]
 
 
-def cross_entropy(logits: Floats, targets: Ints, shares: Floats | None) -> tuple[float, Floats]:
-    """Its mean over the steps that count, and its gradient, which takes the place of `logits`."""
+def cross_entropy(
+    logits: Floats, targets: Ints, shares: Floats | None = None
+) -> tuple[float, Floats]:
+    """Its mean over the steps that count, and its gradient, which takes the place of `logits`.
+
+    `targets` has a class for each step, or along a third axis several, which count alike or by
+    their `shares`. A step whose first target is below zero is ignored.
+    """
     error = logits.reshape(-1, logits.shape[2])
     targets = targets.reshape(len(error), -1)
     counted = np.flatnonzero(targets[:, 0] >= 0)
