@@ -80,6 +80,12 @@ class Microphones:
     def echo_delay_s(self) -> float | None: ...
     def take_warnings(self) -> list[str]: ...
 
+def levels_db(second: Floats) -> tuple[float, float]:
+    """Against full scale: the mean power of its ten parts, and that of the quietest."""
+
+def extremes(samples: Floats) -> tuple[float, int]:
+    """Their range, and how many neighbours are both held at an end of it other than zero."""
+
 def voice_log_odds(samples: Floats) -> list[float]:
     """The voice detector's, for each frame of samples at 16 kHz."""
 

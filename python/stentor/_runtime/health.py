@@ -10,8 +10,8 @@ from operator import add, gt
 
 import numpy as np
 
+from stentor import _core
 from stentor._errors import StentorWarning
-from stentor._signal.loudness import levels_db
 from stentor._types import Floats
 
 _DEAD_RANGE = 2.5 / 2**15  # no more than the dither of 16 bits
@@ -40,6 +40,8 @@ class _Fault:
         return self.bad_s >= self.onset_s
 
     def follow(self, is_bad: bool) -> None:
+        if not (is_bad or self.bad_s):
+            return
         was_present = self.is_present
         self.bad_s, self.good_s = self.bad_s + is_bad, 0 if is_bad else self.good_s + 1
         if self.good_s >= self.recovery_s:
@@ -99,8 +101,8 @@ class Health:
                 self._examine(self._second)
 
     def _examine(self, second: Floats) -> None:
-        low, high, levels = float(second.min()), float(second.max()), levels_db(second)
-        is_dead, self.level_db = high - low <= _DEAD_RANGE, round(levels[0], 1)
+        (span, held), levels = _core.extremes(second), _core.levels_db(second)
+        is_dead, self.level_db = span <= _DEAD_RANGE, round(levels[0], 1)
         if self._hums or self._seconds % _HUM_INTERVAL_S == 0:
             is_steady = levels[0] - levels[1] < _HUM_STEADY_DB
             self._hums = is_steady and not is_dead and _is_hum(second)
@@ -109,7 +111,7 @@ class Health:
         found = {
             "dead": is_dead,
             "hum": self._hums,
-            "clipping": not (is_dead or self._hums) and is_clipped(second, low, high),
+            "clipping": not (is_dead or self._hums) and _holds_extremes(span, held, len(second)),
             "noise": not self._hums and all(map(gt, levels, limits_db)),
         }
         for name, is_bad in found.items():
@@ -134,14 +136,11 @@ def _window(length: int) -> Floats:
     return np.hanning(length).astype(np.float32)
 
 
-def is_clipped(second: Floats, low: float, high: float) -> bool:
+def is_clipped(samples: Floats) -> bool:
     """At whatever level: an amplifier may clip before the converter does."""
-    if high - low < 200 * _DEAD_RANGE:  # so few steps repeat by chance
-        return False
-    margin = 1e-4 * (high - low)
-    is_extreme = (second >= high - margin) | (second <= low + margin)
-    if np.count_nonzero(is_extreme) <= _CLIPPED_SHARE * (len(second) - 1):
-        return False
-    is_extreme &= second != 0
-    held = is_extreme[1:] & is_extreme[:-1]
-    return bool(np.count_nonzero(held) > _CLIPPED_SHARE * len(held))
+    return _holds_extremes(*_core.extremes(np.ascontiguousarray(samples, np.float32)), len(samples))
+
+
+def _holds_extremes(span: float, held: int, count: int) -> bool:
+    # In a narrow span, the few steps repeat by chance.
+    return span >= 200 * _DEAD_RANGE and held > _CLIPPED_SHARE * (count - 1)

@@ -89,7 +89,7 @@ def _problems(samples: Floats, levels_db: Floats, rate: int) -> list[str]:
     usual = np.median(power[(hz > 300) & (hz < 3000)]) if len(hz) > 20 else 0
     edge_hz = hz[power >= usual * 10 ** (-_EDGE_DB / 10)].max()
     found = {
-        "is clipped. Turn its gain down.": is_clipped(samples, samples.min(), samples.max()),
+        "is clipped. Turn its gain down.": is_clipped(samples),
         "is very faint. Speak during the check, or turn its gain up.": loud_db < _FAINT_DB,
         "falls silent between sounds, as behind a noise gate. Turn that off, or words are cut.": (
             np.mean(heard < loud_db - _GATE_DB) > _GATED_SHARE

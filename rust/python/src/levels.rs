@@ -70,7 +70,7 @@ impl LevelTrackers {
 
     fn observe(&mut self, cepstra: Vec<f32>, power_db: f32, silent: bool, noise_db: f32) {
         let observation = self.observation(&cepstra, power_db, silent, noise_db);
-        self.noise.observe(&self.generic_speech, &observation.frame, false);
+        self.noise.observe(&self.generic_speech, &observation.frame, 1);
         self.speech.observe(&observation);
     }
 

@@ -4,6 +4,7 @@ mod graphs;
 mod kernels;
 mod language;
 mod levels;
+mod meter;
 mod microphones;
 mod model;
 mod sentences;
@@ -56,6 +57,8 @@ mod _core {
     use super::language::{Grammar, Lexicon, Spelling, imported_names, parse_lexicon};
     #[pymodule_export]
     use super::levels::{LevelEvidence, LevelTrackers};
+    #[pymodule_export]
+    use super::meter::{extremes, levels_db};
     #[pymodule_export]
     use super::microphones::{Microphones, beamformed, unpredicted, voice_log_odds};
     #[pymodule_export]

@@ -16,7 +16,6 @@ from stentor._errors import AudioError, OptionError, StentorWarning, naming
 from stentor._model.parameters import Mixtures, NoiseHmm, NoiseModel, Site, Source, TreeSettings
 from stentor._runtime.recognizer import samples_of, source_of
 from stentor._signal.features import NATS_PER_DB, Features, FeatureSettings, mean_db, resampled
-from stentor._signal.loudness import usual_levels_db
 from stentor._training.noise.clustering import audible, audible_log_mel
 from stentor._training.noise.flat import train_flat
 from stentor._training.noise.tree import train_tree
@@ -177,7 +176,7 @@ def train_site(
         sources.append(
             Source(name, model if name == _UNNAMED else _with_off_state(model, settings))
         )
-    loudest = max(usual_levels_db(own.samples, own.rate) for own in noise.recordings)
+    loudest = max(_usual_levels_db(own.samples, own.rate) for own in noise.recordings)
     return Site(sum(map(len, cepstra)) / settings.frames_per_second, flat, grown, sources, loudest)
 
 
@@ -195,3 +194,10 @@ def _with_off_state(model: NoiseModel, settings: FeatureSettings) -> NoiseModel:
     prior = (np.append(1, hmm.prior) / 2).astype(np.float32)
     hmm = NoiseHmm(list(range(states)), [None] * states, prior, transitions)
     return NoiseModel(Mixtures.chain([off, model.densities]), [hmm])
+
+
+def _usual_levels_db(samples: Floats, rate: int) -> list[float]:
+    """As a live input's are measured, in the louder seconds of a recording."""
+    seconds = np.array_split(np.ascontiguousarray(samples), max(len(samples) // rate, 1))
+    levels_db = np.quantile([*map(_core.levels_db, seconds)], 0.8, axis=0)
+    return [round(float(own), 1) for own in levels_db]

@@ -27,11 +27,17 @@ impl VoiceDetector {
     }
 
     pub fn new(heard_bands: usize) -> Self {
-        Self(NetworkStream::new(DETECTOR.1.clone(), heard_bands, true))
+        // As in a recording, so that frames which are skipped change no later output.
+        Self(NetworkStream::new(DETECTOR.1.clone(), heard_bands, false))
     }
 
     pub fn push(&mut self, frame: &Frame) {
         self.0.push(frame);
+    }
+
+    /// Passes over all the frames that it could score but the last.
+    pub fn skip_to_last(&mut self) {
+        (1..self.0.frames_ready()).for_each(|_| self.0.skip());
     }
 
     /// The log-odds that someone speaks in the next frame, once it has heard enough of what follows.

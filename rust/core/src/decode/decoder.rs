@@ -78,6 +78,11 @@ impl Decoder {
     pub fn new(mut environment: Environment, task: Arc<Task>, timing: Timing) -> Self {
         environment.set_lookahead(timing.lookahead);
         let (scoring, is_live) = (&task.scoring, timing.endpoint.is_some());
+        // A stream's endpoint needs to know at once how clear a sound is. Whole words would take
+        // some noise for talk at the rougher level.
+        if scoring.is_led_by_network && task.language.hmms.has_phones() && !is_live {
+            environment.set_sparing();
+        }
         let stage = |(index, scorer)| {
             let mut pass;
             if index + 1 == scoring.passes.len() {
@@ -128,7 +133,7 @@ impl Decoder {
         });
         match (heard, self.sleep.as_mut().zip(self.network.as_mut())) {
             (Some(observation), Some((sleep, network))) => {
-                sleep.push(observation, self.gate.as_mut().map(|own| own.hears_voice()), network)
+                sleep.push(observation, self.gate.as_deref_mut(), network)
             }
             (Some(observation), None) => self.environment.weigh_speech(observation),
             (None, _) => {}

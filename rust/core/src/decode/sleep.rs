@@ -4,6 +4,7 @@
 
 use std::collections::VecDeque;
 
+use super::voice_gate::VoiceGate;
 use crate::acoustic::network::{NetworkOutput, NetworkStream};
 use crate::environment::{Observation, OnsetDetector};
 use crate::features::Settings;
@@ -88,18 +89,18 @@ impl Sleep {
         self.is_asleep && self.alert.runs()
     }
 
-    /// Takes the frame that the network was last given, and what any voice detector says.
+    /// Takes the frame that the network was last given, and any voice detector too.
     pub fn push(
         &mut self,
         observation: Observation,
-        has_voice: Option<bool>,
+        gate: Option<&mut VoiceGate>,
         network: &mut NetworkStream,
     ) {
         // While it is alert, the noise models could only tell it to stay so.
-        let asks_models = has_voice.is_none() && self.is_asleep && !self.alert.runs();
+        let asks_models = gate.is_none() && self.is_asleep && !self.alert.runs();
         let is_onset = self.onsets.detects(&observation, asks_models);
         self.risen.count(is_onset);
-        self.alert.count(has_voice.map_or(is_onset, |own| own && self.risen.runs()));
+        self.alert.count(gate.map_or(is_onset, |own| own.hears_voice(self.risen.runs())));
         self.held.push_back(observation);
         let is_due = network.frames_ready() >= self.batch_frames || self.alert.left == 1;
         if is_due && (self.alert.runs() || !self.is_asleep) {

@@ -32,6 +32,10 @@ use crate::features::{Frame, MAX_CEPSTRA};
 
 /// Levels are estimated with the site's flat HMM merged down to this many states.
 const GENERIC_SPEECH_STATES: usize = 8;
+/// One in so many of the usual frames is weighed: where the Gaussians have little say, and for the
+/// noise in sleep.
+const SPARING_STRIDE: u8 = 2;
+const SLEEP_STRIDE: u8 = 4;
 
 /// What the trackers may take for granted of the voices in the input.
 #[derive(Clone, Copy)]
@@ -148,6 +152,7 @@ pub struct Environment {
     awaiting_noise: VecDeque<Arc<Frame>>,
     awaiting_speech: VecDeque<Observation>,
     snrs: [Snr; 2],
+    stride: u8,
     is_asleep: bool,
     finished: bool,
     voices: Voices,
@@ -172,6 +177,7 @@ impl Environment {
             awaiting_noise: VecDeque::new(),
             awaiting_speech: VecDeque::new(),
             snrs: Default::default(),
+            stride: 1,
             is_asleep: false,
             finished: false,
             voices,
@@ -186,6 +192,12 @@ impl Environment {
         self.first_speech_delay = features.frames_in(lookahead.first_speech_seconds);
     }
 
+    /// The levels are weighed more seldom. It must come before the first frame.
+    pub fn set_sparing(&mut self) {
+        self.stride = SPARING_STRIDE;
+        self.speech.set_stride(SPARING_STRIDE);
+    }
+
     /// In sleep the noise's gain is weighed more seldom, and no frame waits for later speech.
     pub fn set_asleep(&mut self, is_asleep: bool) {
         self.is_asleep = is_asleep;
@@ -195,7 +207,11 @@ impl Environment {
     pub fn weigh_noise(&mut self, frame: Frame) -> Option<Observation> {
         let frame = Arc::new(frame);
         if let Some((generic_speech, level)) = &mut self.site {
-            level.observe(generic_speech, &frame, self.is_asleep);
+            level.observe(
+                generic_speech,
+                &frame,
+                if self.is_asleep { SLEEP_STRIDE } else { self.stride },
+            );
         }
         self.learner.observe(&frame);
         self.awaiting_noise.push_back(frame);

@@ -17,9 +17,6 @@ const CAP: f32 = 8.0;
 const RATIOS_DB: [f32; 4] = [3.0, 12.0, 24.0, 39.0];
 const SPEECH_COST: f32 = 2.0;
 
-/// In sleep, one of so many picked frames is weighed for them all.
-const SLEEP_STRIDE: u8 = 4;
-
 /// A Gaussian's score as the level varies: `height − (steepness · (level − peak_db))²`.
 #[derive(Clone)]
 struct Parabola {
@@ -55,12 +52,13 @@ impl NoiseLevel {
         }
     }
 
-    pub fn observe(&mut self, generic_speech: &GenericSpeech, frame: &Frame, is_asleep: bool) {
+    /// Of the picked frames, one in `stride` is weighed for them all.
+    pub fn observe(&mut self, generic_speech: &GenericSpeech, frame: &Frame, stride: u8) {
         if frame.silent || !self.sampler.picks_next() {
             return;
         }
         self.waiting += 1;
-        if !is_asleep || self.waiting == SLEEP_STRIDE {
+        if self.waiting >= stride {
             let count = std::mem::take(&mut self.waiting);
             self.evidence.fade(self.retention.powi(count.into()));
             let weight = FRAME_WEIGHT * f32::from(count);

@@ -100,6 +100,7 @@ pub struct SpeechLevel {
     clearness: f32,
     features: Settings,
     sampler: Sampler,
+    frame_weight: f32,
     passed_sampler: Sampler,
     /// The frames to weigh of the word being decoded, with their states.
     word: Vec<(Observation, usize)>,
@@ -120,12 +121,19 @@ impl SpeechLevel {
             clearness: 0.0,
             features,
             sampler,
+            frame_weight: FRAME_WEIGHT,
             passed_sampler: Sampler::new(features, PASSED_SECONDS).centred(),
             word: Vec::new(),
             word_sampler: sampler.centred(),
             outer_words: None,
             db: None,
         }
+    }
+
+    /// One frame is weighed for so many of the usual ones. It must come before the first.
+    pub fn set_stride(&mut self, stride: u8) {
+        self.sampler = Sampler::new(self.features, f32::from(stride) * INTERVAL_SECONDS);
+        self.frame_weight = f32::from(stride) * FRAME_WEIGHT;
     }
 
     /// Gives the frame's clearness, or that of the last one which was weighed.
@@ -149,7 +157,7 @@ impl SpeechLevel {
         let too_faint_db = observation.frame.power_db - OUTSHONE_DB;
         self.of_frames.fade_under(too_faint_db, 1.0 - OUTSHONE_SHARE * self.clearness);
         gains.0.iter_mut().for_each(|gain| *gain = (*gain - (top - FRAME_CAP).max(0.0)).max(0.0));
-        self.of_frames.add(&gains, FRAME_WEIGHT);
+        self.of_frames.add(&gains, self.frame_weight);
         self.clearness
     }
 
@@ -198,14 +206,14 @@ impl SpeechLevel {
     }
 
     pub fn observe_in_word(&mut self, observation: &Observation, state: usize) {
-        let most = self.features.frames_in(MAX_WORD_SECONDS) / self.sampler.interval;
+        let most = self.features.frames_in(MAX_WORD_SECONDS) / self.word_sampler.interval;
         if self.word_sampler.picks_next() && !observation.frame.silent && self.word.len() < most {
             self.word.push((observation.clone(), state));
         }
     }
 
     pub fn word_ended(&mut self) -> WordFit {
-        self.word_sampler = self.sampler.centred();
+        self.word_sampler = self.word_sampler.centred();
         // The level at its end: a stream's first word begins before anything is known of it.
         let Some((last, _)) = self.word.last() else { return WordFit::default() };
         let levels = Levels { speech_db: last.speech_db, noise_db: last.learned.gain_db };

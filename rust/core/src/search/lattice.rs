@@ -44,7 +44,13 @@ impl Lattice {
         };
         // Backwards, so that only links which lead to the end are looked at closely.
         let (mut nodes, mut edges) = (BTreeMap::from([(end, 0)]), BTreeMap::new());
+        let mut has_node = vec![false; log.frames() + 1];
+        has_node[log.frames()] = true;
+        let since_start = |frame: u32| frame.saturating_sub(log.first_frame) as usize;
         for link in log.links.iter().rev() {
+            if !has_node[since_start(link.end_frame)] {
+                continue;
+            }
             let (own, word) =
                 (&graph.boundaries[&link.node], graph.nodes[link.node as usize].word());
             for &next in &own.followers {
@@ -68,6 +74,7 @@ impl Lattice {
                 let held = edges.entry((from, to, word)).or_insert((acoustic, log_probability));
                 *held = if acoustic > held.0 { (acoustic, log_probability) } else { *held };
                 nodes.insert(from, 0);
+                has_node[since_start(from.0)] = true;
             }
         }
         if !nodes.contains_key(&start) {

@@ -177,7 +177,7 @@ pub struct Search {
     scores: Vec<f32>,
     scratch: [Vec<Token>; 2],
     agenda: VecDeque<(u32, u32)>,
-    /// The words that end in this frame, with their scores, best first.
+    /// The best few words that end in this frame, with their scores, best first.
     word_ends: Vec<(u32, f32)>,
 }
 
@@ -323,16 +323,25 @@ impl Search {
         }
     }
 
-    fn follow_empty_arcs(&mut self, graph: &Graph) {
-        self.word_ends.clear();
+    /// Enough of them for each word to have its rivals.
+    fn rank_word_ends(&mut self, graph: &Graph) {
+        let ends = &mut self.word_ends;
+        ends.clear();
         for &node in &self.passing.nodes {
-            if let Node::WordEnd(word) = graph.nodes[node as usize] {
-                self.word_ends.push((word, best_score(self.passing.row(node))));
+            let Node::WordEnd(word) = graph.nodes[node as usize] else { continue };
+            let score = best_score(self.passing.row(node));
+            let is_ahead = |end: &&(u32, f32)| (end.1, word) >= (score, end.0);
+            let place = ends.iter().take_while(is_ahead).count();
+            if place <= MAX_RIVALS && ends[..place].iter().all(|end| end.0 != word) {
+                ends.retain(|end| end.0 != word);
+                ends.insert(place, (word, score));
+                ends.truncate(MAX_RIVALS + 1);
             }
         }
-        self.word_ends.sort_by(|a, b| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)));
-        self.word_ends.dedup_by_key(|end| end.0);
-        self.word_ends.sort_by(|a, b| b.1.total_cmp(&a.1));
+    }
+
+    fn follow_empty_arcs(&mut self, graph: &Graph) {
+        self.rank_word_ends(graph);
         while let Some((node, column)) = self.agenda.pop_front() {
             let mut token = self.passing.row(node)[column as usize];
             if let Node::WordEnd(word) = graph.nodes[node as usize] {
