@@ -24,14 +24,16 @@ def expected_errors(
     parameters: Parameters, quiet: Sequence[Trial], noisy: Sequence[Trial], noise: str
 ) -> Iterator[str]:
     found = [errors_in(parameters, trials) for trials in (quiet, noisy)]
+    # The trials are without rejection, so a burst of noise inserts a word that no user gets.
     in_quiet, in_noise = (
-        len(wrong) / sum(len(trial.words) for trial in trials)
+        sum(said is not None for said, _ in wrong) / sum(len(trial.words) for trial in trials)
         for wrong, trials in zip(found, (quiet, noisy), strict=True)
     )
     ratios = sorted(trial.snr_db for trial in noisy)
     span = f"{ratios[0]:g}" if ratios[0] == ratios[-1] else f"{ratios[0]:g} to {ratios[-1]:g}"
     yield (
-        f"Expected word errors, from {sum(len(trial.said) for trial in quiet)} takes held aside: "
+        "Expected word errors other than insertions, "
+        f"from {sum(len(trial.said) for trial in quiet)} takes held aside: "
         f"{in_quiet:.0%} in quiet, {in_noise:.0%} in {noise} at {span} dB."
     )
     pairs = Counter(
