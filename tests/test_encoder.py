@@ -54,6 +54,21 @@ def test_the_encoder_equals_the_reference_at_any_level(english, rng, count, gain
     assert 1e-3 < np.abs(in_bytes - right).mean() < 0.1
 
 
+@settings(max_examples=8)
+@given(rngs, st.integers(160, 9000))
+def test_a_head_of_cosines_equals_the_reference(english, rng, count):
+    encoder, samples = tiny_encoder(rng), rng.standard_normal(count, np.float32)
+    width, head = len(encoder.trunk.norm.gain), encoder.head
+    whitening = replace(head.hidden, weights=head.hidden.weights[:width])
+    encoder = replace(encoder, head=replace(head, hidden=whitening, is_cosine=True))
+    model = replace(with_encoder(english, encoder), eight_bit=english._parameters.eight_bit)
+    engine, frames = _core.Model(*pack(model)), log_mel(samples, encoder.trunk.bands)
+    embeddings = reference.embeddings(encoder.trunk, frames.astype(float))
+    np.testing.assert_allclose(engine.embed(samples), embeddings, atol=5e-3)
+    right = reference.log_posteriors(encoder, samples)
+    np.testing.assert_allclose(engine.encode(samples), right, atol=5e-3)
+
+
 def test_a_tone_lies_in_its_band_of_slaneys_scale():
     # 1 kHz is 15 of the 45.25 mel that the 81 steps between the bands' edges span.
     frames = log_mel(np.sin(2 * np.pi * 1000 / 16_000 * np.arange(1600, dtype=np.float32)), 80)

@@ -131,7 +131,7 @@ def test_a_perceptron_finds_planted_odds_but_no_harm_in_evidence():
     rows, planted = [dict(zip(names, own, strict=True)) for own in x], x @ [-1, 2, 0, 0]
     is_true = rng.random(len(x)) < expit(planted - 0.3 * x[:, 2])
     weights = np.column_stack([np.ones(len(x)), np.where(is_true, 1, np.e)])
-    found = fit_perceptron(rows, names, is_true, weights, 6, rng)
+    found = fit_perceptron(rows, names, is_true, weights, 6, rng, {})
     even, costly = perceptron(found, rows).T
     assert found["inputs"] == names[:3]
     assert np.abs(expit(even) - expit(planted)).mean() < 0.02

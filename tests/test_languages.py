@@ -259,7 +259,8 @@ def test_recorded_words_get_a_second_pass_that_hears_other_voices(tmp_path):
         sf.write(tmp_path / word / f"anna_{take}.wav", np.pad(said / 2, 4000), RATE)
     stentor.train(tmp_path, large=True).save(path := tmp_path / "large.stentor")
     model = stentor.load(path)
-    assert model._parameters.second_pass.templates.shape == (len(model._parameters.stay), 800)
+    head = model._parameters.second_pass.encoder.head
+    assert head.states.weights.shape == (384, len(model._parameters.stay) + 1)
     recognizer = stentor.Recognizer(model)
     stranger = scene(
         *(part for word in [*words, "Kartoffel"] for part in (word, 1.5)), voice="de+f2"

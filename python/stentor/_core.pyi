@@ -26,6 +26,8 @@ class Model:
         """The log posteriors of its encoder, if it has one, for each step."""
     def encode_frames(self, log_mel: Floats) -> Floats | None:
         """The same from its log-mel input, row after row."""
+    def embed(self, samples: Floats) -> Floats | None:
+        """What its encoder's head is given, for each step."""
 
     def lexicon(
         self, text: str | None, language: str | None = None, pronounce: Pronounce | None = None

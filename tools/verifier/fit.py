@@ -17,6 +17,9 @@ WRONG_ACT_COST = 1.0
 # For each word that is tried, and for the sentences. The cues of a whole word say much the same in
 # English, and a high penalty keeps them all in use, for languages and voices in which some fail.
 _WHOLE_WORD_PENALTIES = 0.05, 6.0
+# Where a network gives the likeness to the takes, that holds up best in other languages and voices.
+_LIKENESS_PENALTIES = 0.5, 6.0
+_TRUST = dict.fromkeys(("worst_likeness", "large_likeness", "large_worst_likeness"), 6.0)
 _PHONES_PENALTIES = 0.001, 1.0  # tuned on the development orders and words
 # Whole words have a search of their own for rivals, in which the grammar has no say.
 _NOT_FOR_WHOLE_WORDS: tuple[str, ...] = ("over_rival",)
@@ -26,9 +29,10 @@ _NOT_FOR_PHONES = ("worst_behind", "worst_posterior", "last_posterior")
 # use than in the trials. Their weights are tuned on the development orders. The small network alone
 # would lose a tenth of the right ones in quiet if it counted them as fully as a second pass can.
 _LONG_WORDS, _LONG_NEAR_MISS_WEIGHTS = 5, {"phones": 0.4, "encoder": 0.85}
-# Near misses of recorded words, in loud noise and in quiet; tuned on the development five takes.
-# In noise a second pass cannot tell the spliced ones, and would turn right words down with them.
-_RECORDED_NEAR_MISS_WEIGHTS = {"general": (1.1, 1.4), "encoder": (0.3, 1.8)}
+# A user's other words can be nearer to a recorded one than the trials' ten English words and their
+# splices are to each other. In loud noise and in quiet, where a second pass has misses to spare.
+# Tuned on the development five takes.
+_RECORDED_NEAR_MISS_WEIGHTS = {"general": (2, 2), "encoder": (2, 3.5)}
 _LOUD_AND_QUIET = 0, 3  # as the input `snr` has them: 0 and 30 dB
 _ADDRESSED = ("right", "wrong", "near miss")
 
@@ -58,10 +62,12 @@ def _fit_kind(kind: str, trials: Sequence[Trial], cost: float) -> dict[str, Any]
     unused, (penalty, of_sentences) = _NOT_FOR_WHOLE_WORDS, _WHOLE_WORD_PENALTIES
     if has_phones := bool(rows[0]["has_phones"]) and kind in ("phones", "encoder"):
         unused, (penalty, of_sentences) = _NOT_FOR_PHONES, _PHONES_PENALTIES
+    elif kind in ("general", "encoder"):
+        penalty, of_sentences = _LIKENESS_PENALTIES
     names = [name for name in rows[0] if name not in unused]
     were_said = [word["was_said"] for _, word in words]
     own_weights = weights[[own for own, _ in words]]
-    of_words = fit_perceptron(rows, names, were_said, own_weights, penalty * len(rows), rng)
+    of_words = fit_perceptron(rows, names, were_said, own_weights, penalty * len(rows), rng, _TRUST)
 
     rows = all_sentence_inputs(of_words, [own.evidence for own in trials])
     are_right = [own.label == "right" for own in trials]
@@ -69,7 +75,7 @@ def _fit_kind(kind: str, trials: Sequence[Trial], cost: float) -> dict[str, Any]
     names = [name for name in rows[0] if has_phones or name != "mean_word"]
     return {
         "word": of_words,
-        "sentence": fit_perceptron(rows, names, are_right, weights, of_sentences, rng),
+        "sentence": fit_perceptron(rows, names, are_right, weights, of_sentences, rng, {}),
     }
 
 

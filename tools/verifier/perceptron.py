@@ -27,13 +27,16 @@ def fit_perceptron(
     weights: Doubles,
     penalty: float,
     rng: np.random.Generator,
+    trust: Mapping[str, float],
 ) -> dict[str, Any]:
     """By cross-entropy, with an output for each column of `weights`. Of the inputs with these names
-    it takes those that vary. The `penalty` is on the squared weights of standardised inputs."""
+    it takes those that vary. The `penalty` is on the squared weights of standardised inputs. An
+    input with more `trust` than one may have so many times the weight for the same penalty."""
     x, y = np.array([[row[name] for name in names] for row in rows]), np.array(is_true)[:, None]
     varies = np.ptp(x, axis=0) > 0
     x, names = x[:, varies], [name for name, own in zip(names, varies, strict=True) if own]
-    centre, scale = x.mean(axis=0), x.std(axis=0) + 0.05
+    centre = x.mean(axis=0)
+    scale = (x.std(axis=0) + 0.05) / [trust.get(name, 1) for name in names]
     z = np.column_stack([np.ones(len(x)), (x - centre) / scale]).astype(np.float32)
     outputs, size = weights.shape[1], _UNITS * z.shape[1]
 

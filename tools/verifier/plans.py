@@ -66,7 +66,7 @@ PLANS = (
     *(Plan("words", seed, ("fused",), 16, large="multilingual") for seed in range(4)),
     *(Plan("sentences", seed, ("fused",), 20, large="multilingual") for seed in range(3)),
     *(Plan("foreign", seed, ("fused",), 20, large="multilingual") for seed in range(4)),
-    *(Plan("one", rank, ("fused",), 30, large="multilingual") for rank in range(5)),
+    *(Plan("one", rank, ("fused",), 30, large="multilingual") for rank in range(8)),
 )
 
 

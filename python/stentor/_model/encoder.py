@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from stentor._model.parts import ADDED_LATER
 from stentor._types import Floats
 
 
@@ -55,6 +56,9 @@ class Head:
     hidden: Dense
     states: Dense
     window_steps: int  # the most that it has learned to hear at once
+    # For recorded words: `hidden` whitens one step, and `states` matches its direction with the
+    # takes'. Their last class is other speech.
+    is_cosine: bool = field(default=False, metadata=ADDED_LATER)
 
 
 @dataclass(frozen=True)

@@ -247,6 +247,8 @@ class Fusion:
     prior_scale: float = field(default=0.5, metadata=ADDED_LATER)
     # The most weight at a site whose noise the network has not met.
     unmet_noise_weight: float = field(default=0.5, metadata=ADDED_LATER)
+    # The most that the Gaussians of talk lead those of the model's own speech, in nats a frame.
+    most_talk_lead: float | None = field(default=None, metadata=ADDED_LATER)
 
 
 @dataclass(frozen=True)
@@ -257,8 +259,6 @@ class SecondPass:
     share: float  # of its log posteriors in their mix with the network's
     fusion: Fusion  # of that mix with the Gaussians, in place of the model's own
     origin: str = ""  # of a built-in model: a digest of the parts that it was joined from
-    # For recorded words: (speech states, the encoder's states), with rows of unit length.
-    templates: Floats | None = field(default=None, metadata=ADDED_LATER)
 
 
 @dataclass(frozen=True)

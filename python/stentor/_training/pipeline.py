@@ -62,8 +62,9 @@ _SAMPLED_CLIPS = 500
 _GATED_TAKES = 400
 _BACKWARDS_TAKES = 30
 # The prior's scale was tuned on five takes of digits in babble, and the beam on synthetic words in
-# loud noise.
-_FUSION_ON_GENERAL = Fusion(beam=65, prior_scale=0.6)
+# loud noise. In quiet, the Gaussians of talk fit a stranger so much better than those of a few
+# takes that their lead, unbounded, hid four in ten of a stranger's commands from the verifier.
+_FUSION_ON_GENERAL = Fusion(beam=65, prior_scale=0.6, most_talk_lead=0.0)
 # Layers that have met only synthetic noise hear words in real noise, on the general network too: at
 # this weight they made 70 % more errors on the development digits than at the usual one.
 _UNMET_NOISE_WEIGHT_WITH_LIBRARY = 1.5
@@ -100,7 +101,7 @@ def _train_on_commands(inputs: Inputs, recipe: Recipe) -> tuple[Parameters, str]
     speech = _train_speech(kept, inputs, recipe)
     model = _train_site(_with_defaults(speech.parameters(), recorded), inputs, recipe)
     model, network = _begin_network(model, Examples(kept, speech.alignments), inputs, recipe)
-    tried = _add_second_pass(model, kept, speech.alignments, inputs, recipe)
+    tried = _add_second_pass(model, kept, speech.alignments, _TRAINING_NOISE, inputs, recipe)
     tried, report = _calibrate(tried, held, inputs, recipe, rng)
     model = replace(model, fusion=tried.fusion, calibration=tried.calibration)
 
@@ -110,7 +111,7 @@ def _train_on_commands(inputs: Inputs, recipe: Recipe) -> tuple[Parameters, str]
     model = _train_filterbank(model, speech.alignments, inputs, recipe)
     model = _train_library(model, speech.alignments, inputs, recipe, rng)
     model = _add_lexicon(model, inputs, recipe)
-    model = _add_second_pass(model, inputs.takes, speech.alignments, inputs, recipe)
+    model = _add_second_pass(model, inputs.takes, speech.alignments, 1, inputs, recipe)
     report += suspect_clips(CompiledModel(model), recorded, speech.fits[: len(recorded)])
     return model, "\n".join(report)
 
@@ -164,6 +165,7 @@ def _add_second_pass(
     model: Parameters,
     takes: Sequence[Take],
     alignments: Sequence[Ints],
+    noise_share: float,
     inputs: Inputs,
     recipe: Recipe,
 ) -> Parameters:
@@ -171,7 +173,7 @@ def _add_second_pass(
         return model
     from stentor._training.templates import with_templates
 
-    noises = _trial_noises(inputs, rng := np.random.default_rng(recipe.seed))[0]
+    noises = _noises(inputs, (0, noise_share), rng := np.random.default_rng(recipe.seed))[0]
     return with_templates(
         model, recipe.large, zip(takes, alignments, strict=True), noises, rng, recipe.progress
     )
@@ -230,7 +232,8 @@ def _calibrate(
     """Sets what only unheard speech can tell, and reports the errors on it."""
     if not held:
         return model, [NO_TRIALS]
-    (noises, noise_name), rate = _trial_noises(inputs, rng), inputs.settings.rate
+    noises, noise_name = _noises(inputs, (_TRAINING_NOISE, 1), rng)
+    rate = inputs.settings.rate
     if recipe.progress:
         recipe.progress("Trying it out", 0, 1)
     speech = read_speech([take.clip for take in held], inputs.settings)
@@ -258,18 +261,21 @@ def _calibrate(
     return model, report
 
 
-def _trial_noises(inputs: Inputs, rng: np.random.Generator) -> tuple[list[Floats], str]:
-    """The best noises at hand, and what the report calls them."""
+def _noises(
+    inputs: Inputs, shares: tuple[float, float], rng: np.random.Generator
+) -> tuple[list[Floats], str]:
+    """The best at hand, and what the report calls them. A site's are cut between these shares."""
     rate = inputs.settings.rate
     if inputs.site:
-        sounds, skipped, name = inputs.site.recordings, _TRAINING_NOISE, "the site's noise"
+        sounds, name = inputs.site.recordings, "the site's noise"
     elif inputs.library:
-        sounds, skipped, name = [*inputs.library.values()], 0, "the library's noises"
+        sounds, shares, name = [*inputs.library.values()], (0, 1), "the library's noises"
     else:
         seeds = rng.integers(2**31, size=7)
         return [generated_noise(15, rate, int(seed)) for seed in seeds], "synthetic noises"
-    ends = [(sound.samples[int(skipped * len(sound.samples)) :], sound.rate) for sound in sounds]
-    return [resampled(*end, rate) for end in ends], name
+    cuts = [slice(*(int(share * len(sound.samples)) for share in shares)) for sound in sounds]
+    parts = zip(sounds, cuts, strict=True)
+    return [resampled(sound.samples[cut], sound.rate, rate) for sound, cut in parts], name
 
 
 def _finish_speech(model: Parameters, speech: SpeechTrainer, inputs: Inputs) -> Parameters:

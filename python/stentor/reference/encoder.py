@@ -41,7 +41,11 @@ def embeddings(trunk: Trunk, frames: Doubles) -> Doubles:
 def log_posteriors(encoder: Encoder, samples: Floats) -> Doubles:
     """(steps, speech states)."""
     x = embeddings(encoder.trunk, log_mel(samples, encoder.trunk.bands).astype(float))
-    hidden = _gelu(_dense(_spliced(x), encoder.head.hidden))
+    if encoder.head.is_cosine:
+        hidden = _dense(x, encoder.head.hidden)
+        hidden /= np.linalg.norm(hidden, axis=1, keepdims=True)
+    else:
+        hidden = _gelu(_dense(_spliced(x), encoder.head.hidden))
     return np.asarray(log_softmax(_dense(hidden, encoder.head.states), axis=1))
 
 

@@ -121,7 +121,18 @@ impl Model {
         encoder.map(|own| matrix(py, own.log_posteriors(samples), own.states())).transpose()
     }
 
-    /// The same from its log-mel input, row after row.
+    /// What its encoder's head is given: a row for each step.
+    fn embed<'py>(
+        &self,
+        py: Python<'py>,
+        samples: PyReadonlyArray1<f32>,
+    ) -> PyResult<Option<Matrix<'py>>> {
+        let (encoder, samples) =
+            (self.0.second_pass().map(|own| &own.encoder), samples.as_slice()?);
+        encoder.map(|own| matrix(py, py.detach(|| own.embed(samples)), own.width())).transpose()
+    }
+
+    /// As `encode`, from its log-mel input, row after row.
     fn encode_frames<'py>(
         &self,
         py: Python<'py>,

@@ -7,23 +7,16 @@ use super::network::NetworkOutput;
 use crate::Result;
 use crate::features::Settings;
 use crate::format::Section;
-use crate::math::simd::{LANES, dispatch};
 
 /// Neither network alone can rule a state out by more, in nats.
 const FLOOR: f32 = -16.0;
-
-/// Recorded words score by this power of their match, and other speech as a match of this much.
-const SHARPNESS: f32 = 6.0;
-const OTHER_SPEECH: f32 = 0.5;
-/// No match counts as less.
-const LEAST_MATCH: f32 = 0.05;
 
 pub struct SecondPass {
     pub encoder: Encoder,
     /// Of the encoder's log posteriors in the mix. The small network's have the rest.
     share: f32,
-    /// For recorded words, a row for each speech state: the roots of the encoder's posteriors in it.
-    templates: Option<Vec<f32>>,
+    /// As the encoder's last class, after the states of recorded words.
+    has_other_speech: bool,
 }
 
 impl SecondPass {
@@ -38,12 +31,10 @@ impl SecondPass {
             return Err(section.invalid("share"));
         }
         let encoder = Encoder::read(&section.child("encoder"), features)?;
-        let templates = match has_phones {
-            true if encoder.states() == states => None,
-            true => return Err(section.invalid("encoder")),
-            false => Some(section.matrix("templates", states, encoder.states())?.into_owned()),
-        };
-        Ok(Self { encoder, share, templates })
+        if encoder.states() != states + usize::from(!has_phones) {
+            return Err(section.invalid("encoder"));
+        }
+        Ok(Self { encoder, share, has_other_speech: !has_phones })
     }
 
     /// The weighted geometric mean of the two. The `last` frame's serves again while neither has
@@ -76,29 +67,7 @@ impl SecondPass {
     pub fn heard(&self, samples: &[f32]) -> Vec<Arc<[f32]>> {
         let rows = self.encoder.log_posteriors(samples);
         let steps = rows.chunks_exact(self.encoder.states());
-        let classes = |own: &[f32]| match &self.templates {
-            Some(templates) => dispatch!(matched(templates, own)).into(),
-            None => [own, &[FLOOR]].concat().into(),
-        };
-        steps.map(classes).collect()
+        let lacking: &[f32] = if self.has_other_speech { &[] } else { &[FLOOR] };
+        steps.map(|own| [own, lacking].concat().into()).collect()
     }
-}
-
-/// The log posteriors of recorded words' states, and of other speech, by the Bhattacharyya
-/// coefficient Σ √(p·q) between a step's posteriors and each template's.
-#[inline(always)]
-fn matched<S: pulp::Simd>(_: S, templates: &[f32], log_posteriors: &[f32]) -> Vec<f32> {
-    let roots = Vec::from_iter(log_posteriors.iter().map(|own| (own / 2.0).exp()));
-    let coefficient = |template: &[f32]| {
-        let mut sums = [0.0; LANES];
-        for (a, b) in template.chunks(LANES).zip(roots.chunks(LANES)) {
-            sums.iter_mut().zip(a.iter().zip(b)).for_each(|(sum, (a, b))| *sum += a * b);
-        }
-        sums.iter().sum::<f32>()
-    };
-    let all = templates.chunks_exact(roots.len()).map(coefficient).chain([OTHER_SPEECH]);
-    let mut scores =
-        Vec::from_iter(all.map(|own| SHARPNESS * (own.clamp(0.0, 1.0) + LEAST_MATCH).ln()));
-    normalise(&mut scores);
-    scores
 }

@@ -98,6 +98,7 @@ pub fn register(model: &Model, options: &ScorerSettings) -> Result<Registration>
                 let mut settings = combining(model, noise, Combination::Vts);
                 (settings.parallel, settings.cache_bytes) = (false, settings.cache_bytes / 2);
                 settings.is_sparing = fusion.is_led_by_network();
+                settings.most_talk_lead = fusion.most_talk_lead.unwrap_or(f32::INFINITY);
                 flat(model, noise, settings)
             };
             let scoring = neural::fused(network, gaussians, fusion, model.tuning.pruned_below);
@@ -175,6 +176,7 @@ fn combining(model: &Model, noise: NoiseSettings, rule: Combination) -> combined
         parallel: noise.parallel,
         outlier_in_word: model.tuning.outlier_in_word,
         talk_handicap: model.tuning.talk_handicap,
+        most_talk_lead: f32::INFINITY,
         faint_gain: model.tuning.faint_gain,
         is_sparing: false,
     }

@@ -45,6 +45,8 @@ pub struct Settings {
     pub outlier_in_word: f32,
     /// Is taken from the score of talk in each frame.
     pub talk_handicap: f32,
+    /// Before that, talk scores no further than this over generic speech.
+    pub most_talk_lead: f32,
     /// The scores of faint speech count for up to this share more.
     pub faint_gain: f32,
     /// The search is offered only the likeliest noise state, and most are tried only in surveys.
@@ -363,7 +365,11 @@ fn score<S: Simd>(simd: S, scorer: &Combined, requests: &[Request], scores: &mut
         }
         let outlier =
             if request.state == PAUSE { OUTLIER_IN_PAUSE } else { scorer.settings.outlier_in_word };
-        let handicap = if request.state == TALK { scorer.settings.talk_handicap } else { 0.0 };
-        *score = scorer.scale * (score.max(fit - outlier) - handicap);
+        *score = score.max(fit - outlier);
+        if request.state == TALK {
+            *score =
+                score.min(fit + scorer.settings.most_talk_lead) - scorer.settings.talk_handicap;
+        }
+        *score *= scorer.scale;
     }
 }

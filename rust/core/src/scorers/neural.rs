@@ -39,6 +39,9 @@ pub struct Fusion {
     /// The share of the log prior that is taken from the log posteriors.
     #[serde(default = "usual_prior_scale")]
     pub prior_scale: f32,
+    /// The most that the Gaussians of talk lead those of the model's own speech, in nats a frame.
+    #[serde(default)]
+    pub most_talk_lead: Option<f32>,
 }
 
 fn usual_beam() -> f32 {
@@ -57,7 +60,8 @@ impl Fusion {
     }
 
     pub fn is_sound(&self) -> bool {
-        [self.weight, self.word_penalty].iter().all(|value| (0.0..=100.0).contains(value))
+        let amounts = [self.weight, self.word_penalty, self.most_talk_lead.unwrap_or(0.0)];
+        amounts.iter().all(|value| (0.0..=100.0).contains(value))
             && (1.0..=1000.0).contains(&self.beam)
             && (0.0..=1.0).contains(&self.prior_scale)
     }

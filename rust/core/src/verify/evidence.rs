@@ -6,8 +6,8 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::inputs::{WordInputs, mean, quantile, squashed};
-use super::other_meanings;
 use super::posteriors::{Posteriors, Stretches};
+use super::{likeness, other_meanings};
 use crate::Result;
 use crate::acoustic::hmms::{PAUSE, WordHmms};
 use crate::acoustic::network::Network;
@@ -119,7 +119,9 @@ impl EvidenceExtractor {
                 if let Some(posteriors) = &posteriors {
                     let parts = self.parts(segment, places.clone());
                     posteriors.describe(places.clone(), &parts, &mut inputs);
-                    self.against_the_takes(segment, &parts, &mut inputs);
+                    if let Some(templates) = self.network.as_ref().and_then(|own| own.templates()) {
+                        likeness::describe(segment, templates, &parts, &mut inputs);
+                    }
                     apart
                         .iter()
                         .for_each(|own| by_each_network(own, places.clone(), &parts, &mut inputs));
@@ -191,27 +193,6 @@ impl EvidenceExtractor {
         let leads = known.leads(spelled, pause, frames.iter().map(|frame| &frame.decoded), task);
         inputs.over_known_words = squashed(10.0 * leads.over_others.unwrap_or(0.5));
         inputs.over_pause = squashed(leads.over_pause);
-    }
-
-    /// The cosines between the general network's embeddings and those of the takes.
-    fn against_the_takes(
-        &self,
-        segment: &Segment,
-        parts: &[Range<usize>],
-        inputs: &mut WordInputs,
-    ) {
-        let Some(templates) = self.network.as_ref().and_then(|network| network.templates()) else {
-            return;
-        };
-        let cosine = |frame: &AlignedFrame| {
-            let direction = &observation(frame).network.general.as_ref()?.direction;
-            let template = templates.get(frame.state as usize * direction.len()..)?;
-            Some(direction.iter().zip(template).map(|(x, y)| x * y).sum::<f32>())
-        };
-        let over = |part: Range<usize>| 5.0 * mean(segment.frames[part].iter().filter_map(cosine));
-        inputs.likeness = over(parts[0].start..parts[parts.len() - 1].end);
-        inputs.worst_likeness =
-            parts.iter().map(|part| over(part.clone())).fold(f32::MAX, f32::min);
     }
 
     /// Each state's stay, in frames, beside its usual one.

@@ -96,9 +96,15 @@ inputs! {
         /// The network's posteriors of a pause, and of speech that is no command.
         no_pause,
         no_other_speech,
-        /// The cosine between the general network's embeddings and those of the takes.
+        /// The cosine between the general network's embeddings and those of the takes: overall, in
+        /// its worst quarter, and in its worst 0.12 s.
         likeness,
         worst_likeness,
+        stretch_likeness,
+        /// The same by a second pass, as the log-odds of its states against other speech.
+        large_likeness,
+        large_worst_likeness,
+        large_stretch_likeness,
         /// After a second pass, by the small network alone and by the encoder alone: `behind`,
         /// `stretch_behind`, `total_contrast`, `posterior` and `worst_lead`.
         small_behind,

@@ -9,6 +9,7 @@ pub mod evidence;
 mod gate;
 pub mod inputs;
 pub mod judge;
+mod likeness;
 mod neighbours;
 mod other_meanings;
 mod posteriors;

@@ -1,9 +1,13 @@
 //! A transformer of Whisper's shape (Radford et al., 2022), with a head that scores the speech states.
 //! It hears a stretch of audio all at once, and takes a step for every two frames.
 
+mod dense;
+mod head;
 mod input;
 mod operations;
 
+use dense::Dense;
+use head::Head;
 use input::{HOP, Input, RATE, positions};
 use operations::{Norm, gelu, spliced};
 pub use operations::{attend, normalise};
@@ -11,8 +15,6 @@ pub use operations::{attend, normalise};
 use crate::Result;
 use crate::features::Settings;
 use crate::format::Section;
-use crate::math::byte_matrix::ByteMatrix;
-use crate::math::convolution::{FloatConvolution, Shape};
 
 /// The frames that a step stands for.
 pub const STRIDE: usize = 2;
@@ -25,7 +27,7 @@ pub struct Encoder {
     positions: Vec<f32>,
     blocks: Vec<Block>,
     norm: Norm,
-    head: [Dense; 2],
+    head: Head,
 }
 
 /// Self-attention and then a perceptron, each after a norm and beside a skip connection.
@@ -36,12 +38,6 @@ struct Block {
     perceptron_norm: Norm,
     perceptron_in: Dense,
     perceptron_out: Dense,
-}
-
-/// In integers, if the file has its weights in eight bits.
-enum Dense {
-    Bytes(ByteMatrix),
-    Floats(FloatConvolution, usize),
 }
 
 impl Encoder {
@@ -61,22 +57,24 @@ impl Encoder {
         let convolution = |number, inputs| {
             Dense::read(&trunk.child("convolutions").item(number), 3 * inputs, Some(width))
         };
-        let hidden = Dense::read(&head.child("hidden"), 3 * width, None)?;
-        let last = Dense::read(&head.child("states"), hidden.outputs(), None)?;
         Ok(Self {
             convolutions: [convolution(0, bands)?, convolution(1, width)?],
             blocks: trunk.list("blocks", |own| Block::read(own, width))?,
             norm: Norm::read(&trunk.child("norm"), width)?,
             input: Input::new(bands),
             positions: positions(steps, width),
-            head: [hidden, last],
+            head: Head::read(&head, width)?,
             width,
             heads,
         })
     }
 
     pub fn states(&self) -> usize {
-        self.head[1].outputs()
+        self.head.states()
+    }
+
+    pub fn width(&self) -> usize {
+        self.width
     }
 
     /// The most that it can hear at once.
@@ -91,17 +89,20 @@ impl Encoder {
 
     /// The same from `frames × bands`.
     pub fn of_frames(&self, log_mel: &[f32]) -> Vec<f32> {
-        let x = self.embeddings(log_mel);
-        let [hidden, last] = &self.head;
-        let mut logits = last.apply(&gelu(hidden.apply(&spliced(&x, self.width, 1))));
+        let mut logits = self.head.logits(&self.embeddings(log_mel), self.width);
         // Only weights that no training gives could overflow.
         logits.iter_mut().for_each(|own| *own = if own.abs() < 1e4 { *own } else { 0.0 });
         logits.chunks_exact_mut(self.states()).for_each(normalise);
         logits
     }
 
+    /// `steps × width`, for such samples: what the head is given.
+    pub fn embed(&self, samples: &[f32]) -> Vec<f32> {
+        self.embeddings(&self.input.log_mel(samples))
+    }
+
     /// `steps × width`, from `frames × bands`: what Whisper's own encoder gives.
-    pub fn embeddings(&self, log_mel: &[f32]) -> Vec<f32> {
+    fn embeddings(&self, log_mel: &[f32]) -> Vec<f32> {
         let [first, second] = &self.convolutions;
         let x = gelu(first.apply(&spliced(log_mel, self.input.bands(), 1)));
         let mut x = gelu(second.apply(&spliced(&x, self.width, STRIDE)));
@@ -128,44 +129,6 @@ impl Block {
             perceptron_out: dense("perceptron_out", perceptron_in.outputs(), Some(width))?,
             perceptron_in,
         })
-    }
-}
-
-impl Dense {
-    fn read(section: &Section, inputs: usize, wanted: Option<usize>) -> Result<Self> {
-        let outputs = section.get::<u16>("outputs")?.into();
-        if inputs * outputs == 0
-            || !inputs.is_multiple_of(4)
-            || wanted.is_some_and(|own| own != outputs)
-        {
-            return Err(section.invalid("outputs"));
-        }
-        let bias = section.floats("bias", &[outputs])?;
-        let Ok(codes) = section.bytes("weights", &[inputs, outputs]) else {
-            let shape = Shape { taps: 1, dilation: 1, inputs, outputs };
-            let weights = section.floats("weights", &[inputs, outputs])?;
-            return Ok(Self::Floats(FloatConvolution::new(shape, weights, bias), outputs));
-        };
-        let (low, high) = section.floats("weights.ranges", &[2, outputs])?.split_at(outputs);
-        Ok(Self::Bytes(ByteMatrix::new(codes, low, high, bias)))
-    }
-
-    fn outputs(&self) -> usize {
-        match self {
-            Self::Bytes(matrix) => matrix.outputs(),
-            Self::Floats(_, outputs) => *outputs,
-        }
-    }
-
-    fn apply(&self, x: &[f32]) -> Vec<f32> {
-        match self {
-            Self::Bytes(matrix) => matrix.apply(x),
-            Self::Floats(matrix, _) => {
-                let mut y = Vec::new();
-                matrix.apply(x, true, &mut Vec::new(), &mut y);
-                y
-            }
-        }
     }
 }
 
