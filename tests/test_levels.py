@@ -14,13 +14,14 @@ from stentor.reference import levels
 from strategies import random_mixtures, rngs
 
 hops_ms = st.sampled_from([10, 5, 15, 30])
-few = settings(max_examples=8)
+strides = st.sampled_from([1, 2])
+few = settings(max_examples=12)
 
 
 class Scene:
     """Random models of speech and noise at random levels, and the engine's trackers for them."""
 
-    def __init__(self, rng, hop_ms=10):
+    def __init__(self, rng, hop_ms=10, stride=1):
         features = FeatureSettings.for_rate(8000, bands=12, cepstra=4, hop_ms=hop_ms)
         self.speech, any_speech = (random_mixtures(rng, s, 12, 0.7) for s in ([2, 9, 1], [10]))
         noise, prior = random_mixtures(rng, [1, 1], 12, 0.7), np.array([0.8, 0.2])
@@ -34,7 +35,7 @@ class Scene:
         self.noise_db = rng.uniform(-60, 30)
         self.speech_db = self.noise_db + rng.uniform(10, 25)
         in_engine = (mixtures.in_engine() for mixtures in (self.speech, any_speech, noise))
-        self.trackers = _core.LevelTrackers(features.to_json(), *in_engine, prior)
+        self.trackers = _core.LevelTrackers(features.to_json(), *in_engine, prior, stride)
 
     def draw(self, mixtures, gaussians):
         frames = self.rng.normal(mixtures.means[gaussians], np.sqrt(mixtures.variances[gaussians]))
@@ -82,23 +83,28 @@ def test_the_grid_equals_the_reference(rng, count, step_db):
 
 
 @few
-@given(rngs, hops_ms)
-def test_the_noise_level_equals_the_reference(rng, hop_ms):
-    scene = Scene(rng, hop_ms)
+@given(rngs, hops_ms, strides)
+def test_the_noise_level_equals_the_reference(rng, hop_ms, stride):
+    scene = Scene(rng, hop_ms, stride)
     frames, _ = scene.observe(scene.pause(45), scene.talk(15))
-    expected = levels.noise_evidence(scene.generic_speech, frames)
+    expected = levels.noise_evidence(scene.generic_speech, frames, stride)
     evidence, db = scene.trackers.noise_level()
     np.testing.assert_allclose(evidence, expected, atol=0.005 * expected.max())
     assert db == pytest.approx(levels.peak_db(expected), abs=0.05)
 
 
 @few
-@given(rngs, hops_ms)
-def test_the_speech_level_equals_the_reference(rng, hop_ms):
-    scene = Scene(rng, hop_ms)
+@given(rngs, hops_ms, strides)
+def test_the_speech_level_equals_the_reference(rng, hop_ms, stride):
+    scene = Scene(rng, hop_ms, stride)
     frames, power_db = scene.observe(scene.talk(40), scene.pause(15))
     expected = levels.speech_evidence(
-        scene.generic_speech, frames, power_db, scene.noise_db, np.zeros(len(levels.GRID_DB))
+        scene.generic_speech,
+        frames,
+        power_db,
+        scene.noise_db,
+        np.zeros(len(levels.GRID_DB)),
+        stride,
     )
     evidence, db = scene.trackers.speech_level(scene.noise_db)
     assert expected.max() > 2
@@ -107,9 +113,9 @@ def test_the_speech_level_equals_the_reference(rng, hop_ms):
 
 
 @few
-@given(rngs, hops_ms, st.floats(-8, 8))
-def test_a_words_evidence_equals_the_reference(rng, hop_ms, error_db):
-    scene = Scene(rng, hop_ms)
+@given(rngs, hops_ms, st.floats(-8, 8), strides)
+def test_a_words_evidence_equals_the_reference(rng, hop_ms, error_db, stride):
+    scene = Scene(rng, hop_ms, stride)
     noisy = scene.generic_speech.combined(scene.speech, 0, scene.speech_db - scene.noise_db)
     gaussians = np.sort(rng.integers(12, size=20))
     frames, states = scene.draw(noisy, gaussians), scene.speech.states[gaussians]
@@ -117,7 +123,7 @@ def test_a_words_evidence_equals_the_reference(rng, hop_ms, error_db):
     frames[:4, 4:], states[:4] = 3 * frames[:4, 4:], 2
     decoded_at = (scene.speech_db + error_db, scene.noise_db)
     expected, fit = levels.word_evidence(
-        scene.generic_speech, scene.speech, frames, states, decoded_at
+        scene.generic_speech, scene.speech, frames, states, decoded_at, stride
     )
     np.testing.assert_allclose(scene.trackers.word(frames, states, *decoded_at), fit, atol=0.2)
     assert_close(scene.speech_evidence(), expected)

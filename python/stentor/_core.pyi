@@ -171,7 +171,13 @@ class LevelEvidence:
 
 class LevelTrackers:
     def __init__(
-        self, settings: str, speech: Mixtures, any_speech: Mixtures, noise: Mixtures, prior: Floats
+        self,
+        settings: str,
+        speech: Mixtures,
+        any_speech: Mixtures,
+        noise: Mixtures,
+        prior: Floats,
+        stride: int,
     ) -> None: ...
     def observe(self, cepstra: Floats, power_db: float, silent: bool, noise_db: float) -> None: ...
     def word(

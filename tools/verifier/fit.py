@@ -29,11 +29,14 @@ _NOT_FOR_PHONES = ("worst_behind", "worst_posterior", "last_posterior")
 # use than in the trials. Their weights are tuned on the development orders. The small network alone
 # would lose a tenth of the right ones in quiet if it counted them as fully as a second pass can.
 _LONG_WORDS, _LONG_NEAR_MISS_WEIGHTS = 5, {"phones": 0.4, "encoder": 0.85}
-# A user's other words can be nearer to a recorded one than the trials' ten English words and their
-# splices are to each other. In loud noise and in quiet, where a second pass has misses to spare.
-# Tuned on the development five takes.
+# A user's other words, said alone, can be nearer to a recorded one than the trials' ten English words
+# and their splices are to each other. In loud noise and in quiet, where a second pass has misses to
+# spare. Tuned on the development five takes.
 _RECORDED_NEAR_MISS_WEIGHTS = {"general": (2, 2), "encoder": (2, 3.5)}
 _LOUD_AND_QUIET = 0, 3  # as the input `snr` has them: 0 and 30 dB
+# A device hears hours of noise and talk for each minute of commands, and the trials have seconds.
+# That matters where a second pass can make a recorded word out of a faint voice.
+_UNADDRESSED_WEIGHTS = {"encoder": 15}
 _ADDRESSED = ("right", "wrong", "near miss")
 
 
@@ -81,10 +84,15 @@ def _fit_kind(kind: str, trials: Sequence[Trial], cost: float) -> dict[str, Any]
 
 def _prior_weight(trial: Trial) -> float:
     kind, words = trial.evidence["kind"], _judged_words(trial.evidence)
+    has_phones = any(word["inputs"] and word["inputs"]["has_phones"] for word in words)
+    if trial.label not in _ADDRESSED and not has_phones:
+        return _UNADDRESSED_WEIGHTS.get(kind, 1)
     if trial.label != "near miss":
         return 1
-    if any(word["inputs"] and word["inputs"]["has_phones"] for word in words):
+    if has_phones:
         return _LONG_NEAR_MISS_WEIGHTS.get(kind, 1) if len(words) >= _LONG_WORDS else 1
+    if not all(word["inputs"]["is_alone"] for word in words if word["inputs"]):
+        return 1
     log_weights = np.log(_RECORDED_NEAR_MISS_WEIGHTS.get(kind, (1, 1)))
     return float(np.exp(np.interp(trial.evidence["inputs"]["snr"], _LOUD_AND_QUIET, log_weights)))
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.signal import butter, sosfilt
+from scipy.signal.windows import tukey
 
 from stentor._signal.alerts import any_alert
 from stentor._signal.mixing import add_noise, as_loud_as, noise_gain
@@ -22,6 +23,7 @@ _SWING_DB = 8
 _SNR_DB, _QUIET_SNR_DB, _QUIET_SHARE = (-2, 20), (25, 55), 0.35
 _CROWDED_SNR_DB = (4, 20)
 _ROOM_SHARE, _TELEPHONE_SHARE = 0.3, 0.06
+_SNATCH_S, _SNATCH_PAUSE_S, _SNATCH_DB_UNDER = (0.25, 1.2), (0.8, 5), (8, 22)
 _CHIME_SHARE, _ALARM_SHARE, _ALERT_SNR_DB, _AFTER_CHIME_S = 0.1, 0.06, (-6, 12), (0, 0.4)
 
 
@@ -108,6 +110,20 @@ def shift(
     if rng.random() < _ALARM_SHARE:  # which goes on through it all
         samples += np.resize(np.pad(_alert(rng), (0, int(rng.integers(RATE)))), len(samples))
     return _on_site(samples, site, rng), events
+
+
+def snatches(size: int, material: Material, rng: np.random.Generator) -> Floats:
+    """Single faint voices that rise over a site's noise now and then, and talk to no one here."""
+    samples, start = np.zeros(size, np.float32), 0
+    while start < size:
+        talk, length = material.any_talk(rng), int(rng.uniform(*_SNATCH_S) * RATE)
+        cut = talk[rng.integers(max(len(talk) - length, 1)) :][:length]
+        cut = cut * tukey(len(cut), 0.3).astype(np.float32)
+        heard = material.rooms[int(rng.integers(2))].through_any(np.pad(cut, (0, RATE // 2)), rng)
+        gain = np.float32(noise_gain(rng.uniform(*_SNATCH_DB_UNDER)))
+        samples[start : start + len(heard)] += gain * heard[: size - start]
+        start += length + int(rng.uniform(*_SNATCH_PAUSE_S) * RATE)
+    return samples
 
 
 def _alert(rng: np.random.Generator) -> Floats:

@@ -21,10 +21,11 @@ from verifier.material import RATE, Material
 from verifier.plans import Plan, vocabulary_of
 from verifier.script import HABITS, Script, one_of
 from verifier.sentences import SMALL_WORDS, Sentences
-from verifier.shifts import Event, Site, shift
+from verifier.shifts import Event, Site, shift, snatches
 
 _TALK_S = 30  # in a shift
 _RECORDED_SHARE = 0.3  # of the shifts
+_SNATCH_SHARE = 0.4  # of the shifts of recorded words with a second pass, which hears faint ones
 _WHOLE_SHARE = 0.6  # of those without a grammar, that are heard as long recordings
 _MARGIN_S = (0.05, 1.2)  # of a recording, around its speech
 _SLACK_S = 0.3
@@ -57,6 +58,7 @@ def collect(
     """What a stream has accepted sways its later evidence a little, so the trials depend a little
     on the verifier that the models have."""
     rng, recorded = plan.rng("shifts"), vocabulary_of(plan, material)
+    of_snatches = plan.rng("snatches")
     spoken = material.foreign if plan.kind == "foreign" else material
     sentences = Sentences(spoken)
     engines = [(stentor.Model(own)._engine, site) for own, site in models]
@@ -70,6 +72,8 @@ def collect(
             script = vocabularies.word_script(vocabulary, material, habit, rng, method)
         model, site = engines[rng.choice(len(engines), p=[0.55, 0.2, 0.25])]
         samples, events = shift(script.utterances, habit, _TALK_S, site, material, rng)
+        if recorded and plan.large and of_snatches.random() < _SNATCH_SHARE:
+            samples += snatches(len(samples), material, of_snatches)
         lexicon = _lexicon_of(script, spoken) if plan.kind == "foreign" else None
         options = {
             "method": method,

@@ -95,8 +95,9 @@ def as_samples(array: ArrayLike, name: str = "the audio", rate: int | None = Non
         if bits == 64:
             # No recorder gives 64 bits: these are narrower samples held as Python integers.
             bits = 16 if frames.min() >= -(2**15) and frames.max() < 2**15 else 32
-        middle = 2.0 ** (bits - 1) if frames.dtype.kind == "u" else 0.0
-        frames = (frames.astype(np.float32 if bits <= 16 else float) - middle) * 2.0 ** (1 - bits)
+        frames = np.multiply(frames, 2.0 ** (1 - bits), dtype=np.float32 if bits <= 16 else float)
+        if values.dtype.kind == "u":
+            frames -= 1
     return mono(frames, rate, name)
 
 

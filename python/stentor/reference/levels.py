@@ -1,7 +1,7 @@
 """The level trackers: log-likelihoods on a grid of levels, which fade as newer ones come.
 
 Frames are (frames, 3 · cepstra), without digital silence. Noise has one Gaussian a state, and
-all models lie at 0 dB.
+all models lie at 0 dB. With a `stride`, one in so many of the usual frames is weighed for them all.
 """
 
 from dataclasses import dataclass, field
@@ -94,7 +94,7 @@ class GenericSpeech:
         return np.asarray(np.log(self.prior) + [gaussian_scores(m, x[None]).max() for m in noisy])
 
 
-def noise_evidence(generic_speech: GenericSpeech, frames: Doubles) -> Doubles:
+def noise_evidence(generic_speech: GenericSpeech, frames: Doubles, stride: int = 1) -> Doubles:
     """A frame counts for each gain by its best Gaussian: of noise alone, or under any speech."""
     log_prior = np.log(generic_speech.prior)
     models = [(generic_speech.noise, log_prior)] + [
@@ -106,15 +106,15 @@ def noise_evidence(generic_speech: GenericSpeech, frames: Doubles) -> Doubles:
         np.zeros(len(GRID_DB)),
         max(generic_speech.frames_in(NOISE_INTERVAL_SECONDS), 1),
     )
-    for x in frames[::every]:
+    for x in frames[::every][stride - 1 :: stride]:
         at_levels, top = x - generic_speech.gain(GRID_DB), -np.inf
         scores = np.hstack([prior + gaussian_scores(model, at_levels) for model, prior in models])
         for model, prior in models:
             # At its own best gain, which lies between cells, a Gaussian meets c0 exactly.
             at_best = np.column_stack([model.means[:, 0], np.tile(x[1:], (len(model.means), 1))])
             top = max(top, (prior + np.diag(gaussian_scores(model, at_best))).max())
-        evidence *= 1 - every / generic_speech.frames_in(6)
-        evidence += 2 * np.maximum(scores.max(axis=1) - top + FRAME_CAP, 0)
+        evidence *= (1 - every / generic_speech.frames_in(6)) ** stride
+        evidence += 2 * stride * np.maximum(scores.max(axis=1) - top + FRAME_CAP, 0)
     return evidence
 
 
@@ -124,9 +124,10 @@ def speech_evidence(
     power_db: Doubles,
     noise_db: float,
     evidence: Doubles,
+    stride: int = 1,
 ) -> Doubles:
     """`evidence` after more frames. A frame counts by how far speech beats the noise alone."""
-    every = generic_speech.interval
+    every = max(generic_speech.frames_in(stride * INTERVAL_SECONDS), 1)
     for x, db in zip(
         frames[::every] - generic_speech.gain(noise_db), power_db[::every], strict=True
     ):
@@ -140,7 +141,8 @@ def speech_evidence(
         capped = on_grid(noise_db + ratios_db, gains) - max(top - FRAME_CAP, 0)
         # It also rules out the levels far under it, which are those of fainter sounds.
         outshone = 0.4 * clearness * (db - 18 > GRID_DB)
-        evidence = evidence * (1 - every / memory) * (1 - outshone) + 0.2 * np.maximum(capped, 0)
+        evidence = evidence * (1 - every / memory) * (1 - outshone)
+        evidence += 0.2 * stride * np.maximum(capped, 0)
     return evidence
 
 
@@ -150,10 +152,11 @@ def word_evidence(
     frames: Doubles,
     states: Ints,
     levels_db: tuple[float, float],
+    stride: int = 1,
 ) -> tuple[Doubles, list[float]]:
     """The evidence of a word that was decoded at these levels of speech and noise, and its fit.
 
-    The fit is the number of frames weighed; their mean log-likelihood ratios against noise,
+    The fit is the number of frames picked; their mean log-likelihood ratios against noise,
     against any speech, against that with a floor under each frame, and against talk, which is the
     last state of `speech`; and the best offset in dB.
     """
@@ -161,9 +164,8 @@ def word_evidence(
     picked = slice(generic_speech.interval // 2, None, generic_speech.interval)
     most = generic_speech.frames_in(3.9) // generic_speech.interval
     rows, talks, noises, fillers = [], [], [], []
-    for x, state in list(zip(frames - generic_speech.gain(noise_db), states, strict=True))[picked][
-        :most
-    ]:
+    word = [*zip(frames - generic_speech.gain(noise_db), states, strict=True)][picked][:most]
+    for x, state in word[::stride]:
         fits = generic_speech.as_speech(x, RATIOS_DB[_nearest(speech_db - noise_db)])
         best = int(fits.argmax())
         noisy = (
@@ -177,8 +179,8 @@ def word_evidence(
         noises.append(generic_speech.as_noise(x))
         fillers.append(max(fits.max(), noises[-1]))
     scores, noise, filler = np.array(rows), np.array(noises), np.array(fillers)
-    totals = scores.sum(axis=0)
-    gains = totals - max(noise.sum(), totals.max() - WORD_CAP)
+    totals = len(word) * scores.mean(axis=0)
+    gains = totals - max(len(word) * noise.mean(), totals.max() - WORD_CAP)
     at_best = scores[:, totals.argmax()]
     floored, talk = np.maximum(at_best, filler - 12), np.array(talks)[:, totals.argmax()]
     ratios = [
@@ -187,7 +189,7 @@ def word_evidence(
         floored - filler,
         floored - np.maximum(talk, noise),
     ]
-    fit = [len(scores), *np.mean(ratios, axis=1), offsets_db[totals.argmax()]]
+    fit = [len(word), *np.mean(ratios, axis=1), offsets_db[totals.argmax()]]
     return 2 * np.maximum(on_grid(speech_db + offsets_db, gains), 0), fit
 
 

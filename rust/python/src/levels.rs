@@ -41,6 +41,7 @@ pub struct LevelTrackers {
     generic_speech: Arc<GenericSpeech>,
     noise: NoiseLevel,
     speech: SpeechLevel,
+    stride: u8,
 }
 
 #[pymethods]
@@ -52,11 +53,14 @@ impl LevelTrackers {
         any_speech: &Mixtures,
         noise: &Mixtures,
         prior: Vec<f32>,
+        stride: u8,
     ) -> PyResult<Self> {
         let analysis = analysis(settings)?;
         let combiner =
             |of: &Mixtures| Arc::new(Combiner::new(&of.0, Combination::Vts, analysis.clone()));
         let noise = NoiseModel::flat(noise.0.clone(), prior.clone(), prior.repeat(prior.len()));
+        let mut speech = SpeechLevel::new(analysis.settings, combiner(speech));
+        speech.set_stride(stride);
         Ok(Self {
             generic_speech: Arc::new(GenericSpeech::new(
                 analysis.settings,
@@ -64,13 +68,14 @@ impl LevelTrackers {
                 noise,
             )),
             noise: NoiseLevel::new(analysis.settings),
-            speech: SpeechLevel::new(analysis.settings, combiner(speech)),
+            speech,
+            stride,
         })
     }
 
     fn observe(&mut self, cepstra: Vec<f32>, power_db: f32, silent: bool, noise_db: f32) {
         let observation = self.observation(&cepstra, power_db, silent, noise_db);
-        self.noise.observe(&self.generic_speech, &observation.frame, 1);
+        self.noise.observe(&self.generic_speech, &observation.frame, self.stride);
         self.speech.observe(&observation);
     }
 

@@ -74,6 +74,19 @@ pub fn write_parts(py: Python<'_>, path: PathBuf, header: &str, tensors: Tensors
 #[pyclass(frozen)]
 pub struct Model(Arc<stentor::Model>);
 
+impl Model {
+    fn by_encoder<'py>(
+        &self,
+        py: Python<'py>,
+        input: PyReadonlyArray1<f32>,
+        run: fn(&Encoder, &[f32]) -> Vec<f32>,
+        columns: fn(&Encoder) -> usize,
+    ) -> PyResult<Option<Matrix<'py>>> {
+        let (encoder, input) = (self.0.second_pass().map(|own| &own.encoder), input.as_slice()?);
+        encoder.map(|own| matrix(py, py.detach(|| run(own, input)), columns(own))).transpose()
+    }
+}
+
 #[pymethods]
 impl Model {
     #[new]
@@ -116,9 +129,7 @@ impl Model {
         py: Python<'py>,
         samples: PyReadonlyArray1<f32>,
     ) -> PyResult<Option<Matrix<'py>>> {
-        let (encoder, samples) =
-            (self.0.second_pass().map(|own| &own.encoder), samples.as_slice()?);
-        encoder.map(|own| matrix(py, own.log_posteriors(samples), own.states())).transpose()
+        self.by_encoder(py, samples, Encoder::log_posteriors, Encoder::states)
     }
 
     /// What its encoder's head is given: a row for each step.
@@ -127,9 +138,7 @@ impl Model {
         py: Python<'py>,
         samples: PyReadonlyArray1<f32>,
     ) -> PyResult<Option<Matrix<'py>>> {
-        let (encoder, samples) =
-            (self.0.second_pass().map(|own| &own.encoder), samples.as_slice()?);
-        encoder.map(|own| matrix(py, py.detach(|| own.embed(samples)), own.width())).transpose()
+        self.by_encoder(py, samples, Encoder::embed, Encoder::width)
     }
 
     /// As `encode`, from its log-mel input, row after row.
@@ -138,10 +147,7 @@ impl Model {
         py: Python<'py>,
         log_mel: PyReadonlyArray1<f32>,
     ) -> PyResult<Option<Matrix<'py>>> {
-        let (encoder, log_mel) =
-            (self.0.second_pass().map(|own| &own.encoder), log_mel.as_slice()?);
-        let encode = |own: &Encoder| matrix(py, py.detach(|| own.of_frames(log_mel)), own.states());
-        encoder.map(encode).transpose()
+        self.by_encoder(py, log_mel, Encoder::of_frames, Encoder::states)
     }
 
     /// Its words, with those of a user's lexicon over them.

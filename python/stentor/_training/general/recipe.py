@@ -48,7 +48,14 @@ _RATES = (5000, 96_000)  # which leave room for the scenes' warps
 _FRAMES_PER_PHONE = 4  # nobody speaks faster
 _MOST_LISTED = 10
 # Tuned on spoken orders and short words, in quiet and in noise, with 28 hours of English.
-_FUSION = Fusion(weight=10.0, word_penalty=8.0, beam=75.0, prior_scale=0.3, unmet_noise_weight=3.0)
+_FUSION = Fusion(
+    weight=10.0,
+    word_penalty=8.0,
+    beam=75.0,
+    prior_scale=0.3,
+    unmet_noise_weight=3.0,
+    most_talk_lead=0.0,
+)
 EIGHT_BIT = ["speech", "filterbank", "network"]
 
 

@@ -123,12 +123,13 @@ impl Decoder {
         }
     }
 
-    pub fn push(&mut self, frame: Frame, out: &mut Segmenter) {
+    pub fn push(&mut self, frame: impl Into<Arc<Frame>>, out: &mut Segmenter) {
+        let frame = frame.into();
         self.network.iter_mut().for_each(|network| network.push(&frame));
         self.gate.iter_mut().for_each(|gate| gate.push(&frame));
         self.cascade.iter_mut().for_each(|cascade| cascade.hear(&frame));
         let heard = self.environment.weigh_noise(match &self.task.narrowband {
-            Some(narrowband) => narrowband.frame(&frame),
+            Some(narrowband) => narrowband.frame(&frame).into(),
             None => frame,
         });
         match (heard, self.sleep.as_mut().zip(self.network.as_mut())) {

@@ -102,7 +102,7 @@ impl Pass {
     /// The likeliest noise state in a frame that is not searched. [`Self::resume`] must come before
     /// the next one that is.
     pub fn follow_noise(&mut self, observation: &Observation, above: Option<u32>) -> u32 {
-        self.scorer.begin(observation, above);
+        self.scorer.begin(&Observation { stands_for: 1, ..observation.clone() }, above);
         self.scorer.noise().ids[0]
     }
 

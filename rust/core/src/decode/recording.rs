@@ -40,7 +40,7 @@ pub struct Recording<'a> {
     samples: &'a [f32],
     rate: u32,
     /// The frames of all of it, if it is short.
-    opening: Vec<Frame>,
+    opening: Vec<Arc<Frame>>,
     is_short: bool,
 }
 
@@ -51,7 +51,7 @@ impl<'a> Recording<'a> {
         let first = if is_short { samples } else { &samples[..count] };
         let seconds = first.len() as f32 / rate.max(1) as f32;
         let mut opening = Vec::with_capacity(analysis.settings.frames_in(seconds) + 1);
-        analyse(&analysis, first, rate, |frame| opening.push(frame))?;
+        analyse(&analysis, first, rate, |frame| opening.push(frame.into()))?;
         Ok(Self { analysis, samples, rate, opening, is_short })
     }
 
@@ -109,7 +109,7 @@ impl<'a> Recording<'a> {
     }
 
     /// Its frames between two pauses, and which of them are its own.
-    fn padded(&self) -> Result<(Vec<Frame>, Range<usize>)> {
+    fn padded(&self) -> Result<(Vec<Arc<Frame>>, Range<usize>)> {
         let features = self.analysis.settings;
         let lead = features.frames_in(PAUSE_SECONDS);
         let pause = vec![0.0; (features.seconds_in(lead) * f64::from(self.rate)).round() as usize];
@@ -126,7 +126,7 @@ impl<'a> Recording<'a> {
             *sample += peak * (state as f32 / i32::MAX as f32);
         }
         let mut frames = Vec::new();
-        analyse(&self.analysis, &samples, self.rate, |frame| frames.push(frame))?;
+        analyse(&self.analysis, &samples, self.rate, |frame| frames.push(frame.into()))?;
         Ok((frames, lead..lead + self.opening.len()))
     }
 }
@@ -158,7 +158,7 @@ impl Run {
     }
 
     /// Over these last frames.
-    fn over(mut self, frames: &[Frame]) -> Self {
+    fn over(mut self, frames: &[Arc<Frame>]) -> Self {
         frames.iter().for_each(|frame| self.decoder.push(frame.clone(), &mut self.segmenter));
         self.decoder.finish(&mut self.segmenter);
         self.segmenter.end_utterance();

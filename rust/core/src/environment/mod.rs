@@ -36,6 +36,8 @@ const GENERIC_SPEECH_STATES: usize = 8;
 /// noise in sleep.
 const SPARING_STRIDE: u8 = 2;
 const SLEEP_STRIDE: u8 = 4;
+/// Where they have little say, the search also hears the Gaussians in only one of so many frames.
+const SEARCH_STRIDE: u8 = 3;
 
 /// What the trackers may take for granted of the voices in the input.
 #[derive(Clone, Copy)]
@@ -92,6 +94,8 @@ pub struct Observation {
     pub learned: Noise,
     /// From 0 to 1: how far any speech, at any level, beats the noise alone.
     pub clearness: f32,
+    /// For how many frames its Gaussians speak beside a network: none, if another's do for it.
+    pub stands_for: u8,
     /// Empty but for methods that use a network.
     pub network: NetworkOutput,
     /// The levelled cepstra after histogram equalisation, which then stand in for them.
@@ -107,6 +111,7 @@ impl Observation {
             site,
             learned,
             clearness: 0.0,
+            stands_for: 1,
             network: NetworkOutput::default(),
             equalised: None,
         }
@@ -152,7 +157,9 @@ pub struct Environment {
     awaiting_noise: VecDeque<Arc<Frame>>,
     awaiting_speech: VecDeque<Observation>,
     snrs: [Snr; 2],
-    stride: u8,
+    is_sparing: bool,
+    /// The last frame's place in the search's stride.
+    phase: u8,
     is_asleep: bool,
     finished: bool,
     voices: Voices,
@@ -177,7 +184,8 @@ impl Environment {
             awaiting_noise: VecDeque::new(),
             awaiting_speech: VecDeque::new(),
             snrs: Default::default(),
-            stride: 1,
+            is_sparing: false,
+            phase: 0,
             is_asleep: false,
             finished: false,
             voices,
@@ -192,9 +200,9 @@ impl Environment {
         self.first_speech_delay = features.frames_in(lookahead.first_speech_seconds);
     }
 
-    /// The levels are weighed more seldom. It must come before the first frame.
+    /// The Gaussians weigh fewer frames. It must come before the first.
     pub fn set_sparing(&mut self) {
-        self.stride = SPARING_STRIDE;
+        self.is_sparing = true;
         self.speech.set_stride(SPARING_STRIDE);
     }
 
@@ -204,13 +212,13 @@ impl Environment {
     }
 
     /// Gives a frame back once its noise is known, for [`Self::weigh_speech`] or [`Self::pass_over`].
-    pub fn weigh_noise(&mut self, frame: Frame) -> Option<Observation> {
-        let frame = Arc::new(frame);
+    pub fn weigh_noise(&mut self, frame: Arc<Frame>) -> Option<Observation> {
         if let Some((generic_speech, level)) = &mut self.site {
+            let awake = if self.is_sparing { SPARING_STRIDE } else { 1 };
             level.observe(
                 generic_speech,
                 &frame,
-                if self.is_asleep { SLEEP_STRIDE } else { self.stride },
+                if self.is_asleep { SLEEP_STRIDE } else { awake },
             );
         }
         self.learner.observe(&frame);
@@ -331,6 +339,11 @@ impl Environment {
             observation.site.iter_mut().chain([&mut observation.learned]).zip(&mut self.snrs)
         {
             noise.snr = snr.follow(observation.speech_db - noise.gain_db);
+        }
+        if self.is_sparing {
+            self.phase = (self.phase + 1) % SEARCH_STRIDE;
+            // The middle one of each step of the network.
+            observation.stands_for = if self.phase == 2 { SEARCH_STRIDE } else { 0 };
         }
         observation
     }

@@ -100,7 +100,8 @@ pub struct SpeechLevel {
     clearness: f32,
     features: Settings,
     sampler: Sampler,
-    frame_weight: f32,
+    /// One in so many of the picked frames is weighed for them all.
+    stride: u8,
     passed_sampler: Sampler,
     /// The frames to weigh of the word being decoded, with their states.
     word: Vec<(Observation, usize)>,
@@ -121,7 +122,7 @@ impl SpeechLevel {
             clearness: 0.0,
             features,
             sampler,
-            frame_weight: FRAME_WEIGHT,
+            stride: 1,
             passed_sampler: Sampler::new(features, PASSED_SECONDS).centred(),
             word: Vec::new(),
             word_sampler: sampler.centred(),
@@ -130,10 +131,10 @@ impl SpeechLevel {
         }
     }
 
-    /// One frame is weighed for so many of the usual ones. It must come before the first.
+    /// It must come before the first frame.
     pub fn set_stride(&mut self, stride: u8) {
         self.sampler = Sampler::new(self.features, f32::from(stride) * INTERVAL_SECONDS);
-        self.frame_weight = f32::from(stride) * FRAME_WEIGHT;
+        self.stride = stride;
     }
 
     /// Gives the frame's clearness, or that of the last one which was weighed.
@@ -157,7 +158,7 @@ impl SpeechLevel {
         let too_faint_db = observation.frame.power_db - OUTSHONE_DB;
         self.of_frames.fade_under(too_faint_db, 1.0 - OUTSHONE_SHARE * self.clearness);
         gains.0.iter_mut().for_each(|gain| *gain = (*gain - (top - FRAME_CAP).max(0.0)).max(0.0));
-        self.of_frames.add(&gains, self.frame_weight);
+        self.of_frames.add(&gains, f32::from(self.stride) * FRAME_WEIGHT);
         self.clearness
     }
 
@@ -217,13 +218,16 @@ impl SpeechLevel {
         // The level at its end: a stream's first word begins before anything is known of it.
         let Some((last, _)) = self.word.last() else { return WordFit::default() };
         let levels = Levels { speech_db: last.speech_db, noise_db: last.learned.gain_db };
+        let frames = self.word.len() as f32;
+        let weighed = self.word.drain(..).step_by(self.stride.into());
         let mut word: Vec<_> =
-            self.word.drain(..).map(|(own, state)| dispatch!(word_frame(own, state))).collect();
+            weighed.map(|(own, state)| dispatch!(word_frame(own, state))).collect();
+        let weight = frames / word.len() as f32;
         let offset_db = |step: usize| WORD_LOWEST_DB + step as f32 * WORD_STEP_DB;
         // The word's score, and what its worst frames would gain from a floor under them.
         let scores = around_the_peak(|step| {
             let speech_db = levels.speech_db + offset_db(step);
-            word.iter().fold([0.0; 2], |[total, outliers], frame| {
+            let sums = word.iter().fold([0.0; 2], |[total, outliers], frame| {
                 let score = total_under(
                     &self.speech,
                     frame.state,
@@ -232,12 +236,13 @@ impl SpeechLevel {
                     |_, own| own,
                 );
                 [total + score, outliers + (frame.as_any_speech - OUTLIER - score).max(0.0)]
-            })
+            });
+            sums.map(|sum| weight * sum)
         });
         let (step, [top, outliers]) = (scores.into_iter().enumerate())
             .fold((0, scores[0]), |best, own| if own.1[0] > best.1[0] { own } else { best });
-        let as_noise: f32 = word.iter().map(|frame| frame.as_noise).sum();
-        let as_any_speech: f32 = word.iter().map(|frame| frame.as_any_speech).sum();
+        let as_noise: f32 = word.iter().map(|frame| weight * frame.as_noise).sum();
+        let as_any_speech: f32 = word.iter().map(|frame| weight * frame.as_any_speech).sum();
 
         // A word that noise explains nearly as well may be none, and counts for little.
         let (floor, mut gains) = (as_noise.max(top - WORD_CAP), Evidence::default());
@@ -256,11 +261,10 @@ impl SpeechLevel {
             })
             .map(|own| {
                 total_under(&self.speech, talk, own, speech_db, |frame, score| {
-                    score.max(frame.as_noise)
+                    weight * score.max(frame.as_noise)
                 })
             })
             .sum();
-        let frames = word.len() as f32;
         WordFit {
             frames,
             over_noise: (top - as_noise) / frames,

@@ -10,3 +10,9 @@ pub mod perceptron;
 pub mod quantised;
 pub mod simd;
 pub mod threads;
+
+/// The same direction at unit length.
+pub fn to_unit_length(x: &mut [f32]) {
+    let length = x.iter().map(|own| own * own).sum::<f32>().sqrt() + 1e-6;
+    x.iter_mut().for_each(|own| *own /= length);
+}

@@ -291,6 +291,7 @@ impl FrameScorer for Combined {
         let learned = &observation.learned;
         self.regroup(above.map(|node| node as usize), learned);
         let is_survey = self.frames.is_multiple_of(self.survey_frames)
+            || usize::from(observation.stands_for) >= self.survey_frames
             || self.states.columns[0].branch.is_none();
         self.frames += 1;
         for (place, group) in self.groups.iter_mut().enumerate() {

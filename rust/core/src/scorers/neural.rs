@@ -93,6 +93,8 @@ pub fn fused(
                 gaussians,
                 network,
                 pruned_below,
+                stands_for: 1,
+                held: NoiseStep::steady(),
                 kept: Vec::new(),
                 scores: Vec::new(),
             })
@@ -140,6 +142,10 @@ impl Scores {
         }
     }
 
+    fn score(&self, requests: &[Request], scores: &mut [f32]) {
+        requests.iter().zip(scores).for_each(|(request, score)| *score = self.of(request.state));
+    }
+
     fn of(&self, state: u32) -> f32 {
         if state == TALK {
             return self.talk;
@@ -171,10 +177,7 @@ impl Scorer for Alone {
     }
 
     fn score(&mut self, requests: &[Request], scores: &mut [f32]) {
-        requests
-            .iter()
-            .zip(scores)
-            .for_each(|(request, score)| *score = self.scores.of(request.state));
+        self.scores.score(requests, scores);
     }
 }
 
@@ -182,6 +185,9 @@ struct Fused {
     gaussians: Box<dyn FrameScorer>,
     network: Scores,
     pruned_below: f32,
+    stands_for: u8,
+    /// The noise in frames that the Gaussians do not hear.
+    held: NoiseStep,
     kept: Vec<Request>,
     scores: Vec<f32>,
 }
@@ -195,7 +201,11 @@ impl Fused {
 
 impl FrameScorer for Fused {
     fn begin(&mut self, observation: &Observation, above: Option<u32>) {
-        self.gaussians.begin(observation, above);
+        self.stands_for = observation.stands_for;
+        if self.stands_for > 0 {
+            self.gaussians.begin(observation, above);
+            self.held.ids.clone_from(&self.gaussians.noise().ids);
+        }
         self.network.begin(observation);
     }
 
@@ -210,10 +220,13 @@ impl FrameScorer for Fused {
 
 impl Scorer for Fused {
     fn noise(&self) -> &NoiseStep {
-        self.gaussians.noise()
+        if self.stands_for > 0 { self.gaussians.noise() } else { &self.held }
     }
 
     fn score(&mut self, requests: &[Request], scores: &mut [f32]) {
+        if self.stands_for == 0 {
+            return self.network.score(requests, scores);
+        }
         // The pause under each column comes first, for the states that are pruned.
         let (mut kept, columns) = (std::mem::take(&mut self.kept), self.noise().ids.len());
         kept.clear();
@@ -230,8 +243,8 @@ impl Scorer for Fused {
         let (pauses, mut found) = (&self.scores[..columns], self.scores[columns..].iter());
         for (request, score) in requests.iter().zip(scores) {
             let own = self.keeps(request).then(|| found.next()).flatten();
-            *score = own.copied().unwrap_or(pauses[request.column as usize] - PRUNED_COST)
-                + self.network.of(request.state);
+            let own = own.copied().unwrap_or(pauses[request.column as usize] - PRUNED_COST);
+            *score = f32::from(self.stands_for) * own + self.network.of(request.state);
         }
         self.kept = kept;
     }

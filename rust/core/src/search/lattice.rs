@@ -6,6 +6,8 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::fmt::Write;
 
+use rustc_hash::FxHashMap;
+
 use crate::language::graph::{Graph, Weights};
 use crate::language::{Language, NGram};
 use crate::search::Links;
@@ -43,7 +45,7 @@ impl Lattice {
             false => (frame, if language.is_grammar { state } else { 0 }, next),
         };
         // Backwards, so that only links which lead to the end are looked at closely.
-        let (mut nodes, mut edges) = (BTreeMap::from([(end, 0)]), BTreeMap::new());
+        let (mut nodes, mut edges) = (FxHashMap::from_iter([(end, 0)]), FxHashMap::default());
         let mut has_node = vec![false; log.frames() + 1];
         has_node[log.frames()] = true;
         let since_start = |frame: u32| frame.saturating_sub(log.first_frame) as usize;
@@ -80,7 +82,9 @@ impl Lattice {
         if !nodes.contains_key(&start) {
             return Self::default();
         }
-        nodes.values_mut().enumerate().for_each(|(index, node)| *node = index);
+        let mut in_order = Vec::from_iter(nodes.keys().copied());
+        in_order.sort_unstable();
+        nodes.extend(in_order.iter().copied().zip(0..));
         let edge = |((from, to, word), (acoustic, language))| Edge {
             from: nodes[&from],
             to: nodes[&to],
@@ -88,8 +92,10 @@ impl Lattice {
             acoustic,
             language,
         };
-        let frames = nodes.keys().map(|node| node.0 - log.first_frame).collect();
-        Self { frames, edges: edges.into_iter().map(edge).collect() }.pruned(weights, beam)
+        let mut edges = Vec::from_iter(edges.into_iter().map(edge));
+        edges.sort_unstable_by_key(|edge| (edge.from, edge.to, edge.word));
+        let frames = in_order.iter().map(|node| node.0 - log.first_frame).collect();
+        Self { frames, edges }.pruned(weights, beam)
     }
 
     /// For each node, the best score from the start to it, and from it to the end.

@@ -12,7 +12,6 @@ pub struct Origin {
     pub node: Option<u32>,
     /// The last word before it.
     pub word: Option<u32>,
-    score: f64,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -32,15 +31,16 @@ pub struct Links {
     /// The frames that it covers.
     pub first_frame: u32,
     pub end_frame: u32,
-    origins: Vec<Origin>,
+    /// Each with its path's whole score.
+    origins: Vec<(Origin, f64)>,
     /// For each record of the trace, its place among those. Most records share theirs with many.
     origin_of: Vec<u32>,
 }
 
 impl Links {
     pub(super) fn new() -> Self {
-        let start = Origin { frame: 0, node: None, word: None, score: 0.0 };
-        Self { origins: vec![start], origin_of: vec![0], ..Self::default() }
+        let start = Origin { frame: 0, node: None, word: None };
+        Self { origins: vec![(start, 0.0)], origin_of: vec![0], ..Self::default() }
     }
 
     /// The trace has a new record, which follows `previous`.
@@ -51,11 +51,11 @@ impl Links {
     /// The newest record's path has ended a word, or a frame of pause, at `node`.
     pub(super) fn close(&mut self, graph: &Graph, node: u32, score: f64) {
         let place = self.origin_of.last_mut().expect("the start is always there");
-        let origin = self.origins[replace(place, self.origins.len() as u32) as usize];
-        let gained = (score - origin.score) as f32;
+        let (origin, before) = self.origins[replace(place, self.origins.len() as u32) as usize];
+        let gained = (score - before) as f32;
         self.links.push(Link { origin, end_frame: self.end_frame, node, score: gained });
         let word = graph.nodes[node as usize].word().or(origin.word);
-        self.origins.push(Origin { frame: self.end_frame, node: Some(node), word, score });
+        self.origins.push((Origin { frame: self.end_frame, node: Some(node), word }, score));
     }
 
     /// The trace has only its newest `records` left.

@@ -60,6 +60,10 @@ impl Beam {
         Self { width: share * self.width, ..self }
     }
 
+    fn share(self, in_pause: bool) -> f32 {
+        if in_pause { self.pause_share } else { 1.0 }
+    }
+
     pub fn nats(self) -> f32 {
         self.width + self.allowance
     }
@@ -227,19 +231,23 @@ impl Search {
         self.scores.clear();
         self.scores.resize(self.requests.len(), 0.0);
         scorer.score(&self.requests, &mut self.scores);
-        let mut best = f32::NEG_INFINITY;
+        let (mut best, mut leader) = (f32::NEG_INFINITY, None);
         for candidate in &mut self.candidates {
             candidate.token.score += self.scores[candidate.request as usize];
-            best = if candidate.token.score > best { candidate.token.score } else { best };
+            if candidate.token.score >= best {
+                (best, leader) = (candidate.token.score, Some(candidate.request as usize));
+            }
         }
         self.offset += f64::from(best);
-        self.frame_beam = self.beam.nats();
+        // What the next frame would drop at once need not be traced.
+        let in_pause = leader.is_some_and(|own| self.requests[own].state == PAUSE);
+        self.frame_beam = self.beam.scaled(self.beam.share(in_pause).min(1.0)).nats();
         if self.candidates.len() > MAX_TOKENS {
             self.scores.clear();
             self.scores
                 .extend(self.candidates.iter().map(|candidate| best - candidate.token.score));
             let (_, &mut last, _) = self.scores.select_nth_unstable_by(MAX_TOKENS, f32::total_cmp);
-            self.frame_beam = last.clamp(self.beam.scaled(0.2).nats(), self.frame_beam);
+            self.frame_beam = last.max(self.beam.scaled(0.2).nats()).min(self.frame_beam);
         }
 
         let (graph, ids) = (self.graph.clone(), &scorer.noise().ids);
@@ -279,7 +287,7 @@ impl Search {
         let cell =
             |state: u32, column: u32| state.wrapping_add(1) as usize * width + column as usize;
         let in_pause = self.latest().next().is_some_and(|step| step.is_pause());
-        let beam = self.beam.scaled(if in_pause { self.beam.pause_share } else { 1.0 });
+        let beam = self.beam.scaled(self.beam.share(in_pause));
         let floors = if prune {
             [-beam.nats(), -beam.scaled(noise.runners_up_beam_share()).nats()]
         } else {

@@ -5,7 +5,7 @@ use crate::acoustic::hmms::{PAUSE, TALK};
 use crate::language::graph::Graph;
 
 /// So many records may pile up before those of dead paths are dropped.
-const SPARE_RECORDS: usize = 1 << 17;
+const SPARE_RECORDS: usize = 1 << 15;
 
 /// One item of a decoded path.
 #[derive(Clone, Copy, Debug, PartialEq)]

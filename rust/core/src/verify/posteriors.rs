@@ -7,10 +7,12 @@ use std::ops::Range;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use pulp::Simd;
+
 use super::inputs::{WordInputs, mean, squashed};
 use crate::acoustic::hmms::{PAUSE, TALK};
 use crate::decode::segment::{AlignedFrame, Segment};
-use crate::math::simd::highest;
+use crate::math::simd::{LANES, Lanes, Vector, dispatch, highest};
 
 /// No frame counts for more against the path, in nats.
 const FRAME_FLOOR: f32 = -10.0;
@@ -143,11 +145,7 @@ impl<'a> Posteriors<'a> {
             self.segment.frames[frames].chunk_by(|a, b| Arc::ptr_eq(of(a, part), of(b, part)))
         {
             let (log_posteriors, mut sums) = (of(&step[0], part), vec![0.0f32; self.unit_count()]);
-            for (&unit, &own) in self.units.iter().zip(&log_posteriors[..]) {
-                if own > 1.5 * FRAME_FLOOR {
-                    sums[unit as usize] += own.exp();
-                }
-            }
+            dispatch!(add_by_unit(log_posteriors, self.units, &mut sums));
             let by_unit: Rc<[f32]> = sums.iter().map(|sum| sum.ln().max(FRAME_FLOOR)).collect();
             let top = highest(log_posteriors);
             for frame in step {
@@ -180,6 +178,24 @@ impl<'a> Posteriors<'a> {
 
     fn unit_at(&self, frame: usize) -> usize {
         self.units[class_of(&self.segment.frames[frame])] as usize
+    }
+}
+
+/// Adds each class's posterior to its unit's sum, unless it is far under the floor.
+#[inline(always)]
+fn add_by_unit<S: Simd>(simd: S, log_posteriors: &[f32], units: &[u32], sums: &mut [f32]) {
+    let least = (1.5 * FRAME_FLOOR).exp();
+    for (block, units) in log_posteriors.chunks(LANES).zip(units.chunks(LANES)) {
+        let mut lanes = Lanes([2.0 * FRAME_FLOOR; LANES]);
+        match block.first_chunk() {
+            Some(whole) => lanes.0 = *whole,
+            None => lanes.0[..block.len()].copy_from_slice(block),
+        }
+        for part in 0..Vector::<S>::PARTS {
+            let own = Vector::load(simd, &lanes, part).exp();
+            (own - least).if_positive(own, Vector::splat(simd, 0.0)).store(&mut lanes, part);
+        }
+        units.iter().zip(lanes.0).for_each(|(&unit, own)| sums[unit as usize] += own);
     }
 }
 

@@ -4,6 +4,7 @@ use super::dense::Dense;
 use super::operations::{gelu, spliced};
 use crate::Result;
 use crate::format::Section;
+use crate::math::to_unit_length;
 
 pub struct Head {
     hidden: Dense,
@@ -35,10 +36,7 @@ impl Head {
             return self.states.apply(&gelu(self.hidden.apply(&spliced(embeddings, width, 1))));
         }
         let mut whitened = self.hidden.apply(embeddings);
-        for step in whitened.chunks_exact_mut(self.hidden.outputs()) {
-            let length = step.iter().map(|own| own * own).sum::<f32>().sqrt() + 1e-6;
-            step.iter_mut().for_each(|own| *own /= length);
-        }
+        whitened.chunks_exact_mut(self.hidden.outputs()).for_each(to_unit_length);
         self.states.apply(&whitened)
     }
 }

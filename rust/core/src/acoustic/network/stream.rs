@@ -13,6 +13,7 @@ use crate::acoustic::hmms::PAUSE;
 use crate::features::Frame;
 use crate::math::mixture::LOG_ZERO;
 use crate::math::simd::{LANES, Lanes, dispatch, largest, log_sum_exp};
+use crate::math::to_unit_length;
 
 /// Up to this many steps are taken at a time, so that the weights are read once for them all.
 const BATCH_STEPS: usize = 48;
@@ -204,13 +205,10 @@ impl NetworkStream {
 }
 
 fn embedding(whitened: &[f32], logits: &[f32], scratch: &mut Vec<Lanes>) -> Arc<Embedding> {
-    let length = whitened.iter().map(|x| x * x).sum::<f32>().sqrt() + 1e-6;
+    let mut direction = Box::<[f32]>::from(whitened);
+    to_unit_length(&mut direction);
     let (top, total) = dispatch!(top_and_total(logits, scratch));
-    Arc::new(Embedding {
-        direction: whitened.iter().map(|x| x / length).collect(),
-        pause: logits[PAUSE as usize] - total,
-        likeliest: top - total,
-    })
+    Arc::new(Embedding { direction, pause: logits[PAUSE as usize] - total, likeliest: top - total })
 }
 
 /// The largest logit, and ln Σ exp(logit).

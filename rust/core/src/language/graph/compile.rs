@@ -7,6 +7,8 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::ops::Range;
 
+use rustc_hash::FxHashMap;
+
 use super::wildcard::is_wildcard;
 use super::{Boundary, Ending, Graph, Node, Sentence};
 use crate::acoustic::hmms::{PAUSE, TALK, WordHmms};
@@ -111,7 +113,7 @@ struct Compiler<'a> {
     nodes: Vec<Node>,
     arcs: Vec<(u32, u32, f32)>,
     endings: BTreeMap<u32, Ending>,
-    boundaries: HashMap<u32, Boundary>,
+    boundaries: FxHashMap<u32, Boundary>,
 }
 
 impl<'a> Compiler<'a> {
@@ -191,7 +193,7 @@ impl<'a> Compiler<'a> {
             nodes: Vec::new(),
             arcs: Vec::new(),
             endings: BTreeMap::new(),
-            boundaries: HashMap::new(),
+            boundaries: FxHashMap::default(),
         }
     }
 

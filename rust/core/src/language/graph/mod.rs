@@ -6,7 +6,9 @@ mod rival;
 mod waiting;
 mod wildcard;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashMap;
 
 pub use compile::Weights;
 pub use recipe::{Graphs, Recipe};
@@ -42,7 +44,7 @@ pub struct Graph {
     /// For each pause and each node of talk: how an utterance that stops there stands with the grammar.
     pub endings: BTreeMap<u32, Ending>,
     /// For each pause, node of talk and word end.
-    pub boundaries: HashMap<u32, Boundary>,
+    pub boundaries: FxHashMap<u32, Boundary>,
     pub sentence: Sentence,
 }
 
