@@ -92,3 +92,19 @@ def test_a_recording_gives_the_same_words_without_the_network_in_its_pauses(engl
     assert [word.start for word in ours.words] == pytest.approx(
         [w.start for w in theirs.words], abs=0.02
     )
+
+
+def test_a_recording_that_spares_the_gaussians_has_the_streams_words_and_noise(english, tmp_path):
+    (grammar := tmp_path / "commands.txt").write_text("start the fan\nstop the fan")
+    voice, clatter = spoken("stop the fan", pause_s=2), workshop_noise(30, 16_000, 5)
+    samples = voice + 0.2 * voice[32_000:-32_000].std() * clatter[: len(voice)] / clatter.std()
+    recognizer = Recognizer(english.add_noise(clatter, rate=16_000), grammar=grammar)
+    ours, (theirs,) = (
+        recognizer.recognize(samples, 16_000),
+        recognizer.find_commands(samples, 16_000),
+    )
+    assert ours.text == theirs.text == "stop the fan"
+    assert [own.end for own in ours.words] == pytest.approx([w.end for w in theirs.words], abs=0.05)
+    segments = ours.noise[0].segments
+    assert all(one.end == other.start for one, other in pairwise(segments))
+    assert len({segment.state for segment in segments}) > 2

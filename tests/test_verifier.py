@@ -19,6 +19,7 @@ from stentor._model.built_in import DOWNLOADED, general_model
 from stentor._model.large import Addition
 from stentor._model.parameters import Calibration
 from stentor._signal.features import FeatureSettings, resampled
+from stentor._signal.synthetic import speak
 from stentor._training.inputs import _split_talk
 from stentor._training.speech.breaths import without_breaths
 from stentor._training.speech.typed import _spoken
@@ -255,6 +256,7 @@ def test_typed_words_are_learned_beside_recorded_ones(data):
     model = stentor.train(data, typed=["Go faster!"], methods="vts")
     assert model.words == ("faster", *sorted(WORDS))
     assert "from 4 takes held aside" in model.report
+    assert "only synthetic takes" in model.report
     with pytest.raises(stentor.DataError, match="record five takes"):
         stentor.train(data, typed="北京")
 
@@ -288,3 +290,36 @@ def test_pauses_in_the_background_are_neither_learned_nor_counted_as_talk(tmp_pa
     sf.write(tmp_path / "a.wav", np.concatenate([talk(58, 0), pause, np.zeros(30 * RATE)]), RATE)
     learned, held = _split_talk([tmp_path / "a.wav"], FeatureSettings.for_rate(RATE))
     assert (len(learned), len(held)) == (5, 1)
+
+
+@pytest.mark.filterwarnings("ignore:.*has nothing from")
+def test_the_gaussians_of_talk_do_not_hide_an_odd_voice_from_the_verifier(english, tmp_path):
+    """This one has digital silence around its words and in them, which no Gaussian has learned."""
+    own, bays = english._parameters, ("two", "four", "eight", "ten")
+    unbounded = stentor.Model(replace(own, fusion=replace(own.fusion, most_talk_lead=None)))
+
+    def commands_heard(model):
+        recognizer = listening(model, tmp_path, ["lights on", "open bay 1..12"])
+        said = (
+            speak(f"open bay {bay}", "en-us+m3", words_per_minute=150, pitch=50, rate=voices.RATE)
+            for bay in bays
+        )
+        heard = (voices.results(recognizer, np.pad(samples, voices.RATE)) for samples in said)
+        return [result.text for results in heard for result in results if result.text]
+
+    assert commands_heard(english) == [f"open bay {number}" for number in (2, 4, 8, 10)]
+    assert len(commands_heard(unbounded)) <= 2
+
+
+def test_a_changed_sound_lowers_the_likeness_of_its_stretch_more_than_the_words(fused_model):
+    options = json.dumps({"grammar": "left", "trials": True, "reject": False})
+    recognizer = _core.Recognizer(fused_model._engine, options)
+
+    def likeness(formants):
+        result = json.loads(recognizer.recognize(scene(say("left", 70, formants=formants)), RATE))
+        inputs = result["candidates"][0]["trial"]["words"][0]["inputs"]
+        return np.array([inputs["likeness"], inputs["stretch_likeness"]])
+
+    own, changed = likeness(WORDS["left"]), likeness([*WORDS["left"][:-1], WORDS["go"][-1]])
+    assert own[1] <= own[0]
+    assert 0 < (own - changed)[0] < (own - changed)[1]

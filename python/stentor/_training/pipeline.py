@@ -113,6 +113,11 @@ def _train_on_commands(inputs: Inputs, recipe: Recipe) -> tuple[Parameters, str]
     model = _add_lexicon(model, inputs, recipe)
     model = _add_second_pass(model, inputs.takes, speech.alignments, 1, inputs, recipe)
     report += suspect_clips(CompiledModel(model), recorded, speech.fits[: len(recorded)])
+    if len(recorded) < len(inputs.takes):
+        report.append(
+            "The typed words have only synthetic takes, and will often be missed. Record them, or "
+            "add the takes to a typed model with `stentor add-words builtin:english`."
+        )
     return model, "\n".join(report)
 
 
