@@ -29,9 +29,9 @@ _NOT_FOR_PHONES = ("worst_behind", "worst_posterior", "last_posterior")
 # use than in the trials. Their weights are tuned on the development orders. The small network alone
 # would lose a tenth of the right ones in quiet if it counted them as fully as a second pass can.
 _LONG_WORDS, _LONG_NEAR_MISS_WEIGHTS = 5, {"phones": 0.4, "encoder": 0.85}
-# A user's other words, said alone, can be nearer to a recorded one than the trials' ten English words
-# and their splices are to each other. In loud noise and in quiet, where a second pass has misses to
-# spare. Tuned on the development five takes.
+# A user's other words, said alone, can be nearer to a recorded one than the trials' ten English
+# words and their splices are to each other. In loud noise and in quiet, where a second pass has
+# misses to spare. Tuned on the development five takes.
 _RECORDED_NEAR_MISS_WEIGHTS = {"general": (2, 2), "encoder": (2, 3.5)}
 _LOUD_AND_QUIET = 0, 3  # as the input `snr` has them: 0 and 30 dB
 # A device hears hours of noise and talk for each minute of commands, and the trials have seconds.
