@@ -251,6 +251,25 @@ def test_commands_are_heard_over_the_loudspeaker_by_a_channel_or_apart(listener)
     assert [own.text for own in results + stream.finish() if own.text] == by_channel
 
 
+def test_a_boards_processed_channel_does_not_disturb_the_echo_canceller(listener):
+    """It has the speech and no echo, so it seems to die between commands."""
+    speech = through(commands(VOICES[1]), room(1, 4))
+    sent = np.resize(played(), len(speech))
+    sent += 0.01 * np.random.default_rng(2).normal(size=len(sent))
+    microphones = speech + through(np.pad(sent, (800, 0)), room(3, 4))[: len(sent)]
+    heard = np.column_stack([speech[:, 0], microphones]) + hiss((len(sent), 5))
+    frames = np.column_stack([heard, sent])
+    assert texts(listener(VALVES), frames, reference_channel=6)[-9:] == (COMMANDS * 2)[1:]
+
+
+def test_check_finds_a_reference_that_plays_only_noise(command, tmp_path):
+    speech = through(commands(), room(1, 2))
+    sent = hiss(len(speech), 0.01, seed=2)
+    microphones = speech + through(np.pad(sent, (800, 0)), room(3, 2))[: len(sent)]
+    (path := tmp_path / "input.wav").write_bytes(wav(np.column_stack([microphones, sent])))
+    assert "--reference-channel 3" in command("check", path).out
+
+
 @pytest.mark.parametrize("most", [0.2, 100])
 def test_a_command_from_the_loudspeaker_is_never_obeyed(listener, most):
     sent = np.concatenate([commands(voice) for voice in VOICES[:2]])

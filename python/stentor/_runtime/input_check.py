@@ -64,7 +64,7 @@ def _heard(frames: Floats, rate: int, reference: int | None) -> tuple[list[str],
 
 def _reference_among(frames: Floats, rate: int, roles: list[str]) -> int | None:
     """The channel that the others hear late, or that they hear and that does not hear them."""
-    tried = [own for own, role in enumerate(roles) if role == "unrelated"]
+    tried = [own for own, role in enumerate(roles) if role in ("unrelated", "hiss")]
     tried += [own for own, role in enumerate(roles) if role in ("microphone", "spare")][::-1]
     for channel in tried[:_MOST_TRIED]:
         others = (own for own in range(len(roles)) if roles[own] != "dead" and own != channel)

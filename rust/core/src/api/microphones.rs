@@ -225,7 +225,7 @@ impl Microphones {
                 Role::Hiss => "only hisses, and is left out; check its microphone",
                 Role::Unrelated => {
                     "has other sound than the microphones, and is left out; if it carries what the \
-                     device plays, name it with --reference-channel"
+                     device plays, name it with --reference-channel in `listen`, `serve` or `evaluate`"
                 }
                 Role::Reference => continue,
                 _ => "",

@@ -138,7 +138,10 @@ impl Channels {
     }
 
     fn follow_the_roles(&mut self) {
-        let microphones = self.roles.microphones();
+        // The echo canceller follows the first, so one that comes back, and may fail again, goes last.
+        let mut microphones = self.roles.microphones();
+        let place = |own: &usize| self.microphones.iter().position(|old| old == own);
+        microphones.sort_by_key(|own| place(own).unwrap_or(usize::MAX));
         if microphones != self.microphones {
             if let Some(echo) = &mut self.echo {
                 echo.change_microphones(&self.microphones, &microphones);

@@ -18,6 +18,10 @@ const SMOOTHING_SECONDS: f32 = 0.1;
 const FLOOR_RISE_DB: f32 = 3.0;
 /// A channel is dead if its peaks lie so far under those of the middle one.
 const DEAD_DB: f32 = 30.0;
+/// It is back in an array once it has stayed so near to it for so long. A board's processed channel
+/// has no echo, and would else come back with each command and make the canceller learn afresh.
+const BACK_DB: f32 = 20.0;
+const BACK_SECONDS: f32 = 3.0;
 /// Under the first range from floor to peak a channel is steady. One that is unrelated to the others
 /// is left out if its range falls short of the widest by the second.
 const STEADY_DB: f32 = 6.0;
@@ -52,6 +56,8 @@ struct Level {
     smoothed: f32,
     floor: f32,
     peak: f32,
+    /// For how many more hops it is taken for dead.
+    hops_out: usize,
 }
 
 impl Level {
@@ -109,6 +115,7 @@ impl Roles {
             self.forget_failed_peaks();
             self.assign();
         }
+        self.keep_the_dead_out();
         self.hops += 1;
     }
 
@@ -127,6 +134,19 @@ impl Roles {
         }
     }
 
+    fn keep_the_dead_out(&mut self) {
+        let members = self.roles.iter().zip(&self.levels).filter(|own| *own.0 == Role::Microphone);
+        let loudest = members.map(|own| own.1.smoothed).fold(0.0, f32::max);
+        for (role, level) in self.roles.iter().zip(&mut self.levels) {
+            let is_faint = level.smoothed < loudest * 10f32.powf(-BACK_DB / 10.0);
+            level.hops_out = match self.is_array && *role == Role::Dead {
+                true if is_faint => hops_in(BACK_SECONDS),
+                true => level.hops_out.saturating_sub(1),
+                false => 0,
+            };
+        }
+    }
+
     fn assign(&mut self) {
         let (all, levels) = (0..self.roles.len(), &self.levels);
         let mut peaks = Vec::from_iter(levels.iter().map(|own| own.peak).filter(|&own| own > TINY));
@@ -134,7 +154,8 @@ impl Roles {
         let Some(usual) = peaks.get(peaks.len() / 2) else { return };
         let mut roles = vec![Role::Dead; all.len()];
         let mut live = Vec::new();
-        for own in all.filter(|&own| levels[own].peak > usual * 10f32.powf(-DEAD_DB / 10.0)) {
+        let least = usual * 10f32.powf(-DEAD_DB / 10.0);
+        for own in all.filter(|&own| levels[own].peak > least && levels[own].hops_out == 0) {
             let most = COPY[usize::from(self.roles[own] == Role::Copy)];
             let is_copy =
                 live.iter().any(|&earlier| self.likeness(own, earlier).powi(2) > 1.0 - most);
