@@ -239,16 +239,17 @@ impl Search {
             }
         }
         self.offset += f64::from(best);
-        // What the next frame would drop at once need not be traced.
-        let in_pause = leader.is_some_and(|own| self.requests[own].state == PAUSE);
-        self.frame_beam = self.beam.scaled(self.beam.share(in_pause).min(1.0)).nats();
+        self.frame_beam = self.beam.nats();
         if self.candidates.len() > MAX_TOKENS {
             self.scores.clear();
             self.scores
                 .extend(self.candidates.iter().map(|candidate| best - candidate.token.score));
             let (_, &mut last, _) = self.scores.select_nth_unstable_by(MAX_TOKENS, f32::total_cmp);
-            self.frame_beam = last.max(self.beam.scaled(0.2).nats()).min(self.frame_beam);
+            self.frame_beam = last.clamp(self.beam.scaled(0.2).nats(), self.frame_beam);
         }
+        // What the next frame would drop at once need not be traced.
+        let in_pause = leader.is_some_and(|own| self.requests[own].state == PAUSE);
+        let traced_beam = self.frame_beam.min(self.beam.scaled(self.beam.share(in_pause)).nats());
 
         let (graph, ids) = (self.graph.clone(), &scorer.noise().ids);
         self.entering.clear(ids.len());
@@ -257,7 +258,7 @@ impl Search {
         for index in 0..self.candidates.len() {
             let Candidate { token, node, column, request } = self.candidates[index];
             let score = token.score - best;
-            if score >= -self.frame_beam {
+            if score >= -traced_beam {
                 let step = Step::Frame {
                     state: self.requests[request as usize].state,
                     noise: ids[column as usize],
