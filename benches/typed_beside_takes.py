@@ -46,16 +46,15 @@ def main() -> None:
                 recognizer = stentor.Recognizer(model, grammar=grammar)
                 for condition, noise in noises.items():
                     samples = field.pcm16(field.mix(stream, noise, SNR_DB))
-                    heard = [own for own in recognizer.find_commands(samples, RATE) if own.text]
-                    for event in events:
-                        texts = [
-                            own.text
-                            for own in heard
-                            if own.words[0].start < event.end and event.start < own.words[-1].end
-                        ]
-                        key = way, "typed" if event.text in typed else "recorded", condition
-                        said[key] += 1
-                        missed[key] += texts != [event.text]
+                    heard = [
+                        (own.text, (own.words[0].start + own.words[-1].end) / 2)
+                        for own in recognizer.find_commands(samples, RATE)
+                        if own.text
+                    ]
+                    for kind, words in (("typed", typed), ("recorded", recorded)):
+                        counts = field.tally([own for own in events if own.text in words], heard)
+                        said[way, kind, condition] += counts["commands"]
+                        missed[way, kind, condition] += counts["missed"]
     print_row("Missed, %, quiet / noisy", "Typed", "Recorded", header=True)
     for way in models:
         cells = (

@@ -168,3 +168,8 @@ def test_the_whole_loop_cuts_a_real_speakers_misses(shared, english, command, tm
     assert found.missed_percent < found.against.other_missed_percent * 0.85
     assert found.talk_hours > 0.1 and found.false_commands <= found.against.other_false_commands
     assert "Against the other model" in (tmp_path / "report.html").read_text()
+
+
+def test_number_words_find_their_sentence_among_the_choices(english, tmp_path):
+    (path := tmp_path / "bays.txt").write_text("open bay {1..40}")
+    assert Sentences(english, path).choices("open bay thirty four")[0] == "open bay 34"

@@ -44,6 +44,8 @@ class Sentences:
         """All, always in one order, if they are few; else the nearest."""
         if len(self._listed) <= MOST_CHOICES:
             return [*self._listed.values()]
+        if written := self._grammar and self._grammar.written(like):
+            self.offer([like := written])
         nearest = process.extract(
             plain(like), [*self._listed], scorer=fuzz.WRatio, limit=MOST_CHOICES
         )

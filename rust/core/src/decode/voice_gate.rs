@@ -60,3 +60,38 @@ impl VoiceGate {
             || self.voiced.front().is_some_and(|&own| own <= frame + self.margin)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::features::{Analysis, FrontEnd};
+
+    #[test]
+    fn after_a_rest_it_hears_what_it_would_have_heard_without_one() {
+        let features = VoiceDetector::features();
+        // A buzz that swells twice a second.
+        let sample = |at: usize| (at % 130) as f32 / 260.0 * (at as f32 / 2500.0).sin().powi(4);
+        let (samples, mut frames) = (Vec::from_iter((0..80_000).map(sample)), Vec::new());
+        let analysis = Analysis::new(features).unwrap().into();
+        let mut front_end = FrontEnd::new(analysis, features.rate).unwrap();
+        front_end.push(&samples, |frame| frames.push(frame)).unwrap();
+
+        let mut detector = VoiceDetector::new(features.bands);
+        frames.iter().for_each(|frame| detector.push(frame));
+        let log_odds = Vec::from_iter(std::iter::from_fn(|| detector.pop()));
+        let mean = log_odds.iter().sum::<f32>() / log_odds.len() as f32;
+        let heard = |is_wanted: fn(usize) -> bool| {
+            let mut gate = VoiceGate::new(mean, features.bands);
+            Vec::from_iter(frames.iter().enumerate().map(|(index, frame)| {
+                gate.push(frame);
+                gate.hears_voice(is_wanted(index))
+            }))
+        };
+        let is_wanted = |index: usize| index % 170 >= 100;
+        let (always, rested) = (heard(|_| true), heard(is_wanted));
+        assert!(rested.contains(&true) && always[100..170].contains(&false));
+        for (index, (always, rested)) in always.into_iter().zip(rested).enumerate() {
+            assert_eq!(rested, always && is_wanted(index), "frame {index}");
+        }
+    }
+}

@@ -16,7 +16,11 @@ pub struct Sampler {
 
 impl Sampler {
     pub fn new(features: Settings, interval_seconds: f32) -> Self {
-        Self { interval: features.frames_in(interval_seconds), seen: 0 }
+        Self::every(features.frames_in(interval_seconds))
+    }
+
+    pub fn every(interval: usize) -> Self {
+        Self { interval, seen: 0 }
     }
 
     /// The same from the start, but picking the middle frame of each interval, not the first.

@@ -15,6 +15,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 pub use evidence::Evidence;
+use evidence::Sampler;
 pub use generic_speech::GenericSpeech;
 pub use noise_level::NoiseLevel;
 pub use onset::OnsetDetector;
@@ -157,9 +158,8 @@ pub struct Environment {
     awaiting_noise: VecDeque<Arc<Frame>>,
     awaiting_speech: VecDeque<Observation>,
     snrs: [Snr; 2],
-    is_sparing: bool,
-    /// The last frame's place in the search's stride.
-    phase: u8,
+    /// Where the Gaussians have little say: picks the frames in which the search hears them.
+    sparing: Option<Sampler>,
     is_asleep: bool,
     finished: bool,
     voices: Voices,
@@ -184,8 +184,7 @@ impl Environment {
             awaiting_noise: VecDeque::new(),
             awaiting_speech: VecDeque::new(),
             snrs: Default::default(),
-            is_sparing: false,
-            phase: 0,
+            sparing: None,
             is_asleep: false,
             finished: false,
             voices,
@@ -202,7 +201,8 @@ impl Environment {
 
     /// The Gaussians weigh fewer frames. It must come before the first.
     pub fn set_sparing(&mut self) {
-        self.is_sparing = true;
+        // The middle one of each step of the network.
+        self.sparing = Some(Sampler::every(SEARCH_STRIDE.into()).centred());
         self.speech.set_stride(SPARING_STRIDE);
     }
 
@@ -214,7 +214,7 @@ impl Environment {
     /// Gives a frame back once its noise is known, for [`Self::weigh_speech`] or [`Self::pass_over`].
     pub fn weigh_noise(&mut self, frame: Arc<Frame>) -> Option<Observation> {
         if let Some((generic_speech, level)) = &mut self.site {
-            let awake = if self.is_sparing { SPARING_STRIDE } else { 1 };
+            let awake = if self.sparing.is_some() { SPARING_STRIDE } else { 1 };
             level.observe(
                 generic_speech,
                 &frame,
@@ -340,10 +340,8 @@ impl Environment {
         {
             noise.snr = snr.follow(observation.speech_db - noise.gain_db);
         }
-        if self.is_sparing {
-            self.phase = (self.phase + 1) % SEARCH_STRIDE;
-            // The middle one of each step of the network.
-            observation.stands_for = if self.phase == 2 { SEARCH_STRIDE } else { 0 };
+        if let Some(sampler) = &mut self.sparing {
+            observation.stands_for = if sampler.picks_next() { SEARCH_STRIDE } else { 0 };
         }
         observation
     }
