@@ -60,7 +60,8 @@ def test_a_head_of_cosines_equals_the_reference(english, rng, count):
     encoder, samples = tiny_encoder(rng), rng.standard_normal(count, np.float32)
     width, head = len(encoder.trunk.norm.gain), encoder.head
     whitening = replace(head.hidden, weights=head.hidden.weights[:width])
-    encoder = replace(encoder, head=replace(head, hidden=whitening, is_cosine=True))
+    head = replace(head, hidden=whitening, is_cosine=True, reach_steps=int(rng.integers(4)))
+    encoder = replace(encoder, head=head)
     model = replace(with_encoder(english, encoder), eight_bit=english._parameters.eight_bit)
     engine, frames = _core.Model(*pack(model)), log_mel(samples, encoder.trunk.bands)
     embeddings = reference.embeddings(encoder.trunk, frames.astype(float))

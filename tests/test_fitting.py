@@ -13,6 +13,7 @@ from stentor._model.built_in import built_in_files
 from stentor._training.general import rooms
 from stentor.reference.verifier import perceptron, sentence_log_odds
 from verifier import recipe, trials
+from verifier.fit import with_lone_words_pooled
 from verifier.material import SPEAKERS, Sources
 from verifier.perceptron import fit_perceptron
 from verifier.plans import Plan
@@ -143,3 +144,10 @@ def test_the_general_model_is_made_without_the_verifiers_speakers():
     root = Path(__file__).parents[1]
     recipe = (root / "Makefile").read_text().split("\nenglish:")[1].split("\n\n")[0]
     assert f"--hold-aside {SPEAKERS.relative_to(root)}" in recipe
+
+
+def test_a_lone_word_counts_half_with_a_grammar_and_half_without():
+    rows = [{"log_words": 0, "is_grammar": 1}, {"log_words": 0.7, "is_grammar": 0}]
+    rows, are_right, weights = with_lone_words_pooled(rows, [True, False], np.ones((2, 2)))
+    assert [(own["log_words"], own["is_grammar"]) for own in rows] == [(0, 1), (0.7, 0), (0, 0)]
+    assert are_right == [True, False, True] and weights[:, 0].tolist() == [0.5, 1, 0.5]

@@ -21,8 +21,8 @@ ORDER = {
     "stentor._training": [
         *("__init__", "threads", "checkpoints", "store", "takes", "gaussians"),
         *("speech", "noise", "network", "calibration", "general", "encoder"),
-        *("language_model", "adaptation", "site_learning", "pronunciations", "templates"),
-        *("inputs", "pipeline"),
+        *("language_model", "adaptation", "site_learning", "pronunciations"),
+        *("contours", "templates", "inputs", "pipeline"),
     ],
 }
 FILES = {

@@ -25,7 +25,13 @@ from stentor._training.speech.breaths import without_breaths
 from stentor._training.speech.typed import _spoken
 from stentor._training.takes import read_takes
 from stentor.reference.projection import project
-from stentor.reference.verifier import CONDITIONS, KINDS, among_each_other, sentence_log_odds
+from stentor.reference.verifier import (
+    CONDITIONS,
+    KINDS,
+    among_each_other,
+    sentence_log_odds,
+    sums_by_unit,
+)
 from strategies import random_mixtures, rngs
 
 MODELS = pytest.mark.parametrize("name", ["model", "fused_model"])
@@ -323,3 +329,10 @@ def test_a_changed_sound_lowers_the_likeness_of_its_stretch_more_than_the_words(
     own, changed = likeness(WORDS["left"]), likeness([*WORDS["left"][:-1], WORDS["go"][-1]])
     assert own[1] <= own[0]
     assert 0 < (own - changed)[0] < (own - changed)[1]
+
+
+@given(rngs, st.integers(1, 100), st.integers(1, 12))
+def test_the_sums_by_unit_equal_the_reference(rng, classes, units):
+    log_posteriors, of = rng.uniform(-25, 0, classes), rng.integers(units, size=classes)
+    found = _core.sums_by_unit(log_posteriors.tolist(), of.tolist())
+    np.testing.assert_allclose(found, sums_by_unit(log_posteriors, of), rtol=1e-3)

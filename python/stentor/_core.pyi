@@ -88,6 +88,13 @@ def levels_db(second: Floats) -> tuple[float, float]:
 def extremes(samples: Floats) -> tuple[float, int]:
     """Their range, and how many neighbours are both held at an end of it other than zero."""
 
+def sums_by_unit(log_posteriors: Sequence[float], units: Sequence[int]) -> list[float]: ...
+def track_pitch(settings: str, samples: Floats) -> list[tuple[float, float]]:
+    """For each hop: its semitones and its voicing."""
+
+def match_contour(
+    contours: Sequence[Sequence[float]], states: Sequence[int], heard: Sequence[Sequence[float]]
+) -> float: ...
 def voice_log_odds(samples: Floats) -> list[float]:
     """The voice detector's, for each frame of samples at 16 kHz."""
 

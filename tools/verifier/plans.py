@@ -52,12 +52,12 @@ class Plan:
 
 
 PLANS = (
-    Plan("many", 100, _RECORDED, 90),
+    Plan("many", 100, _RECORDED, 180),
     Plan("many", 14, _OF_A_LIBRARY, 90, 8000, has_library=True),
     Plan("many", 12, _OF_THE_PAPERS, 42),
     Plan("many", 30, ("fused",), 40, has_own_network=True),
-    Plan("many", 6, _RECORDED, 30, 8000),
-    *(Plan("one", rank, _RECORDED, 48, 8000 if rank == 3 else RATE) for rank in range(5)),
+    Plan("many", 6, _RECORDED, 60, 8000),
+    *(Plan("one", rank, _RECORDED, 96, 8000 if rank == 3 else RATE) for rank in range(5)),
     *(Plan("one", rank, ("fused",), 20, has_own_network=True) for rank in (5, 6)),
     *(Plan("words", seed, ("fused",) * 14 + ("neural", "vts"), 16) for seed in range(12)),
     *(Plan("sentences", seed, ("fused",) * 18 + ("neural", "vts"), 20) for seed in range(18)),
@@ -66,7 +66,7 @@ PLANS = (
     *(Plan("words", seed, ("fused",), 16, large="multilingual") for seed in range(4)),
     *(Plan("sentences", seed, ("fused",), 20, large="multilingual") for seed in range(3)),
     *(Plan("foreign", seed, ("fused",), 20, large="multilingual") for seed in range(4)),
-    *(Plan("one", rank, ("fused",), 30, large="multilingual") for rank in range(8)),
+    *(Plan("one", rank, ("fused",), 60, large="multilingual") for rank in range(8)),
 )
 
 

@@ -59,6 +59,8 @@ class Head:
     # For recorded words: `hidden` whitens one step, and `states` matches its direction with the
     # takes'. Their last class is other speech.
     is_cosine: bool = field(default=False, metadata=ADDED_LATER)
+    # Before it is whitened, a step is averaged with so many on either side.
+    reach_steps: int = field(default=0, metadata=ADDED_LATER)
 
 
 @dataclass(frozen=True)

@@ -119,6 +119,9 @@ def describe(parameters: Parameters) -> Iterator[str]:
             f"Encoder   {len(trunk.blocks)} blocks of width {len(trunk.norm.gain)}, as a second "
             f"pass; {second.share:.0%} of the network's scores"
         )
+    if contours := parameters.contours:
+        tonal = (w for w in parameters.words if contours.voicing[parameters.states_of(w)].any())
+        yield f"Tones     pitch counts in {', '.join(tonal) or 'no word, since none is voiced'}"
     yield f"Id        {model_id(parameters)}"
     for step in parameters.history:
         inputs = ", ".join(map(str, step.get("inputs") or ["samples"]))

@@ -262,6 +262,14 @@ class SecondPass:
 
 
 @dataclass(frozen=True)
+class Contours:
+    """The pitch of recorded words of a tone language. Each word has a height of its own."""
+
+    semitones: Floats  # (speech states,)
+    voicing: Floats  # (speech states,): from 0, where the pitch says nothing, to 1
+
+
+@dataclass(frozen=True)
 class Calibration:
     """What the model's own trials have shown of its verifier."""
 
@@ -356,6 +364,7 @@ class Parameters:
     talk: list[Talk] = field(default_factory=list, metadata=ADDED_LATER)
     tuning: Tuning | None = field(default=None, metadata=ADDED_LATER)
     second_pass: SecondPass | None = field(default=None, metadata=ADDED_LATER)
+    contours: Contours | None = field(default=None, metadata=ADDED_LATER)
     locales: Locales | None = field(default=None, metadata=ADDED_LATER)
     # What it has been adapted to since its training: for each step its name, the model that it
     # began with, the names of the inputs, and their amount.

@@ -31,6 +31,7 @@ from stentor._training.calibration.report import (
     suspect_clips,
 )
 from stentor._training.calibration.shifts import Outcomes, calibration_of, outcomes_of
+from stentor._training.contours import contours_of
 from stentor._training.general.recipe import (
     EIGHT_BIT,
     EPOCHS,
@@ -52,6 +53,7 @@ from stentor._training.speech.sentences import expect_sentences
 from stentor._training.speech.typed import SPEAKER as SYNTHETIC
 from stentor._training.speech.typed import synthetic_clips
 from stentor._training.takes import Take, choose_rate, some_of
+from stentor._training.templates import TemplateTrainer
 from stentor._types import Floats, Ints
 
 _BEFORE_TRIALS = 0.85  # of the network's schedule; the rest also learns from the takes held aside
@@ -61,10 +63,11 @@ _MOST_COMMAND_WORDS = 500  # takes with more are not the commands themselves, bu
 _SAMPLED_CLIPS = 500
 _GATED_TAKES = 400
 _BACKWARDS_TAKES = 30
-# The prior's scale was tuned on five takes of digits in babble, and the beam on synthetic words in
-# loud noise. In quiet, the Gaussians of talk fit a stranger so much better than those of a few
-# takes that their lead, unbounded, hid four in ten of a stranger's commands from the verifier.
-_FUSION_ON_GENERAL = Fusion(beam=65, prior_scale=0.6, most_talk_lead=0.0)
+# The prior's scale and the penalty were tuned on the development digits and five takes, and the
+# beam on synthetic words in loud noise. In quiet, the Gaussians of talk fit a stranger so much
+# better than those of a few takes that their lead, unbounded, hid four in ten of a stranger's
+# commands from the verifier.
+_FUSION_ON_GENERAL = Fusion(word_penalty=14, beam=65, prior_scale=0.4, most_talk_lead=0.0)
 # Layers that have met only synthetic noise hear words in real noise, on the general network too: at
 # this weight they made 70 % more errors on the development digits than at the usual one.
 _UNMET_NOISE_WEIGHT_WITH_LIBRARY = 1.5
@@ -101,7 +104,8 @@ def _train_on_commands(inputs: Inputs, recipe: Recipe) -> tuple[Parameters, str]
     speech = _train_speech(kept, inputs, recipe)
     model = _train_site(_with_defaults(speech.parameters(), recorded), inputs, recipe)
     model, network = _begin_network(model, Examples(kept, speech.alignments), inputs, recipe)
-    tried = _add_second_pass(model, kept, speech.alignments, _TRAINING_NOISE, inputs, recipe)
+    second = _second_pass(inputs, recipe)
+    tried = _add_matches(model, second, kept, speech.alignments)
     tried, report = _calibrate(tried, held, inputs, recipe, rng)
     model = replace(model, fusion=tried.fusion, calibration=tried.calibration)
 
@@ -111,7 +115,7 @@ def _train_on_commands(inputs: Inputs, recipe: Recipe) -> tuple[Parameters, str]
     model = _train_filterbank(model, speech.alignments, inputs, recipe)
     model = _train_library(model, speech.alignments, inputs, recipe, rng)
     model = _add_lexicon(model, inputs, recipe)
-    model = _add_second_pass(model, inputs.takes, speech.alignments, 1, inputs, recipe)
+    model = _add_matches(model, second, inputs.takes, speech.alignments)
     report += suspect_clips(CompiledModel(model), recorded, speech.fits[: len(recorded)])
     if len(recorded) < len(inputs.takes):
         report.append(
@@ -166,22 +170,23 @@ def _with_defaults(model: Parameters, takes: Sequence[Take]) -> Parameters:
     return with_voice_gate(with_verifier(model), voices)
 
 
-def _add_second_pass(
+def _second_pass(inputs: Inputs, recipe: Recipe) -> TemplateTrainer | None:
+    if recipe.large is None:
+        return None
+    noises = _noises(inputs, (0, _TRAINING_NOISE), np.random.default_rng(recipe.seed))[0]
+    return TemplateTrainer(recipe.large, noises, recipe.seed, recipe.progress)
+
+
+def _add_matches(
     model: Parameters,
+    second: TemplateTrainer | None,
     takes: Sequence[Take],
     alignments: Sequence[Ints],
-    noise_share: float,
-    inputs: Inputs,
-    recipe: Recipe,
 ) -> Parameters:
-    if recipe.large is None:
-        return model
-    from stentor._training.templates import with_templates
-
-    noises = _noises(inputs, (0, noise_share), rng := np.random.default_rng(recipe.seed))[0]
-    return with_templates(
-        model, recipe.large, zip(takes, alignments, strict=True), noises, rng, recipe.progress
-    )
+    """What is matched with the takes themselves: their pitch, and any second pass."""
+    examples = [*zip(takes, alignments, strict=True)]
+    model = replace(model, contours=contours_of(model, examples))
+    return second.with_templates(model, examples) if second else model
 
 
 def _without_breaths(inputs: Inputs, recipe: Recipe) -> Inputs:

@@ -13,7 +13,9 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
+from stentor._io.corpus import Clip
 from stentor._model.encoder import Dense, Head
 from stentor._model.parameters import PAUSE, Parameters, SecondPass
 from stentor._runtime.compiled import CompiledModel
@@ -27,7 +29,8 @@ from stentor._training.threads import for_each
 from stentor._types import Floats, Ints, Progress
 
 _MOST_TAKES = 400
-_VERSIONS, _FEWEST_VERSIONS, _ALL_VERSIONS = 9, 3, 1000  # of a take, and of all together
+_FEWEST_VERSIONS, _ALL_VERSIONS = 3, 1000  # of a take, and of all together
+_REACH_STEPS = 2  # a mean over 0.1 s leaves less of the clatter in a step
 _MARGIN_FRAMES = 35  # of a take's pause, on either side
 _UNWARPED, _WARPS = 20, (16, 17, 18, 22, 23, 24)  # of all frequencies, as by other vocal tracts
 _SNR_DB = (5, 18)
@@ -48,57 +51,80 @@ class _Changes:
 
 
 _AS_IT_IS, *_CHANGED = (_Changes(*own) for own in product((False, True), repeat=3))
+# Noise moves the embeddings most, and in the most ways.
+_CHANGED += 2 * [own for own in _CHANGED if own.noise]
 
 
-def with_templates(
-    model: Parameters,
-    large: CompiledModel,
-    examples: Iterable[tuple[Take, Ints]],
-    noises: Sequence[Floats],
-    rng: np.random.Generator,
-    progress: Progress | None,
-) -> Parameters:
-    source = large._parameters
-    assert source.second_pass
-    assert source.verifier
-    pairs = [(take, states) for take, states in examples if (states != PAUSE).any()]
-    most = max(_MOST_TAKES, 5 * len(model.words))
-    pairs = [pairs[own] for own in rng.permutation(len(pairs))[:most]]
-    versions = int(np.clip(_ALL_VERSIONS // len(pairs), _FEWEST_VERSIONS, _VERSIONS))
-    rooms, heard = Rooms([], FAR, RATE, rng), []
-    for done, (take, states) in enumerate(pairs, 1):
-        samples, states = _spoken_part(take, states)
-        changes = np.resize(rng.permutation(len(_CHANGED)), versions - 1)
+@dataclass(frozen=True)
+class _Version:
+    """Of a take, as the encoder has heard it."""
+
+    embeddings: Floats
+    frames: Ints  # of the take, for each step; −1 before it
+
+
+class TemplateTrainer:
+    """Hears each take once, however often its states are aligned anew."""
+
+    def __init__(
+        self, large: CompiledModel, noises: Sequence[Floats], seed: int, progress: Progress | None
+    ) -> None:
+        self._large, self._noises, self._progress = large, noises, progress
+        self._rng = np.random.default_rng(seed)
+        self._rooms = Rooms([], FAR, RATE, self._rng)
+        self._heard: dict[Clip, list[_Version]] = {}
+
+    def with_templates(
+        self, model: Parameters, examples: Iterable[tuple[Take, Ints]]
+    ) -> Parameters:
+        source = self._large._parameters
+        assert source.second_pass
+        assert source.verifier
+        pairs = [(take, states) for take, states in examples if (states != PAUSE).any()]
+        pairs = [pairs[own] for own in self._rng.permutation(len(pairs))]
+        pairs = pairs[: max(_MOST_TAKES, 5 * len(model.words))]
+        count = int(np.clip(_ALL_VERSIONS // len(pairs), _FEWEST_VERSIONS, 1 + len(_CHANGED)))
+        embeddings, aligned = [], []
+        for done, (take, states) in enumerate(pairs, 1):
+            if take.clip not in self._heard:
+                self._heard[take.clip] = self._versions(take, states, count)
+            for version in self._heard[take.clip]:
+                embeddings.append(version.embeddings)
+                aligned.append(np.append(states, PAUSE)[version.frames])
+            if self._progress:
+                self._progress("Hearing the takes with the encoder", done, len(pairs))
+        encoder, states = source.second_pass.encoder, np.concatenate(aligned)
+        head = _head(np.concatenate(embeddings), states, len(model.stay), encoder.head.window_steps)
+        fusion = replace(model.fusion, weight=_WEIGHT, unmet_noise_weight=_WEIGHT)
+        return replace(
+            model,
+            second_pass=SecondPass(replace(encoder, head=head), _SHARE, fusion),
+            verifier=(model.verifier or {}) | {"encoder": source.verifier["matched"]},
+            eight_bit=[*model.eight_bit, "second_pass"],
+            needs=[*model.needs, "second_pass"],
+        )
+
+    def _versions(self, take: Take, states: Ints, count: int) -> list[_Version]:
+        samples, frames = _spoken_part(take, states)
+        changes = [_CHANGED[own] for own in self._rng.permutation(len(_CHANGED))[: count - 1]]
         each = [
-            _changed(samples, states, own, noises, rooms, rng)
-            for own in (_AS_IT_IS, *(_CHANGED[index] for index in changes))
+            _changed(samples, frames, own, self._noises, self._rooms, self._rng)
+            for own in (_AS_IT_IS, *changes)
         ]
-        heard += for_each(lambda own: _embedded(large, *own), each)
-        if progress:
-            progress("Hearing the takes with the encoder", done, len(pairs))
-    encoder = source.second_pass.encoder
-    embeddings, states = map(np.concatenate, zip(*heard, strict=True))
-    head = _head(embeddings, states, len(model.stay), encoder.head.window_steps)
-    fusion = replace(model.fusion, weight=_WEIGHT, unmet_noise_weight=_WEIGHT)
-    return replace(
-        model,
-        second_pass=SecondPass(replace(encoder, head=head), _SHARE, fusion),
-        verifier=(model.verifier or {}) | {"encoder": source.verifier["matched"]},
-        eight_bit=[*model.eight_bit, "second_pass"],
-        needs=[*model.needs, "second_pass"],
-    )
+        return for_each(lambda own: _embedded(self._large, *own), each)
 
 
 def _spoken_part(take: Take, states: Ints) -> tuple[Floats, Ints]:
+    """Its samples, and the numbers of their frames."""
     samples = resampled(take.samples, take.rate, RATE)
     first, last = np.flatnonzero(states != PAUSE)[[0, -1]]
     start, end = max(first - _MARGIN_FRAMES, 0), min(last + _MARGIN_FRAMES, len(states))
-    return samples[start * HOP : end * HOP] / active_rms(samples, RATE), states[start:end]
+    return samples[start * HOP : end * HOP] / active_rms(samples, RATE), np.arange(start, end)
 
 
 def _changed(
     samples: Floats,
-    states: Ints,
+    frames: Ints,
     changes: _Changes,
     noises: Sequence[Floats],
     rooms: Rooms,
@@ -107,7 +133,7 @@ def _changed(
     if changes.noise:
         lead = int(rng.integers(_MOST_LEAD_FRAMES))
         samples = np.pad(samples, (lead * HOP, 0))
-        states = np.pad(states, (lead, 0), constant_values=PAUSE)
+        frames = np.pad(frames, (lead, 0), constant_values=-1)
     if changes.voice:
         samples = resampled(samples, int(rng.choice(_WARPS)), _UNWARPED)
     if changes.room:
@@ -117,15 +143,16 @@ def _changed(
         noise = noises[int(rng.integers(len(noises)))]
         gain = noise_gain(rng.uniform(*_SNR_DB), noise_rms=noise.std() + 1e-12)
         add_noise(samples, noise, gain, rng, looped=True)
-    return samples, states
+    return samples, frames
 
 
-def _embedded(large: CompiledModel, samples: Floats, states: Ints) -> tuple[Floats, Ints]:
-    """Each step, with the state of a frame in its middle."""
+def _embedded(large: CompiledModel, samples: Floats, frames: Ints) -> _Version:
     embeddings = large._engine.embed(samples)
     assert embeddings is not None
     middles = (STRIDE * np.arange(len(embeddings)) + STRIDE / 2) * HOP / len(samples)
-    return embeddings, states[np.minimum(middles * len(states), len(states) - 1).astype(int)]
+    places = np.minimum(middles * len(frames), len(frames) - 1).astype(int)
+    smoothed = uniform_filter1d(embeddings, 2 * _REACH_STEPS + 1, axis=0)
+    return _Version(smoothed.astype(np.float32), frames[places])
 
 
 def _head(embeddings: Floats, states: Ints, count: int, window_steps: int) -> Head:
@@ -140,4 +167,5 @@ def _head(embeddings: Floats, states: Ints, count: int, window_steps: int) -> He
         Dense(count + 1, _SHARPNESS * templates.T, _SHARPNESS * bias),
         window_steps,
         is_cosine=True,
+        reach_steps=_REACH_STEPS,
     )

@@ -42,7 +42,8 @@ def log_posteriors(encoder: Encoder, samples: Floats) -> Doubles:
     """(steps, speech states)."""
     x = embeddings(encoder.trunk, log_mel(samples, encoder.trunk.bands).astype(float))
     if encoder.head.is_cosine:
-        hidden = _dense(x, encoder.head.hidden)
+        is_near = abs(np.subtract.outer(*[np.arange(len(x))] * 2)) <= encoder.head.reach_steps
+        hidden = _dense(is_near @ x / is_near.sum(axis=1)[:, None], encoder.head.hidden)
         hidden /= np.linalg.norm(hidden, axis=1, keepdims=True)
     else:
         hidden = _gelu(_dense(_spliced(x), encoder.head.hidden))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from stentor._types import Doubles
+from stentor._types import Doubles, Ints
 
 KINDS = ("gaussians", "network", "general", "phones", "encoder")
 CONDITIONS = frozenset(
@@ -21,6 +21,11 @@ CONDITIONS = frozenset(
 _WORD_LIMIT, _OVER_WEAKEST = 10, 4
 
 
+def sums_by_unit(log_posteriors: Doubles, units: Ints) -> Doubles:
+    """The posterior of each phone or word, without the states that are too unlikely to count."""
+    return np.bincount(units, np.exp(log_posteriors) * (log_posteriors > -15)).astype(float)
+
+
 def perceptron(weights: Mapping[str, Any], rows: Sequence[Mapping[str, float]]) -> Doubles:
     """y = V·tanh(Wx + b) + Ux + c, with two outputs for each row of named inputs."""
     names = weights["inputs"]
@@ -32,7 +37,8 @@ def perceptron(weights: Mapping[str, Any], rows: Sequence[Mapping[str, float]]) 
 def word_log_odds(weights: Mapping[str, Any], words: Sequence[Mapping[str, Any]]) -> Doubles:
     """That each was said. A word without any sound has no inputs."""
     log_odds, has_sound = np.full(len(words), -np.inf), [bool(word["inputs"]) for word in words]
-    log_odds[has_sound] = perceptron(weights, [w["inputs"] for w in words if w["inputs"]])[:, 0]
+    rows = [word["inputs"] for word in words if word["inputs"]]
+    log_odds[has_sound] = perceptron(weights, rows)[:, 0] + [row.get("contour", 0) for row in rows]
     return log_odds.clip(-_WORD_LIMIT, _WORD_LIMIT)
 
 

@@ -67,6 +67,7 @@ pub mod internal {
     pub use crate::environment::{
         Evidence, GenericSpeech, Noise, NoiseLevel, Observation, SpeechLevel,
     };
+    pub use crate::features::pitch::{Pitch, track};
     pub use crate::features::{Analysis, Frame, FrontEnd, Settings};
     pub use crate::format::{Data, FORMAT, Parts, Tensor};
     pub use crate::language::grammar::{Imports, Meaning, WordGraph, imported_names};
@@ -89,4 +90,6 @@ pub mod internal {
     pub use crate::search::lattice::{Edge, Lattice};
     pub use crate::search::voting::vote;
     pub use crate::search::{NoiseStep, Request, Step, Transitions, decode_table};
+    pub use crate::verify::contours::Contours;
+    pub use crate::verify::posteriors::add_by_unit;
 }

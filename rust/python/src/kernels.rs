@@ -27,6 +27,13 @@ pub fn analysis(settings: &str) -> PyResult<Arc<Analysis>> {
 }
 
 #[pyfunction]
+pub fn sums_by_unit(log_posteriors: Vec<f32>, units: Vec<u32>) -> Vec<f32> {
+    let mut sums = vec![0.0; units.iter().max().map_or(0, |&last| last as usize + 1)];
+    core::add_by_unit(&log_posteriors, &units, &mut sums);
+    sums
+}
+
+#[pyfunction]
 pub fn is_vectorised() -> bool {
     core::is_vectorised()
 }

@@ -7,6 +7,7 @@ mod levels;
 mod meter;
 mod microphones;
 mod model;
+mod pitch;
 mod sentences;
 mod stream;
 
@@ -51,7 +52,7 @@ mod _core {
     #[pymodule_export]
     use super::kernels::{
         Mixtures, adapt_means, attend, combine, convolve_bytes, descend, features, is_vectorised,
-        log_max, masked, mllr, multiply_bytes, project, without_tones,
+        log_max, masked, mllr, multiply_bytes, project, sums_by_unit, without_tones,
     };
     #[pymodule_export]
     use super::language::{Grammar, Lexicon, Spelling, imported_names, parse_lexicon};
@@ -63,6 +64,8 @@ mod _core {
     use super::microphones::{Microphones, beamformed, unpredicted, voice_log_odds};
     #[pymodule_export]
     use super::model::{Model, Recognizer, read_parts, write_parts};
+    #[pymodule_export]
+    use super::pitch::{match_contour, track_pitch};
     #[pymodule_export]
     use super::sentences::{
         Codebooks, best_through_edges, equalise, quantiles, rescore, score_codes, vote,

@@ -21,6 +21,7 @@ use crate::features::narrowband::Narrowband;
 use crate::format::Parts;
 use crate::language::lexicon::Lexicon;
 use crate::scorers::neural::Fusion;
+use crate::verify::contours::Contours;
 use crate::verify::evidence::EvidenceExtractor;
 use crate::verify::weights::{Calibration, Weights};
 use crate::{Error, Result};
@@ -172,13 +173,18 @@ impl Model {
             Some(frozen) => (&frozen.root(), calibration.unshifted()),
             None => (root, calibration),
         };
+        let contours = root.optional("contours", |own| Contours::read(own, states))?;
         let site = root.optional("site", |site| Site::read(site, analysis.settings))?;
         let tuning = Tuning::read(settings, analysis.settings)?;
         let analysis = Arc::new(analysis.notching_tones(tuning.notches_tones));
         Ok(Self {
             library: Library::read(&root.child("library"), &speech.states)?,
             speech: SpeechModel::new(&speech, &talk_for(settings, &analysis)?, &analysis),
-            extractor: Arc::new(EvidenceExtractor::new(lexicon.hmms.clone(), network.clone())?),
+            extractor: Arc::new(EvidenceExtractor::new(
+                lexicon.hmms.clone(),
+                network.clone(),
+                contours,
+            )?),
             verifier: Arc::new(Weights::read(
                 &settings.child("verifier"),
                 second_pass.is_some(),

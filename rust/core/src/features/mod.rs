@@ -2,6 +2,7 @@
 
 mod mel;
 pub mod narrowband;
+pub mod pitch;
 mod resample;
 mod tones;
 

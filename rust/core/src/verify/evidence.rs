@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
+use super::contours::Contours;
 use super::inputs::{WordInputs, mean, quantile, squashed};
 use super::posteriors::{Posteriors, Stretches};
 use super::{likeness, other_meanings};
@@ -60,6 +61,7 @@ pub struct EvidenceExtractor {
     units: Vec<u32>,
     network: Option<Arc<Network>>,
     known_words: Option<KnownWords>,
+    contours: Option<Contours>,
 }
 
 /// What a word is compared with its neighbours by.
@@ -74,10 +76,14 @@ fn observation(frame: &AlignedFrame) -> &Observation {
 }
 
 impl EvidenceExtractor {
-    pub fn new(hmms: Arc<WordHmms>, network: Option<Arc<Network>>) -> Result<Self> {
+    pub fn new(
+        hmms: Arc<WordHmms>,
+        network: Option<Arc<Network>>,
+        contours: Option<Contours>,
+    ) -> Result<Self> {
         let mut units = hmms.unit_of_states();
         units.push(units.iter().max().map_or(1, |last| last + 1));
-        Ok(Self { known_words: KnownWords::of(&hmms)?, hmms, units, network })
+        Ok(Self { known_words: KnownWords::of(&hmms)?, hmms, units, network, contours })
     }
 
     /// For each of its words.
@@ -116,6 +122,10 @@ impl EvidenceExtractor {
                 inputs.over_other_meanings =
                     leads.as_ref().map_or(0.0, |own| squashed(10.0 * own[place]));
                 self.against_known_words(segment, word, &mut inputs);
+                if let Some(contours) = &self.contours {
+                    inputs.contour =
+                        contours.log_odds(&segment.frames[places.clone()], segment.task.features);
+                }
                 if let Some(posteriors) = &posteriors {
                     let parts = self.parts(segment, places.clone());
                     posteriors.describe(places.clone(), &parts, &mut inputs);

@@ -117,6 +117,9 @@ inputs! {
         large_contrast,
         large_posterior,
         large_lead,
+        /// What the pitch of a recorded word of a tone language adds to its log-odds. No perceptron
+        /// takes it, since the trials have no such words.
+        contour,
     }
 }
 

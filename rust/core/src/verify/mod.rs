@@ -5,6 +5,7 @@
 
 mod alternatives;
 mod context;
+pub mod contours;
 pub mod evidence;
 mod gate;
 pub mod inputs;
@@ -12,7 +13,7 @@ pub mod judge;
 mod likeness;
 mod neighbours;
 mod other_meanings;
-mod posteriors;
+pub mod posteriors;
 mod prior;
 pub mod utterance;
 pub mod verdict;

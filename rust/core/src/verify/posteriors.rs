@@ -145,7 +145,7 @@ impl<'a> Posteriors<'a> {
             self.segment.frames[frames].chunk_by(|a, b| Arc::ptr_eq(of(a, part), of(b, part)))
         {
             let (log_posteriors, mut sums) = (of(&step[0], part), vec![0.0f32; self.unit_count()]);
-            dispatch!(add_by_unit(log_posteriors, self.units, &mut sums));
+            add_by_unit(log_posteriors, self.units, &mut sums);
             let by_unit: Rc<[f32]> = sums.iter().map(|sum| sum.ln().max(FRAME_FLOOR)).collect();
             let top = highest(log_posteriors);
             for frame in step {
@@ -182,8 +182,12 @@ impl<'a> Posteriors<'a> {
 }
 
 /// Adds each class's posterior to its unit's sum, unless it is far under the floor.
+pub fn add_by_unit(log_posteriors: &[f32], units: &[u32], sums: &mut [f32]) {
+    dispatch!(add_in_lanes(log_posteriors, units, sums));
+}
+
 #[inline(always)]
-fn add_by_unit<S: Simd>(simd: S, log_posteriors: &[f32], units: &[u32], sums: &mut [f32]) {
+fn add_in_lanes<S: Simd>(simd: S, log_posteriors: &[f32], units: &[u32], sums: &mut [f32]) {
     let least = (1.5 * FRAME_FLOOR).exp();
     for (block, units) in log_posteriors.chunks(LANES).zip(units.chunks(LANES)) {
         let mut lanes = Lanes([2.0 * FRAME_FLOOR; LANES]);

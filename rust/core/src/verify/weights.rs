@@ -121,7 +121,8 @@ impl Weights {
 
     pub fn of_word(&self, evidence: &Evidence) -> Score {
         let classifier = &self.by_kind[&evidence.kind].0;
-        let [said, right] = evidence.inputs.map_or([-WORD_LIMIT; 2], |own| classifier.apply(&own));
+        let of = |inputs: WordInputs| classifier.apply(&inputs).map(|own| own + inputs.contour);
+        let [said, right] = evidence.inputs.map_or([-WORD_LIMIT; 2], of);
         self.score(said.clamp(-WORD_LIMIT, WORD_LIMIT), right)
     }
 

@@ -1,7 +1,7 @@
 //! From the encoder's embeddings to the logits of the speech states.
 
 use super::dense::Dense;
-use super::operations::{gelu, spliced};
+use super::operations::{gelu, smoothed, spliced};
 use crate::Result;
 use crate::format::Section;
 use crate::math::to_unit_length;
@@ -12,6 +12,8 @@ pub struct Head {
     /// For recorded words: `hidden` whitens one step, and `states` matches its direction with the
     /// takes'. Else the two are a perceptron over three steps.
     is_cosine: bool,
+    /// Before it is whitened, a step is averaged with so many on either side.
+    reach_steps: u8,
 }
 
 impl Head {
@@ -23,7 +25,7 @@ impl Head {
             false => Dense::read(&hidden, 3 * width, None)?,
         };
         let states = Dense::read(&section.child("states"), hidden.outputs(), None)?;
-        Ok(Self { hidden, states, is_cosine })
+        Ok(Self { hidden, states, is_cosine, reach_steps: section.get_or("reach_steps", 0)? })
     }
 
     pub fn states(&self) -> usize {
@@ -35,7 +37,7 @@ impl Head {
         if !self.is_cosine {
             return self.states.apply(&gelu(self.hidden.apply(&spliced(embeddings, width, 1))));
         }
-        let mut whitened = self.hidden.apply(embeddings);
+        let mut whitened = self.hidden.apply(&smoothed(embeddings, width, self.reach_steps.into()));
         whitened.chunks_exact_mut(self.hidden.outputs()).for_each(to_unit_length);
         self.states.apply(&whitened)
     }

@@ -51,6 +51,19 @@ pub fn spliced(x: &[f32], width: usize, stride: usize) -> Vec<f32> {
     padded.windows(3 * width).step_by(stride * width).collect::<Vec<_>>().concat()
 }
 
+/// Each row as the mean of those within `reach` of it.
+pub fn smoothed(x: &[f32], width: usize, reach: usize) -> Vec<f32> {
+    let mut means = vec![0.0; x.len()];
+    for (step, mean) in means.chunks_exact_mut(width).enumerate() {
+        let near = &x[step.saturating_sub(reach) * width..x.len().min((step + reach + 1) * width)];
+        let share = width as f32 / near.len() as f32;
+        for row in near.chunks_exact(width) {
+            mean.iter_mut().zip(row).for_each(|(mean, own)| *mean += share * own);
+        }
+    }
+    means
+}
+
 /// x·Φ(x)
 pub fn gelu(mut x: Vec<f32>) -> Vec<f32> {
     let count = x.len();
